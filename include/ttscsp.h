@@ -1,0 +1,100 @@
+/* ttscsp: PETSc solvers for complex symmetric systems (W + iT) x = b. The manual is docs/reference.md. */
+#ifndef TTSCSP_H
+#define TTSCSP_H
+
+#include <petscksp.h>
+
+#if !defined(PETSC_USE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)
+  #error "ttscsp needs a PETSc configured with --with-scalar-type=complex in double precision: point PETSC_DIR at one"
+#endif
+
+#define TTSCSP_VERSION_MAJOR 0
+#define TTSCSP_VERSION_MINOR 1
+#define TTSCSP_VERSION_PATCH 0
+
+#if defined(__cplusplus)
+  #define TTSCSP_EXTERN extern "C" __attribute__((visibility("default")))
+#else
+  #define TTSCSP_EXTERN extern __attribute__((visibility("default")))
+#endif
+
+#define PCTTSCSP       "ttscsp"
+#define PCREALAMG      "realamg"
+#define PCREALCHOLESKY "realcholesky"
+#define PCREALICT      "realict"
+#define PCREALAMS      "realams"
+#define KSPCOCG        "cocg"
+
+/* The package */
+TTSCSP_EXTERN PetscErrorCode TTSCSPInitializePackage(void);
+TTSCSP_EXTERN PetscErrorCode PetscDLLibraryRegister_ttscsp(void);
+TTSCSP_EXTERN PetscErrorCode TTSCSPHasExternalPackage(const char[], PetscBool *);
+TTSCSP_EXTERN PetscErrorCode PCShellSetTTSCSP(PC);
+
+/* PCTTSCSP. New values of these enumerations are added at the end. */
+typedef enum {
+  PC_TTSCSP_VARIANT_TTSCSP,
+  PC_TTSCSP_VARIANT_TSCSP,
+  PC_TTSCSP_VARIANT_SCSP,
+  PC_TTSCSP_VARIANT_PMHSS,
+  PC_TTSCSP_VARIANT_MHSS,
+  PC_TTSCSP_VARIANT_HSS,
+  PC_TTSCSP_VARIANT_GSOR
+} PCTTSCSPVariant;
+
+typedef enum { PC_TTSCSP_PARAMETERS_AUTO, PC_TTSCSP_PARAMETERS_UNIT, PC_TTSCSP_PARAMETERS_OPTIMAL } PCTTSCSPParameterChoice;
+
+typedef enum {
+  PC_TTSCSP_INNER_AUTO,
+  PC_TTSCSP_INNER_ICC,
+  PC_TTSCSP_INNER_ICT,
+  PC_TTSCSP_INNER_CHOLESKY,
+  PC_TTSCSP_INNER_AMG,
+  PC_TTSCSP_INNER_AMS
+} PCTTSCSPInner;
+
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetVariant(PC, PCTTSCSPVariant);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetVariant(PC, PCTTSCSPVariant *);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetParameters(PC, PetscReal, PetscReal);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetParameters(PC, PetscReal *, PetscReal *);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetParameterChoice(PC, PCTTSCSPParameterChoice);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetParameterChoice(PC, PCTTSCSPParameterChoice *);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetInner(PC, PCTTSCSPInner);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetInner(PC, PCTTSCSPInner *);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetVerify(PC, PetscBool);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetVerify(PC, PetscBool *);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetOperators(PC, Mat, Mat);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetOperators(PC, Mat *, Mat *);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetV(PC, Mat);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetV(PC, Mat *);
+
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetInnerInUse(PC, PCTTSCSPInner *);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetKSP(PC, PetscInt, KSP *);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetScaling(PC, PetscReal *);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetEstimates(PC, PetscReal *, PetscReal *);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetPredictedRate(PC, PetscReal *);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetFailureMessage(PC, const char *[]);
+
+/* Edge elements. These serve PCTTSCSP and PCREALAMS alike. */
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetDiscreteGradient(PC, Mat);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetEdgeConstantVectors(PC, Vec, Vec, Vec);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetInterpolations(PC, PetscInt, Mat, Mat[]);
+
+/* PCREALAMG */
+typedef enum { PC_REALAMG_HIERARCHY_AUTO, PC_REALAMG_HIERARCHY_HYPRE, PC_REALAMG_HIERARCHY_GAMG } PCRealAMGHierarchy;
+typedef enum { PC_REALAMG_KERNELS_AUTO, PC_REALAMG_KERNELS_PORTABLE, PC_REALAMG_KERNELS_AVX2 } PCRealAMGKernels;
+
+TTSCSP_EXTERN PetscErrorCode PCRealAMGSetHierarchy(PC, PCRealAMGHierarchy);
+TTSCSP_EXTERN PetscErrorCode PCRealAMGGetHierarchy(PC, PCRealAMGHierarchy *);
+TTSCSP_EXTERN PetscErrorCode PCRealAMGSetKernels(PC, PCRealAMGKernels);
+TTSCSP_EXTERN PetscErrorCode PCRealAMGGetKernels(PC, PCRealAMGKernels *);
+TTSCSP_EXTERN PetscErrorCode PCRealAMGSetCoarsening(PC, PetscReal, PetscInt);
+TTSCSP_EXTERN PetscErrorCode PCRealAMGGetCoarsening(PC, PetscReal *, PetscInt *);
+
+/* PCREALCHOLESKY */
+
+/* PCREALICT */
+
+/* PCREALAMS */
+
+#endif

@@ -1,0 +1,26 @@
+/* What a user knows about the mesh. Each hint is an object composed on the PC under a name, so Python can give it too. */
+#ifndef TTSCSP_HINTS_H
+#define TTSCSP_HINTS_H
+
+#include "sys/compat.h"
+
+typedef enum {
+  HINT_COORDINATES,     /* "coordinates": a Vec whose block size is the dimension */
+  HINT_GRADIENT,        /* "discrete_gradient": a Mat */
+  HINT_CONSTANT_X,      /* "edge_constant_x", ...: Vecs */
+  HINT_CONSTANT_Y,
+  HINT_CONSTANT_Z,
+  HINT_INTERPOLATION,   /* "interpolation": a Mat from the vector nodal space, its components interlaced */
+  HINT_INTERPOLATION_X, /* "interpolation_x", ...: a Mat for each component */
+  HINT_INTERPOLATION_Y,
+  HINT_INTERPOLATION_Z,
+  HINT_COUNT
+} Hint;
+
+/* Makes PCSetCoordinates() and the PCHYPRE setters store their hints on this PC; undo it in the PC's destroy operation. */
+PetscErrorCode HintsAccept(PC, PetscBool);
+/* Borrowed, or NULL. An object of the wrong class is an error. */
+PetscErrorCode HintGet(PC, Hint, PetscObject *);
+PetscErrorCode HintsCopy(PC from, PC to);
+
+#endif

@@ -1,0 +1,45 @@
+/* A distributed real matrix inside a complex PETSc. It is laid out as hypre's ParCSR is, so that hypre can borrow the arrays. */
+#ifndef TTSCSP_REALMAT_H
+#define TTSCSP_REALMAT_H
+
+#include "sys/compat.h"
+
+typedef struct {
+  int32_t *i, *j; /* row starts (m + 1 of them, always allocated) and local columns */
+  double  *a;
+} RealCSR;
+
+typedef struct {
+  MPI_Comm    comm;
+  PetscLayout rows, cols; /* the block size of rows is the matrix's */
+  int32_t     m, n;       /* local rows and columns */
+  RealCSR     own;        /* this rank's columns; a square operator has its diagonal first in every row, the rest in any order */
+  RealCSR     ghost;      /* the other ranks' columns, as indices into ghosts */
+  int32_t     nghost;
+  PetscInt   *ghosts;     /* their global numbers, ascending */
+  PetscBool   symmetric;  /* to rounding, so that either triangle will do; both are stored */
+  int         references;
+} RealMat;
+
+/* Allocates own.i and ghost.i, zeroed. Columns and values are the caller's to allocate, with PetscMalloc1(). */
+PetscErrorCode RealMatCreate(PetscLayout rows, PetscLayout cols, RealMat **);
+PetscErrorCode RealMatDestroy(RealMat **);
+
+/* What a real PC calls in its set-up. Gives a new reference to the RealMat behind pc->pmat, or else a copy of any assembled
+   square matrix; an imaginary part is an error. The arrays may be shared: do not change them. pc->flag tells, as for any PC,
+   whether the pattern is that of the last set-up. Null spaces stay on pc->pmat. */
+PetscErrorCode RealMatFromPC(PC, RealMat **);
+/* The real part of any assembled matrix, rectangular too, without its explicit zeros and with no special place for the diagonal. */
+PetscErrorCode RealMatFromTransfer(Mat, RealMat **);
+/* A complex MATAIJ copy, for PETSc's own solvers. MAT_REUSE_MATRIX needs the same pattern. */
+PetscErrorCode RealMatToAIJ(const RealMat *, MatReuse, Mat *);
+/* Fetches the ghosts: the roots are the local columns, and the leaves 0 ... nghost - 1. */
+PetscErrorCode RealMatCreateHalo(const RealMat *, PetscSF *);
+
+/* A Mat that holds a reference to a square RealMat and multiplies complex vectors by it. Where *shell exists, it is given the new
+   values, and its nonzero state changes only if the pattern has. */
+PetscErrorCode RealMatWrap(RealMat *, Mat *shell);
+/* The RealMat behind such a Mat, borrowed, or NULL for any other Mat. */
+PetscErrorCode RealMatUnwrap(Mat, RealMat **);
+
+#endif

@@ -1,0 +1,12 @@
+/* The PC types that work in real arithmetic. Each takes a RealMat as well as any assembled Mat. */
+#ifndef TTSCSP_REAL_H
+#define TTSCSP_REAL_H
+
+#include "sys/compat.h"
+
+PetscErrorCode PCCreate_RealAMG(PC);
+PetscErrorCode PCCreate_RealCholesky(PC);
+PetscErrorCode PCCreate_RealICT(PC);
+PetscErrorCode PCCreate_RealAMS(PC);
+
+#endif

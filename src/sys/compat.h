@@ -1,0 +1,47 @@
+/* Every difference between the supported versions of PETSc. Each source file includes this first. */
+#ifndef TTSCSP_COMPAT_H
+#define TTSCSP_COMPAT_H
+
+#include <ttscsp.h>
+#include <ttscspconf.h>
+#include <petsc/private/petscimpl.h>
+#include <petscsf.h>
+#include <stdint.h>
+
+#if PETSC_VERSION_LT(3, 18, 0)
+  #error "ttscsp needs PETSc 3.18 or later"
+#endif
+
+#if PETSC_VERSION_LT(3, 19, 0)
+  #define PETSC_SUCCESS 0
+#endif
+
+#if PETSC_VERSION_LT(3, 20, 0)
+  #define PetscAssertPointer(p, n) PetscValidPointer(p, n)
+#endif
+
+#if PETSC_VERSION_LT(3, 22, 0)
+  #define VecFlag(v, flag) ((flag) ? VecSetInf(v) : PETSC_SUCCESS)
+#endif
+
+/* The second argument of a setfromoptions operation, which must be named PetscOptionsObject. */
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef PetscOptionItems *OptionItems;
+#else
+typedef PetscOptionItems OptionItems;
+#endif
+
+/* Nested solvers count their depth from 3.20 on. */
+static inline PetscErrorCode KSPNestInPC(KSP ksp, PC pc)
+{
+  PetscFunctionBegin;
+#if PETSC_VERSION_GE(3, 20, 0)
+  PetscInt level;
+  PetscCall(PCGetKSPNestLevel(pc, &level));
+  PetscCall(KSPSetNestLevel(ksp, level));
+#endif
+  PetscCall(PetscObjectIncrementTabLevel((PetscObject)ksp, (PetscObject)pc, 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#endif

@@ -1,0 +1,129 @@
+"""Runs the built programs, and exchanges PETSc binary files with them."""
+
+import os
+import re
+import shlex
+import signal
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import oracle
+import pytest
+import scipy.sparse as sp
+
+ROOT = Path(__file__).resolve().parent.parent
+BUILD = Path(os.environ.get("TTSCSP_BUILD", ROOT / "build")).resolve()
+LIBRARY = BUILD / "lib" / "libttscsp.so"
+SOLVER = BUILD / "bin" / "ttscsp-solve"
+MPIEXEC = shlex.split(os.environ.get("TTSCSP_MPIEXEC", "mpiexec"))
+ENVIRONMENT = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    # One machine needs no search for a network, which takes most of a short run.
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "self,vader",
+    "OMPI_MCA_ess_singleton_isolated": "1",
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+}
+MAT_ID, VEC_ID = 1211216, 1211214
+
+
+def built_with(feature):
+    """Whether the build has HYPRE, MUMPS, CHOLMOD or 64BIT_INDICES."""
+    return f"#define TTSCSP_HAVE_{feature} " in (BUILD / "include" / "ttscspconf.h").read_text()
+
+
+def shared(name):
+    """A file of other people's test data; the test is skipped without them."""
+    if not os.environ.get("TTSCSP_SHARED"):
+        pytest.skip("TTSCSP_SHARED is not set")
+    return Path(os.environ["TTSCSP_SHARED"]).resolve() / name
+
+
+def run(program, *arguments, ranks=1, check=True, env=None, cwd=None, timeout=300):
+    """Runs a program, with its errors in stdout. A string argument may hold several words; a Path is one."""
+    words = [w for a in arguments for w in (shlex.split(a) if isinstance(a, str) else [str(a)])]
+    command = ([*MPIEXEC, "-n", str(ranks)] if ranks > 1 else []) + [str(program), *words]
+    with subprocess.Popen(
+        command,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+        cwd=cwd,
+        env={**os.environ, **ENVIRONMENT, **(env or {})},
+        start_new_session=True,
+    ) as process:
+        try:
+            output, _ = process.communicate(timeout=timeout)
+        except subprocess.TimeoutExpired:
+            os.killpg(process.pid, signal.SIGTERM)
+            raise
+    assert not check or process.returncode == 0, f"{shlex.join(command)}\n{output}"
+    return subprocess.CompletedProcess(command, process.returncode, output)
+
+
+def assert_no_leak(output):
+    """For a run with -malloc_dump."""
+    assert not re.search(r"^\[ *\d+\] *\d+ bytes", output, re.MULTILINE), output
+
+
+def index_type():
+    return ">i8" if built_with("64BIT_INDICES") else ">i4"
+
+
+def write_matrix(path, A):
+    A = sp.csr_matrix(A)
+    A.sort_indices()
+    integers = np.concatenate([[MAT_ID, *A.shape, A.nnz], np.diff(A.indptr), A.indices])
+    Path(path).write_bytes(integers.astype(index_type()).tobytes() + A.data.astype(">c16").tobytes())
+
+
+def write_vector(path, v):
+    Path(path).write_bytes(np.array([VEC_ID, len(v)], index_type()).tobytes() + np.asarray(v).astype(">c16").tobytes())
+
+
+def read_vector(path):
+    return np.fromfile(path, ">c16", offset=2 * np.dtype(index_type()).itemsize).astype(complex)
+
+
+@dataclass
+class Solve:
+    output: str
+    status: int
+    reason: int = 0
+    iterations: int = -1
+    x: np.ndarray = None
+    residual: float = np.inf
+
+    def assert_solved(self, tolerance, iterations=None):
+        assert self.reason > 0 and self.residual <= tolerance, f"true residual {self.residual}\n{self.output}"
+        assert iterations is None or self.iterations <= iterations, self.output
+
+
+def solve(A, b, options, ranks=1, x0=None, check=True):
+    """Solves in a program that knows nothing of ttscsp, checks for leaks, and recomputes the residual."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_matrix(f"{folder}/A", A)
+        write_vector(f"{folder}/b", b)
+        if x0 is not None:
+            write_vector(f"{folder}/x0", x0)
+            options += " -x0 x0"
+        files = "-A A -b b -x x -malloc_dump -dll_append"
+        done = run(BUILD / "tests" / "plain", files, LIBRARY, options, ranks=ranks, check=check, cwd=folder)
+        result = Solve(done.stdout, done.returncode)
+        if done.returncode == 0:
+            assert_no_leak(done.stdout)
+            result.reason, result.iterations = map(int, re.search(r"RESULT reason (\S+) iterations (\d+)", done.stdout).groups())
+            result.x = read_vector(f"{folder}/x")
+            with np.errstate(all="ignore"):
+                result.residual = oracle.residual(A.T if "-transpose" in options else A, result.x, b)
+        return result
