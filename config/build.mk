@@ -1,0 +1,65 @@
+# The library, the solver, and the programs in tests/, examples/ and benchmarks/.
+CFLAGS   ?= -O3 -g
+WARNINGS ?= -Wall -Wextra
+
+SONAME  := libttscsp.so.$(firstword $(subst ., ,$(VERSION)))
+LIBRARY := $(BUILD)/lib/libttscsp.so
+SOLVER  := $(BUILD)/bin/ttscsp-solve
+
+SOURCES         := $(sort $(shell find src -name '*.c'))
+LIBRARY_OBJECTS := $(patsubst %.c,$(BUILD)/obj/%.o,$(filter-out src/solve/%,$(SOURCES)))
+SOLVER_OBJECTS  := $(patsubst %.c,$(BUILD)/obj/%.o,$(filter src/solve/%,$(SOURCES)))
+PROGRAM_SOURCES := $(wildcard tests/programs/*.c examples/*.c benchmarks/*.c)
+PROGRAMS        := $(patsubst %.c,$(BUILD)/%,$(subst tests/programs/,tests/,$(PROGRAM_SOURCES)))
+
+# Our hypre comes before PETSc's include folder, which may hold a complex one.
+INCLUDES = -Isrc -Iinclude -I$(BUILD)/include $(patsubst -I%,-isystem %,$(FOUND_PACKAGE_CFLAGS) $(FOUND_PETSC_CFLAGS))
+COMPILE  = $(FOUND_CC) -std=gnu11 -fPIC $(WARNINGS) $(INCLUDES) $(CPPFLAGS) $(CFLAGS)
+LINK     = $(FOUND_CC) $(CFLAGS) $(LDFLAGS) -Wl,--as-needed
+# With --as-needed, a program that calls nothing of ours does not load the library. The rpath holds once installed, too.
+PROGRAM_LIBS = -L$(BUILD)/lib -Wl,-rpath,'$$ORIGIN/../lib' -lttscsp $(FOUND_PETSC_LIBS) -lm
+
+ifeq ($(V),1)
+  show :=
+else
+  show = @echo "  $1 $@";
+endif
+
+.PHONY: all programs
+all: $(LIBRARY) $(if $(SOLVER_OBJECTS),$(SOLVER))
+programs: all $(PROGRAMS)
+
+$(CONFIG)/command: FORCE
+	@echo $(call quote,$(COMPILE) $(LDFLAGS)) | cmp -s - $@ || echo $(call quote,$(COMPILE) $(LDFLAGS)) > $@
+
+$(BUILD)/obj/src/%.o: VISIBILITY := -fvisibility=hidden
+$(BUILD)/obj/%.o: %.c $(CONFIG)/command $(CONFIG)/found.mk
+	@mkdir -p $(@D)
+	$(call show,CC) $(COMPILE) $(VISIBILITY) -MMD -MP -c $< -o $@
+
+# --exclude-libs hides whatever comes from a static hypre, MUMPS or CHOLMOD.
+$(LIBRARY).$(VERSION): $(LIBRARY_OBJECTS)
+	@mkdir -p $(@D)
+	$(call show,LD) $(LINK) -shared -Wl,-soname,$(SONAME) -Wl,-z,defs -Wl,--exclude-libs,ALL -o $@ $^ \
+	  $(FOUND_PACKAGE_LIBS) $(FOUND_PETSC_LIBS) -ldl -lm
+
+$(LIBRARY): $(LIBRARY).$(VERSION)
+	@ln -sf $(<F) $(@D)/$(SONAME) && ln -sf $(SONAME) $@
+
+define link_program
+@mkdir -p $(@D)
+$(call show,LD) $(LINK) -o $@ $(filter %.o,$^) $(PROGRAM_LIBS)
+endef
+
+$(SOLVER): $(SOLVER_OBJECTS) $(LIBRARY)
+	$(link_program)
+$(BUILD)/tests/%: $(BUILD)/obj/tests/programs/%.o $(LIBRARY)
+	$(link_program)
+$(BUILD)/examples/%: $(BUILD)/obj/examples/%.o $(LIBRARY)
+	$(link_program)
+$(BUILD)/benchmarks/%: $(BUILD)/obj/benchmarks/%.o $(LIBRARY)
+	$(link_program)
+
+OBJECTS := $(patsubst %.c,$(BUILD)/obj/%.o,$(SOURCES) $(PROGRAM_SOURCES))
+.SECONDARY: $(OBJECTS)
+-include $(wildcard $(OBJECTS:.o=.d))

@@ -1,0 +1,32 @@
+# Runs config/configure when a setting changes. The build folder remembers the settings, so `sudo make install` needs none of them.
+CONFIG   := $(BUILD)/config
+SETTINGS := PETSC_DIR PETSC_ARCH MPICC MPIEXEC $(foreach p,HYPRE MUMPS CHOLMOD,$p $p_DIR $p_LIBS)
+
+remembered = $(shell sed -n 's/^$1=//p' $(CONFIG)/settings 2>/dev/null)
+quote      = '$(subst ','\'',$1)'
+
+ifneq ($(origin PETSC_DIR),undefined)
+  PETSC_ARCH ?=
+endif
+$(foreach s,$(SETTINGS),$(if $(filter undefined,$(origin $s)),$(eval $s := $$(call remembered,$s))))
+ASSIGNMENTS := $(foreach s,$(SETTINGS),$(call quote,$s=$($s)))
+
+.PHONY: FORCE
+$(CONFIG)/settings: FORCE
+	@mkdir -p $(@D)
+	@printf '%s\n' $(ASSIGNMENTS) | cmp -s - $@ || printf '%s\n' $(ASSIGNMENTS) > $@
+
+$(CONFIG)/found.mk: $(CONFIG)/settings config/configure $(wildcard config/*.sh config/probes/*)
+	@env $(ASSIGNMENTS) config/configure $(BUILD)
+
+ifeq ($(wildcard $(CONFIG)/found.mk),)
+  $(shell mkdir -p $(CONFIG) && touch -t 200001010000 $(CONFIG)/found.mk)
+endif
+include $(CONFIG)/found.mk
+
+# An upgraded PETSc is looked at again.
+$(CONFIG)/found.mk: $(wildcard $(FOUND_PETSC_CONF))
+
+.PHONY: info
+info:
+	@cat $(CONFIG)/info

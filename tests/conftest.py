@@ -1,0 +1,13 @@
+"""The markers, and the closing line that scripts read."""
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "clients: needs DOLFINx, SLEPc, petsc4py or pip; run by `make test-clients`")
+
+
+def pytest_unconfigure(config):
+    reporter = config.pluginmanager.get_plugin("terminalreporter")
+    if reporter is None or config.option.collectonly or config.option.help:
+        return
+    passed, failed, errors, skipped = (len(reporter.stats.get(k, [])) for k in ("passed", "failed", "error", "skipped"))
+    print(f"{passed} passed, {failed + errors} failed" + (f", {skipped} skipped" if skipped else ""))
