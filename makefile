@@ -1,6 +1,7 @@
 # Builds libttscsp.so and ttscsp-solve. docs/install.md describes the targets and the settings.
 BUILD  ?= build
 PREFIX ?= /usr/local
+CACHE  ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/ttscsp
 PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 
 .DEFAULT_GOAL := all
@@ -9,12 +10,15 @@ PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 MAKEFLAGS += --no-print-directory
 
 VERSION := $(shell awk '$$2 ~ /^TTSCSP_VERSION_/ { printf "%s%s", dot, $$3; dot = "." }' include/ttscsp.h)
+SONAME  := libttscsp.so.$(firstword $(subst ., ,$(VERSION)))
+quote    = '$(subst ','\'',$1)'
 
 ifneq ($(filter deps clean,$(MAKECMDGOALS)),)
   include config/first.mk
 else
-  include config/lanes.mk
-  ifneq ($(filter-out $(UNCONFIGURED_GOALS),$(or $(MAKECMDGOALS),all)),)
-    include config/settings.mk config/build.mk config/test.mk
+  include config/lanes.mk config/dist.mk
+  # These goals look for no PETSc in $(BUILD).
+  ifneq ($(filter-out test-int64 test-latest memcheck dist uninstall check,$(or $(MAKECMDGOALS),all)),)
+    include config/settings.mk config/build.mk config/install.mk config/test.mk config/lint.mk
   endif
 endif

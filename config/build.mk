@@ -1,8 +1,8 @@
 # The library, the solver, and the programs in tests/, examples/ and benchmarks/.
 CFLAGS   ?= -O3 -g
+FFLAGS   ?= -O2 -g
 WARNINGS ?= -Wall -Wextra
 
-SONAME  := libttscsp.so.$(firstword $(subst ., ,$(VERSION)))
 LIBRARY := $(BUILD)/lib/libttscsp.so
 SOLVER  := $(BUILD)/bin/ttscsp-solve
 
@@ -11,6 +11,7 @@ LIBRARY_OBJECTS := $(patsubst %.c,$(BUILD)/obj/%.o,$(filter-out src/solve/%,$(SO
 SOLVER_OBJECTS  := $(patsubst %.c,$(BUILD)/obj/%.o,$(filter src/solve/%,$(SOURCES)))
 PROGRAM_SOURCES := $(wildcard tests/programs/*.c examples/*.c benchmarks/*.c)
 PROGRAMS        := $(patsubst %.c,$(BUILD)/%,$(subst tests/programs/,tests/,$(PROGRAM_SOURCES)))
+PROGRAMS        += $(if $(FOUND_FC),$(patsubst %.F90,$(BUILD)/%_f,$(wildcard examples/*.F90)))
 
 # Our hypre comes before PETSc's include folder, which may hold a complex one.
 INCLUDES = -Isrc -Iinclude -I$(BUILD)/include $(patsubst -I%,-isystem %,$(FOUND_PACKAGE_CFLAGS) $(FOUND_PETSC_CFLAGS))
@@ -37,10 +38,14 @@ $(BUILD)/obj/%.o: %.c $(CONFIG)/command $(CONFIG)/found.mk
 	@mkdir -p $(@D)
 	$(call show,CC) $(COMPILE) $(VISIBILITY) -MMD -MP -c $< -o $@
 
+# A source file that is deleted must leave the library.
+$(CONFIG)/sources: FORCE
+	@echo $(SOURCES) | cmp -s - $@ || echo $(SOURCES) > $@
+
 # --exclude-libs hides whatever comes from a static hypre, MUMPS or CHOLMOD.
-$(LIBRARY).$(VERSION): $(LIBRARY_OBJECTS)
+$(LIBRARY).$(VERSION): $(LIBRARY_OBJECTS) $(CONFIG)/sources
 	@mkdir -p $(@D)
-	$(call show,LD) $(LINK) -shared -Wl,-soname,$(SONAME) -Wl,-z,defs -Wl,--exclude-libs,ALL -o $@ $^ \
+	$(call show,LD) $(LINK) -shared -Wl,-soname,$(SONAME) -Wl,-z,defs -Wl,--exclude-libs,ALL -o $@ $(LIBRARY_OBJECTS) \
 	  $(FOUND_PACKAGE_LIBS) $(FOUND_PETSC_LIBS) -ldl -lm
 
 $(LIBRARY): $(LIBRARY).$(VERSION)
@@ -59,6 +64,9 @@ $(BUILD)/examples/%: $(BUILD)/obj/examples/%.o $(LIBRARY)
 	$(link_program)
 $(BUILD)/benchmarks/%: $(BUILD)/obj/benchmarks/%.o $(LIBRARY)
 	$(link_program)
+$(BUILD)/examples/%_f: examples/%.F90 include/ttscspf.h $(LIBRARY)
+	@mkdir -p $(@D)
+	$(call show,FC) $(FOUND_FC) $(FOUND_FC_FLAGS) $(FFLAGS) -Iinclude $(FOUND_PETSC_CFLAGS) $(LDFLAGS) -o $@ $< $(PROGRAM_LIBS)
 
 OBJECTS := $(patsubst %.c,$(BUILD)/obj/%.o,$(SOURCES) $(PROGRAM_SOURCES))
 .SECONDARY: $(OBJECTS)

@@ -7,7 +7,7 @@ deps:
 	@config/deps $(LATER)
 
 clean:
-	rm -rf $(addprefix $(BUILD)/,bin lib include obj tests examples benchmarks config int64 latest-* memcheck lint)
+	rm -rf $(addprefix $(BUILD)/,bin lib include obj tests examples benchmarks config int64 petsc-* ttscsp-*.tar.gz memcheck lint)
 
 $(LATER): later
 	@:

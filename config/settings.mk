@@ -3,7 +3,6 @@ CONFIG   := $(BUILD)/config
 SETTINGS := PETSC_DIR PETSC_ARCH MPICC MPIEXEC $(foreach p,HYPRE MUMPS CHOLMOD,$p $p_DIR $p_LIBS)
 
 remembered = $(shell sed -n 's/^$1=//p' $(CONFIG)/settings 2>/dev/null)
-quote      = '$(subst ','\'',$1)'
 
 ifneq ($(origin PETSC_DIR),undefined)
   PETSC_ARCH ?=
@@ -18,6 +17,7 @@ $(CONFIG)/settings: FORCE
 
 $(CONFIG)/found.mk: $(CONFIG)/settings config/configure $(wildcard config/*.sh config/probes/*)
 	@env $(ASSIGNMENTS) config/configure $(BUILD)
+	@$(if $(filter info,$(MAKECMDGOALS)),,cat $(CONFIG)/info)
 
 ifeq ($(wildcard $(CONFIG)/found.mk),)
   $(shell mkdir -p $(CONFIG) && touch -t 200001010000 $(CONFIG)/found.mk)

@@ -3,6 +3,7 @@
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "clients: needs DOLFINx, SLEPc, petsc4py or pip; run by `make test-clients`")
+    config.addinivalue_line("markers", "memcheck: needs a build with the sanitizers; run by `make memcheck`")
 
 
 def pytest_unconfigure(config):

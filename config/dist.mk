@@ -1,0 +1,18 @@
+# The source archive, and what is done to an installed copy.
+
+# PREFIX may be relative, or start with a ~ that the shell left alone.
+FULL_PREFIX = $(if $(filter /%,$(firstword $(PREFIX))),$(PREFIX),$(if $(filter ~/%,$(firstword $(PREFIX))),$(subst ~/,$(HOME)/,$(PREFIX)),$(CURDIR)/$(PREFIX)))
+ROOT        = $(call quote,$(DESTDIR)$(FULL_PREFIX))
+INSTALLED  := bin/ttscsp-solve include/ttscsp.h include/ttscspf.h lib/libttscsp.so lib/$(SONAME) lib/libttscsp.so.$(VERSION) \
+              lib/pkgconfig/ttscsp.pc share/doc/ttscsp/LICENSE
+
+.PHONY: dist uninstall check
+dist:
+	@config/dist $(BUILD) ttscsp-$(VERSION)
+
+uninstall:
+	rm -f $(addprefix $(ROOT)/,$(INSTALLED))
+	@rmdir $(ROOT)/share/doc/ttscsp 2>/dev/null || true
+
+check:
+	@config/check $(call quote,$(FULL_PREFIX))
