@@ -2,7 +2,7 @@
 #ifndef TTSCSP_REALMAT_H
 #define TTSCSP_REALMAT_H
 
-#include "sys/compat.h"
+#include "sys/pair.h"
 
 typedef struct {
   int32_t *i, *j; /* row starts (m + 1 of them, always allocated) and local columns */
@@ -16,14 +16,41 @@ typedef struct {
   RealCSR     own;        /* this rank's columns; a square operator has its diagonal first in every row, the rest in any order */
   RealCSR     ghost;      /* the other ranks' columns, as indices into ghosts */
   int32_t     nghost;
-  PetscInt   *ghosts;     /* their global numbers, ascending */
-  PetscBool   symmetric;  /* to rounding, so that either triangle will do; both are stored */
+  PetscInt   *ghosts;    /* their global numbers, ascending */
+  PetscBool   symmetric; /* to rounding, so that either triangle will do; both are stored */
   int         references;
 } RealMat;
 
-/* Allocates own.i and ghost.i, zeroed. Columns and values are the caller's to allocate, with PetscMalloc1(). */
+PetscErrorCode RealCSRAllocate(RealCSR *, size_t entries);
+PetscErrorCode RealCSRDestroy(RealCSR *);
+
+static inline Pair RealRowTimes(const RealCSR *csr, int32_t i, const Pair x[])
+{
+  Pair sum = {0, 0};
+
+  for (int32_t k = csr->i[i]; k < csr->i[i + 1]; k++) sum += csr->a[k] * x[csr->j[k]];
+  return sum;
+}
+
+/* y += x times row i */
+static inline void RealRowScatter(const RealCSR *csr, int32_t i, Pair x, Pair y[])
+{
+  for (int32_t k = csr->i[i]; k < csr->i[i + 1]; k++) y[csr->j[k]] += csr->a[k] * x;
+}
+
+/* Allocates own.i and ghost.i, zeroed. Columns and values are the caller's to allocate. */
 PetscErrorCode RealMatCreate(PetscLayout rows, PetscLayout cols, RealMat **);
 PetscErrorCode RealMatDestroy(RealMat **);
+
+/* Rows whose row and column are replaced by a value on the diagonal. The flags follow the local and ghost columns of a MATAIJ. */
+typedef struct {
+  const char *own, *ghost;
+  double      diagonal;
+} RealIsolation;
+
+/* Re(factor A) + shift I from a square MATAIJ, explicit zeros included so that the pattern does not depend on the values.
+   The isolation may be NULL. The caller sets symmetric. */
+PetscErrorCode RealMatFromAIJ(Mat, PetscScalar factor, double shift, const RealIsolation *, RealMat **);
 
 /* What a real PC calls in its set-up. Gives a new reference to the RealMat behind pc->pmat, or else a copy of any assembled
    square matrix; an imaginary part is an error. The arrays may be shared: do not change them. pc->flag tells, as for any PC,

@@ -1,0 +1,122 @@
+#include "sys/aij.h"
+
+/* PETSc converts a nest row by row, which would lose the lower triangle of an SBAIJ block. */
+static PetscErrorCode AIJFromNest(Mat nest, Mat *aij)
+{
+  PetscInt nrows, ncols;
+  Mat    **blocks, *converted, copy;
+  IS      *rows, *cols;
+
+  PetscFunctionBegin;
+  PetscCall(MatNestGetSubMats(nest, &nrows, &ncols, &blocks));
+  PetscCall(PetscCalloc3(nrows * ncols, &converted, nrows, &rows, ncols, &cols));
+  PetscCall(MatNestGetISs(nest, rows, cols));
+  for (PetscInt k = 0; k < nrows * ncols; k++) {
+    if (blocks[k / ncols][k % ncols]) PetscCall(AIJFromAny(blocks[k / ncols][k % ncols], &converted[k]));
+  }
+  PetscCall(MatCreateNest(PetscObjectComm((PetscObject)nest), nrows, rows, ncols, cols, converted, &copy));
+  PetscCall(MatConvert(copy, MATAIJ, MAT_INITIAL_MATRIX, aij));
+  PetscCall(MatDestroy(&copy));
+  for (PetscInt k = 0; k < nrows * ncols; k++) PetscCall(MatDestroy(&converted[k]));
+  PetscCall(PetscFree3(converted, rows, cols));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode AIJFromAny(Mat A, Mat *aij)
+{
+  const PetscObject object = (PetscObject)A;
+  PetscBool         is, assembled;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny(object, &is, MATSHELL, MATMFFD, MATPYTHON, MATSCHURCOMPLEMENT, MATCOMPOSITE, MATNORMAL, ""));
+  PetscCheck(!is, object->comm, PETSC_ERR_SUP,
+             "This preconditioner needs the matrix's entries, which a matrix of type %s does not have. Give an assembled matrix as the "
+             "last argument of KSPSetOperators()",
+             object->type_name);
+  PetscCall(PetscObjectTypeCompare(object, MATNEST, &is));
+  if (is) {
+    PetscCall(AIJFromNest(A, aij));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(MatAssembled(A, &assembled));
+  PetscCheck(assembled, object->comm, PETSC_ERR_ARG_WRONGSTATE,
+             "The matrix is not assembled: call MatAssemblyBegin() and MatAssemblyEnd()");
+  PetscCall(PetscObjectBaseTypeCompareAny(object, &is, MATSEQAIJ, MATMPIAIJ, ""));
+  if (is) {
+    PetscCall(PetscObjectReference(object));
+    *aij = A;
+  } else PetscCall(MatConvert(A, MATAIJ, MAT_INITIAL_MATRIX, aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BlockGet(AIJBlock *block)
+{
+  const PetscScalar *a;
+  PetscInt           m;
+  PetscBool          done;
+
+  PetscFunctionBegin;
+  if (!block->mat) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetRowIJ(block->mat, 0, PETSC_FALSE, PETSC_FALSE, &m, &block->i, &block->j, &done));
+  PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_PLIB, "An AIJ matrix did not give its rows");
+  PetscCall(MatSeqAIJGetArrayRead(block->mat, &a));
+  block->a = (const Pair *)a;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BlockRestore(AIJBlock *block)
+{
+  const PetscScalar *a = (const PetscScalar *)block->a;
+  PetscInt           m;
+  PetscBool          done;
+
+  PetscFunctionBegin;
+  if (!block->mat) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatSeqAIJRestoreArrayRead(block->mat, &a));
+  PetscCall(MatRestoreRowIJ(block->mat, 0, PETSC_FALSE, PETSC_FALSE, &m, &block->i, &block->j, &done));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode AIJRowsGet(Mat A, AIJRows *rows)
+{
+  PetscBool parallel;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMemzero(rows, sizeof(*rows)));
+  rows->mat = rows->own.mat = A;
+  PetscCall(MatGetLocalSize(A, &rows->m, NULL));
+  PetscCall(MatGetOwnershipRange(A, &rows->first, NULL));
+  PetscCall(PetscObjectBaseTypeCompare((PetscObject)A, MATMPIAIJ, &parallel));
+  if (parallel) {
+    PetscCall(MatMPIAIJGetSeqAIJ(A, &rows->own.mat, &rows->ghost.mat, &rows->ghosts));
+    PetscCall(MatGetLocalSize(rows->ghost.mat, NULL, &rows->nghost));
+  }
+  PetscCall(BlockGet(&rows->own));
+  PetscCall(BlockGet(&rows->ghost));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode AIJRowsRestore(AIJRows *rows)
+{
+  PetscFunctionBegin;
+  PetscCall(BlockRestore(&rows->own));
+  PetscCall(BlockRestore(&rows->ghost));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HaloCreate(PetscLayout layout, PetscInt n, const PetscInt ghosts[], PetscSF *halo)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscSFCreate(layout->comm, halo));
+  PetscCall(PetscSFSetGraphLayout(*halo, layout, n, NULL, PETSC_OWN_POINTER, ghosts));
+  PetscCall(PetscSFSetUp(*halo));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HaloFetch(PetscSF halo, MPI_Datatype type, const void *own, void *ghost)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscSFBcastBegin(halo, type, own, ghost, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(halo, type, own, ghost, MPI_REPLACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,48 @@
+/* Any assembled matrix as MATAIJ, and the rows of a MATAIJ without a copy. */
+#ifndef TTSCSP_AIJ_H
+#define TTSCSP_AIJ_H
+
+#include "sys/pair.h"
+
+typedef struct {
+  Mat             mat; /* NULL for the ghost block on one rank, and then i is NULL too */
+  const PetscInt *i, *j;
+  const Pair     *a;
+} AIJBlock;
+
+typedef struct {
+  Mat             mat;
+  PetscInt        m, first, nghost; /* local rows, the global number of the first, and other ranks' columns */
+  const PetscInt *ghosts;
+  AIJBlock        own, ghost;
+} AIJRows;
+
+/* A new reference to the matrix itself, or a converted copy. */
+PetscErrorCode AIJFromAny(Mat, Mat *);
+PetscErrorCode AIJRowsGet(Mat, AIJRows *);
+PetscErrorCode AIJRowsRestore(AIJRows *);
+
+/* Fetches the given global entries of a layout into leaves 0 ... n - 1. */
+PetscErrorCode HaloCreate(PetscLayout, PetscInt n, const PetscInt ghosts[], PetscSF *);
+PetscErrorCode HaloFetch(PetscSF, MPI_Datatype, const void *own, void *ghost);
+
+static inline PetscInt AIJStart(const AIJBlock *block, PetscInt row)
+{
+  return block->i ? block->i[row] : 0;
+}
+
+/* Row i of the block times x. */
+static inline Pair AIJRowTimes(const AIJBlock *block, PetscInt i, const Pair x[])
+{
+  Pair p = {0, 0}, q = {0, 0};
+
+  for (PetscInt k = block->i[i]; k < block->i[i + 1]; k++) {
+    const double *a = (const double *)&block->a[k];
+
+    p += a[0] * x[block->j[k]];
+    q += a[1] * x[block->j[k]];
+  }
+  return PairJoin(p, q);
+}
+
+#endif

@@ -1,0 +1,13 @@
+/* Large arrays. */
+#ifndef TTSCSP_MEMORY_H
+#define TTSCSP_MEMORY_H
+
+#include "sys/compat.h"
+
+/* Asks for huge pages where the system has them: first touching a large array page by page costs more than filling it. */
+PetscErrorCode MemoryAdviseLarge(void *, size_t bytes);
+
+/* As PetscMalloc1(), and never NULL. */
+#define MallocLarge(n, p) ((PetscErrorCode)(PetscMalloc1((size_t)(n) + 1, p) || MemoryAdviseLarge(*(p), (size_t)(n) * sizeof(**(p)))))
+
+#endif

@@ -1,0 +1,86 @@
+#include "sys/package.h"
+#include "real/real.h"
+
+PetscLogEvent TTSCSP_Analyse, TTSCSP_Form, TTSCSP_Choose, TTSCSP_Estimate, TTSCSP_HalfSteps;
+PetscLogEvent RealAMG_Coarsen, RealAMG_Pack, RealAMG_Cycle, RealAMG_Finest;
+
+static PetscBool initialized = PETSC_FALSE;
+
+static PetscErrorCode TTSCSPFinalizePackage(void)
+{
+  PetscFunctionBegin;
+  initialized = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  TTSCSPInitializePackage - Registers the package's `PC` and `KSP` types. Call it after `PetscInitialize()`, as often as you like.
+
+  Not Collective
+
+  Level: beginner
+
+.seealso: `PCTTSCSP`, `PCShellSetTTSCSP()`
+@*/
+PetscErrorCode TTSCSPInitializePackage(void)
+{
+  PetscFunctionBegin;
+  if (initialized) PetscFunctionReturn(PETSC_SUCCESS);
+  initialized = PETSC_TRUE;
+  PetscCall(PCInitializePackage());
+  PetscCall(KSPInitializePackage());
+
+  /* types */
+
+  PetscCall(PetscLogEventRegister("TTSCSPAnalyse", PC_CLASSID, &TTSCSP_Analyse));
+  PetscCall(PetscLogEventRegister("TTSCSPForm", PC_CLASSID, &TTSCSP_Form));
+  PetscCall(PetscLogEventRegister("TTSCSPChoose", PC_CLASSID, &TTSCSP_Choose));
+  PetscCall(PetscLogEventRegister("TTSCSPEstimate", PC_CLASSID, &TTSCSP_Estimate));
+  PetscCall(PetscLogEventRegister("TTSCSPHalfSteps", PC_CLASSID, &TTSCSP_HalfSteps));
+  PetscCall(PetscLogEventRegister("RealAMGCoarsen", PC_CLASSID, &RealAMG_Coarsen));
+  PetscCall(PetscLogEventRegister("RealAMGPack", PC_CLASSID, &RealAMG_Pack));
+  PetscCall(PetscLogEventRegister("RealAMGCycle", PC_CLASSID, &RealAMG_Cycle));
+  PetscCall(PetscLogEventRegister("RealAMGFinest", PC_CLASSID, &RealAMG_Finest));
+  PetscCall(PetscRegisterFinalize(TTSCSPFinalizePackage));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc calls this when it loads the library for -dll_append. */
+PetscErrorCode PetscDLLibraryRegister_ttscsp(void)
+{
+  return TTSCSPInitializePackage();
+}
+
+/*@C
+  TTSCSPHasExternalPackage - Tells whether this build uses a real-arithmetic library
+
+  Not Collective
+
+  Input Parameter:
+. name - "hypre", "mumps" or "cholmod"
+
+  Output Parameter:
+. has - whether it does
+
+  Level: intermediate
+@*/
+PetscErrorCode TTSCSPHasExternalPackage(const char name[], PetscBool *has)
+{
+  static const char *const packages[] = {
+#if defined(TTSCSP_HAVE_HYPRE)
+    "hypre",
+#endif
+#if defined(TTSCSP_HAVE_MUMPS)
+    "mumps",
+#endif
+#if defined(TTSCSP_HAVE_CHOLMOD)
+    "cholmod",
+#endif
+    NULL
+  };
+
+  PetscFunctionBegin;
+  *has = PETSC_FALSE;
+  for (int k = 0; packages[k] && !*has; k++) PetscCall(PetscStrcasecmp(name, packages[k], has));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

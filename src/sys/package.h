@@ -1,0 +1,13 @@
+/* What the package registers with PETSc's log. */
+#ifndef TTSCSP_PACKAGE_H
+#define TTSCSP_PACKAGE_H
+
+#include "sys/compat.h"
+
+extern PetscLogEvent TTSCSP_Analyse, TTSCSP_Form, TTSCSP_Choose, TTSCSP_Estimate, TTSCSP_HalfSteps;
+extern PetscLogEvent RealAMG_Coarsen, RealAMG_Pack, RealAMG_Cycle, RealAMG_Finest;
+
+PetscErrorCode PCCreate_TTSCSP(PC);
+PetscErrorCode KSPCreate_COCG(KSP);
+
+#endif
