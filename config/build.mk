@@ -45,8 +45,8 @@ $(CONFIG)/sources: FORCE
 # --exclude-libs hides whatever comes from a static hypre, MUMPS or CHOLMOD.
 $(LIBRARY).$(VERSION): $(LIBRARY_OBJECTS) $(CONFIG)/sources
 	@mkdir -p $(@D)
-	$(call show,LD) $(LINK) -shared -Wl,-soname,$(SONAME) -Wl,-z,defs -Wl,--exclude-libs,ALL -o $@ $(LIBRARY_OBJECTS) \
-	  $(FOUND_PACKAGE_LIBS) $(FOUND_PETSC_LIBS) -ldl -lm
+	$(call show,LD) $(LINK) -shared -Wl,-soname,$(SONAME) -Wl,-z,defs -Wl,--exclude-libs,ALL -Wl,--version-script=config/exports.map \
+	  -o $@ $(LIBRARY_OBJECTS) $(FOUND_PACKAGE_LIBS) $(FOUND_PETSC_LIBS) -ldl -lm
 
 $(LIBRARY): $(LIBRARY).$(VERSION)
 	@ln -sf $(<F) $(@D)/$(SONAME) && ln -sf $(SONAME) $@

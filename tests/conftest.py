@@ -1,5 +1,12 @@
 """The markers, and the closing line that scripts read."""
 
+import os
+
+# A waiting MPICH rank spins through its time slice, which is ruinous with more ranks than cores. It takes all three to stop that.
+os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
+os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "0")
+os.environ.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")
+
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "clients: needs DOLFINx, SLEPc, petsc4py or pip; run by `make test-clients`")

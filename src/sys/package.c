@@ -1,4 +1,5 @@
 #include "sys/package.h"
+#include "sys/abi.h"
 #include "real/real.h"
 
 PetscLogEvent TTSCSP_Analyse, TTSCSP_Form, TTSCSP_Choose, TTSCSP_Estimate, TTSCSP_HalfSteps;
@@ -24,6 +25,9 @@ static PetscErrorCode TTSCSPFinalizePackage(void)
 @*/
 PetscErrorCode TTSCSPInitializePackage(void)
 {
+  const PetscErrorCode mismatch = initialized ? PETSC_SUCCESS : AbiCheck();
+
+  if (mismatch) return mismatch;
   PetscFunctionBegin;
   if (initialized) PetscFunctionReturn(PETSC_SUCCESS);
   initialized = PETSC_TRUE;

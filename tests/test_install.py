@@ -1,0 +1,83 @@
+"""Installing, using the installed copy, uninstalling, and the source archive."""
+
+import re
+import shutil
+import tarfile
+
+import harness
+import pytest
+from toolchain import make
+
+DOWNSTREAM = harness.ROOT / "examples" / "downstream"
+
+
+def install(*settings):
+    """Installs the build under test as it is; -o keeps make from building it again with other flags."""
+    make("-o", "all", "install", f"BUILD={harness.BUILD}", *settings)
+
+
+def files(folder):
+    return {str(p.relative_to(folder)) for p in folder.rglob("*") if not p.is_dir()}
+
+
+@pytest.fixture(scope="module")
+def prefix(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("prefix")
+    install(f"PREFIX={folder}")
+    return folder
+
+
+def test_installed_solver_loads_the_installed_library(prefix):
+    loaded = re.search(r"libttscsp\.so\.\d+ => (\S+)", harness.run("ldd", prefix / "bin" / "ttscsp-solve").stdout)
+    assert loaded[1].startswith(str(prefix))
+    for file in "bin/ttscsp-solve", "lib/libttscsp.so":
+        assert str(harness.BUILD / "lib") not in harness.run("readelf", "-d", prefix / file).stdout
+
+
+def test_check_passes(prefix):
+    assert "5 passed, 0 failed" in make("check", f"PREFIX={prefix}").stdout
+
+
+def test_check_without_an_installed_copy_says_so(tmp_path):
+    done = make("check", f"PREFIX={tmp_path}", check=False)
+    assert done.returncode and "nothing is installed" in done.stdout
+
+
+@pytest.mark.skipif(not shutil.which("cmake"), reason="needs CMake")
+def test_cmake_finds_the_installed_copy(prefix, tmp_path):
+    harness.run("cmake", "-S", DOWNSTREAM, "-B", tmp_path, f"-DCMAKE_PREFIX_PATH={prefix}")
+    make(cwd=tmp_path)
+    output = harness.run(tmp_path / "main", "-ksp_view", ranks=2).stdout
+    assert "type: ttscsp" in output and float(re.search(r"true residual (\S+)\s*$", output)[1]) < 1e-7
+
+
+def test_destdir_stages_and_uninstall_removes_only_ours(tmp_path):
+    stage = tmp_path / "a stage"
+    settings = f"DESTDIR={stage}", "PREFIX=/opt/ttscsp"
+    install(*settings)
+    root = stage / "opt" / "ttscsp"
+    assert {"bin/ttscsp-solve", "include/ttscsp.h", "lib/libttscsp.so"} < files(root)
+    description = (root / "lib" / "pkgconfig" / "ttscsp.pc").read_text()
+    assert description.startswith("prefix=/opt/ttscsp\n") and "@" not in description
+    (root / "lib" / "libother.so").touch()
+    make("uninstall", *settings)
+    assert files(stage) == {"opt/ttscsp/lib/libother.so"}
+
+
+@pytest.mark.skipif(not any((harness.ROOT / name).exists() for name in (".git", "MANIFEST")), reason="needs a checkout or an archive")
+def test_archive_makes_the_same_archive(tmp_path):
+    make("dist", f"BUILD={tmp_path}")
+    (archive,) = tmp_path.glob("ttscsp-*.tar.gz")
+    harness.run("tar", "-xzf", archive, "-C", tmp_path)
+    source = tmp_path / archive.name.removesuffix(".tar.gz")
+    listed = files(source)
+    assert {"makefile", "LICENSE", "config/configure", "include/ttscsp.h"} < listed
+
+    (source / "stray").touch()
+    make("dist", cwd=source)
+    with tarfile.open(source / "build" / archive.name) as again:
+        assert {name.partition("/")[2] for name in again.getnames()} == listed
+
+    (source / "MANIFEST").unlink()
+    done = make("dist", cwd=source, check=False)
+    assert done.returncode and "needs a git checkout or an unpacked archive" in done.stdout
