@@ -56,6 +56,9 @@ define link_program
 $(call show,LD) $(LINK) -o $@ $(filter %.o,$^) $(PROGRAM_LIBS)
 endef
 
+# tests/programs/read.c drives the solver's readers.
+$(SOLVER) $(BUILD)/tests/read: PROGRAM_LIBS += $(FOUND_ZLIB_LIBS)
+$(BUILD)/tests/read: $(filter-out %/main.o,$(SOLVER_OBJECTS))
 $(SOLVER): $(SOLVER_OBJECTS) $(LIBRARY)
 	$(link_program)
 $(BUILD)/tests/%: $(BUILD)/obj/tests/programs/%.o $(LIBRARY)

@@ -50,6 +50,11 @@ flags_CHOLMOD() {
   fi
 }
 
+flags_ZLIB() {
+  cflags=$(includes ${dir:+"$dir/include"})
+  libs=-lz
+}
+
 # Prints why the probe $1 cannot share a process with PETSc's MPI, or nothing.
 mpi_fault() {
   other=$(mpi_libraries "$1" | grep -vxF "${petsc_mpi:-none}" | head -n 1)

@@ -1,0 +1,6 @@
+#include <zlib.h>
+
+gzFile probe(int fd)
+{
+  return gzdopen(fd, "rb");
+}

@@ -1,0 +1,250 @@
+/* Reads a file in parallel, so that no rank holds much more than its share of the entries. */
+#include "solve.h"
+#include <sys/stat.h>
+
+#define BATCH 8192
+
+PetscErrorCode EntriesAppend(Entries *list, PetscInt row, PetscInt column, PetscScalar value)
+{
+  PetscFunctionBeginUser;
+  if (list->count == list->capacity) {
+    list->capacity += list->capacity / 2 + BATCH;
+    PetscCall(PetscRealloc((size_t)list->capacity * sizeof(PetscInt), &list->rows));
+    PetscCall(PetscRealloc((size_t)list->capacity * sizeof(PetscInt), &list->columns));
+    PetscCall(PetscRealloc((size_t)list->capacity * sizeof(PetscScalar), &list->values));
+  }
+  list->rows[list->count]     = row;
+  list->columns[list->count]  = column;
+  list->values[list->count++] = value;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode EntriesDestroy(Entries *list)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PetscFree(list->rows));
+  PetscCall(PetscFree(list->columns));
+  PetscCall(PetscFree(list->values));
+  list->count = list->capacity = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode EntriesToMat(Entries *list, PetscInt block, Mat *A)
+{
+  PetscFunctionBeginUser;
+  PetscCall(MatCreate(PETSC_COMM_WORLD, A));
+  PetscCall(MatSetSizes(*A, PETSC_DECIDE, PETSC_DECIDE, (PetscInt)list->header.rows, (PetscInt)list->header.columns));
+  PetscCall(MatSetBlockSize(*A, block));
+  PetscCall(MatSetType(*A, MATAIJ));
+  PetscCall(MatSetPreallocationCOO(*A, list->count, list->rows, list->columns));
+  PetscCall(MatSetValuesCOO(*A, list->values, INSERT_VALUES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode EntriesCheckRows(const char name[], int64_t rows, int64_t entries)
+{
+  PetscFunctionBeginUser;
+  Require(rows <= PetscMax(entries, 1 << 22), "%s: it has %lld rows but at most %lld entries, so some rows are empty: check its sizes",
+          name, (long long)rows, (long long)entries);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Take(Entries *list, const Entry *e)
+{
+  PetscFunctionBeginUser;
+  if (!list->header.dense || e->real != 0 || e->imaginary != 0)
+    PetscCall(EntriesAppend(list, (PetscInt)e->row, (PetscInt)e->column, PetscCMPLX(e->real, e->imaginary)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes the failure that comes first in the file an error on all ranks. Each rank has counted only its own lines. */
+static PetscErrorCode RaiseFirst(const char path[], Source *s)
+{
+  char        message[TEXT_SIZE] = "";
+  PetscMPIInt rank, size, first;
+  int64_t     line;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  first = s->error[0] ? rank : size;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, PETSC_COMM_WORLD));
+  if (first == size) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Scan(&s->line, &line, 1, MPI_INT64_T, MPI_SUM, PETSC_COMM_WORLD));
+  if (s->in_line) PetscCall(PetscSNPrintf(message, sizeof(message), "%s, line %lld: %s", path, (long long)line, s->error));
+  else PetscCall(PetscSNPrintf(message, sizeof(message), "%s: %s", path, s->error));
+  PetscCallMPI(MPI_Bcast(message, TEXT_SIZE, MPI_CHAR, first, PETSC_COMM_WORLD));
+  SETERRQ(PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "%s", message);
+}
+
+/* Plain text with indices can be parsed from any line on, if every rank sees the same file. Opens it on the other ranks. */
+static PetscErrorCode CanSlice(const char path[], Reader *r, PetscMPIInt rank, int *can)
+{
+  struct stat status;
+  int64_t     here[3] = {-1, 0, 0}, root[3];
+
+  PetscFunctionBeginUser;
+  if (!stat(path, &status) && S_ISREG(status.st_mode)) {
+    here[0] = status.st_size;
+    here[1] = status.st_mtime;
+  }
+  here[2] = !rank && !r->header.binary && !r->header.dense && r->source.size >= 0 && r->source.unit == 1;
+  PetscCall(PetscArraycpy(root, here, 3));
+  PetscCallMPI(MPI_Bcast(root, 3, MPI_INT64_T, 0, PETSC_COMM_WORLD));
+  *can = root[2] && here[0] == root[0] && here[1] == root[1] && (!rank || SourceOpen(&r->source, path));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, can, 1, MPI_INT, MPI_MIN, PETSC_COMM_WORLD));
+  if (rank && !*can) r->source.error[0] = '\0';
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each rank parses the lines that start in its own range of bytes. */
+static PetscErrorCode ReadSlice(Reader *r, PetscMPIInt rank, PetscMPIInt size, Entries *list)
+{
+  Source *s    = &r->source;
+  int64_t body = SourceTell(s);
+  Entry   entry;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Bcast(&body, 1, MPI_INT64_T, 0, PETSC_COMM_WORLD));
+  const int64_t share = (s->size - body) / size + 1, start = body + rank * share;
+
+  if (rank) {
+    char line[SOURCE_MAX_LINE + 1];
+    bool cut;
+
+    if (SourceSeek(s, start - 1)) (void)SourceLine(s, line, &cut);
+    s->line = 0;
+  }
+  while (MarketNext(r, start + share, &entry)) {
+    PetscCall(Take(list, &entry));
+    if (r->count % BATCH == 0) Progress("reading, %.0f%%: %s", 100 * (double)(SourceTell(s) - start) / (double)share, list->path);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rank 0 reads, and deals out batches in turn. An empty batch ends the game. */
+static PetscErrorCode ReadAndDeal(Reader *r, PetscMPIInt rank, PetscMPIInt size, Entries *list)
+{
+  const int bytes = (int)sizeof(Entry);
+  Entry    *batch;
+  int       count = BATCH;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc1(BATCH, &batch));
+  for (int to = 0; !rank && count == BATCH; to = (to + 1) % size) {
+    for (count = 0; count < BATCH && ReaderNext(r, &batch[count]);) count++;
+    for (int k = 0; !to && k < count; k++) PetscCall(Take(list, &batch[k]));
+    if (to && count) PetscCallMPI(MPI_Send(batch, count * bytes, MPI_BYTE, to, 0, PETSC_COMM_WORLD));
+    if (count == BATCH) Progress("reading, %.0f%%: %s", 100 * (double)r->count / (double)r->header.entries, list->path);
+  }
+  for (int to = 1; !rank && to < size; to++) PetscCallMPI(MPI_Send(batch, 0, MPI_BYTE, to, 0, PETSC_COMM_WORLD));
+  while (rank && count) {
+    MPI_Status status;
+
+    PetscCallMPI(MPI_Recv(batch, BATCH * bytes, MPI_BYTE, 0, 0, PETSC_COMM_WORLD, &status));
+    PetscCallMPI(MPI_Get_count(&status, MPI_BYTE, &count));
+    for (int k = 0; k < count / bytes; k++) PetscCall(Take(list, &batch[k]));
+  }
+  PetscCall(PetscFree(batch));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A file that claims a symmetry and yet lists (i, j) and (j, i) may mean their sum or either one. */
+static PetscErrorCode RefuseBothTriangles(const Entries *list)
+{
+  int       seen[2] = {0, 0};
+  long long twice   = 0;
+  Entries   folded  = {.header = list->header};
+  PetscInt  start, end;
+  Mat       marks;
+
+  PetscFunctionBeginUser;
+  for (PetscCount k = 0; k < list->count; k++)
+    if (list->rows[k] != list->columns[k] && list->values[k] != 0) seen[list->rows[k] < list->columns[k]] = 1;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, seen, 2, MPI_INT, MPI_MAX, PETSC_COMM_WORLD));
+  if (!seen[0] || !seen[1]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(EntriesCheckRows(list->path, list->header.rows, 2 * list->header.entries));
+  /* Fold onto one triangle, with 1 for an entry from below and i for one from above. */
+  for (PetscCount k = 0; k < list->count; k++) {
+    const PetscInt i = list->rows[k], j = list->columns[k];
+
+    if (i != j && list->values[k] != 0) PetscCall(EntriesAppend(&folded, PetscMax(i, j), PetscMin(i, j), i > j ? 1 : PETSC_i));
+  }
+  PetscCall(EntriesToMat(&folded, 1, &marks));
+  PetscCall(EntriesDestroy(&folded));
+  PetscCall(MatGetOwnershipRange(marks, &start, &end));
+  for (PetscInt i = start; i < end; i++) {
+    const PetscScalar *values;
+    PetscInt           count;
+
+    PetscCall(MatGetRow(marks, i, &count, NULL, &values));
+    for (PetscInt k = 0; k < count; k++) twice += PetscRealPart(values[k]) > 0 && PetscImaginaryPart(values[k]) > 0;
+    PetscCall(MatRestoreRow(marks, i, &count, NULL, &values));
+  }
+  PetscCall(MatDestroy(&marks));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &twice, 1, MPI_LONG_LONG, MPI_SUM, PETSC_COMM_WORLD));
+  Require(!twice, "%s: its banner claims a symmetry, but %lld of its entries stand in both triangles: keep one triangle, or say general",
+          list->path, twice);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddMirrorImages(Entries *list)
+{
+  const Mirror     mirror = list->header.mirror;
+  const PetscCount stored = list->count;
+
+  PetscFunctionBeginUser;
+  for (PetscCount k = 0; k < stored; k++) {
+    const PetscScalar value = list->values[k], image = mirror == MIRROR_HERMITIAN ? PetscConj(value)
+                                                       : mirror == MIRROR_SKEW    ? -value
+                                                                                  : value;
+
+    if (list->rows[k] != list->columns[k]) PetscCall(EntriesAppend(list, list->columns[k], list->rows[k], image));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Read(Reader *r, bool prefer_vectors, Entries *list)
+{
+  PetscMPIInt rank, size;
+  int64_t     found;
+  int         slice;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  if (!rank && ReaderOpen(r, list->path, prefer_vectors) && sizeof(PetscInt) == 4 &&
+      PetscMax(r->header.rows, r->header.columns) >= INT32_MAX)
+    (void)SourceFail(&r->source, "%lld x %lld is beyond this PETSc's 32-bit indices: build against one with 64-bit indices",
+                     (long long)r->header.rows, (long long)r->header.columns);
+  PetscCall(RaiseFirst(list->path, &r->source));
+  PetscCallMPI(MPI_Bcast(&r->header, (int)sizeof(Header), MPI_BYTE, 0, PETSC_COMM_WORLD));
+  list->header = r->header;
+  PetscCall(CanSlice(list->path, r, rank, &slice));
+  PetscCall((slice ? ReadSlice : ReadAndDeal)(r, rank, size, list));
+  PetscCall(RaiseFirst(list->path, &r->source));
+  PetscCallMPI(MPI_Allreduce(&r->count, &found, 1, MPI_INT64_T, MPI_SUM, PETSC_COMM_WORLD));
+  if (!rank) (void)ReaderCheckCount(r, found);
+  PetscCall(RaiseFirst(list->path, &r->source));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode EntriesRead(const char path[], bool prefer_vectors, Entries *list)
+{
+  Reader *reader;
+
+  PetscFunctionBeginUser;
+  *list = (Entries){.path = path};
+  Progress("reading %s ...", path);
+  PetscCall(PetscNew(&reader));
+  reader->source.fd = reader->lengths.fd = reader->indices.fd = -1;
+  const PetscErrorCode code                                   = Read(reader, prefer_vectors, list);
+  ReaderClose(reader);
+  PetscCall(PetscFree(reader));
+  PetscCall(code);
+  if (list->header.mirror) {
+    PetscCall(RefuseBothTriangles(list));
+    PetscCall(AddMirrorImages(list));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,134 @@
+/* Files that are replaced whole or not at all. */
+#include "solve.h"
+#include <errno.h>
+#include <fcntl.h>
+#include <libgen.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static bool SameFile(const struct stat *a, const struct stat *b)
+{
+  return a->st_dev == b->st_dev && a->st_ino == b->st_ino;
+}
+
+/* Our own stdout or stderr under another name, such as /dev/stdout, or else -1. */
+static int StandardStream(const struct stat *status)
+{
+  struct stat stream;
+
+  for (int fd = STDOUT_FILENO; fd <= STDERR_FILENO; fd++)
+    if (!fstat(fd, &stream) && SameFile(status, &stream)) return fd;
+  return -1;
+}
+
+/* The absolute name, with links followed, of a file that need not exist. */
+static int Resolve(const char path[], char target[PETSC_MAX_PATH_LEN])
+{
+  char  folder[PETSC_MAX_PATH_LEN], name[PETSC_MAX_PATH_LEN];
+  char *real = realpath(path, NULL);
+  int   length;
+
+  if (real) length = snprintf(target, PETSC_MAX_PATH_LEN, "%s", real);
+  else {
+    if (errno != ENOENT || path[strlen(path) - 1] == '/') return errno;
+    (void)snprintf(folder, sizeof(folder), "%s", path);
+    (void)snprintf(name, sizeof(name), "%s", path);
+    real = realpath(dirname(folder), NULL);
+    if (!real) return errno;
+    length = snprintf(target, PETSC_MAX_PATH_LEN, "%s/%s", real, basename(name));
+  }
+  free(real);
+  return length < PETSC_MAX_PATH_LEN ? 0 : ENAMETOOLONG;
+}
+
+int OutputOpen(Output *o, const char path[])
+{
+  struct stat status;
+  const bool  exists = !stat(path, &status);
+  int         fd;
+
+  *o = (Output){0};
+  if (exists && StandardStream(&status) >= 0) fd = dup(StandardStream(&status));
+  else if (exists && !S_ISREG(status.st_mode)) fd = open(path, O_WRONLY | O_CLOEXEC);
+  else {
+    const int    error = Resolve(path, o->target);
+    const mode_t mask  = umask(0);
+
+    (void)umask(mask);
+    if (error) return error;
+    if (exists && access(path, W_OK)) return errno;
+    (void)snprintf(o->temporary, sizeof(o->temporary), "%.*s/.ttscsp-XXXXXX", (int)(strrchr(o->target, '/') - o->target), o->target);
+    fd = mkstemp(o->temporary);
+    if (fd >= 0) (void)fchmod(fd, exists ? status.st_mode & 0777 : 0666 & ~mask);
+  }
+  if (fd < 0) return errno;
+  o->stream = fdopen(fd, "w");
+  return o->stream ? 0 : errno;
+}
+
+int OutputClose(Output *o, bool keep)
+{
+  int error = 0;
+
+  if (fflush(o->stream) || ferror(o->stream)) error = errno ? errno : EIO;
+  if (!error && keep && o->temporary[0] && fsync(fileno(o->stream)) && errno != EINVAL) error = errno;
+  if (fclose(o->stream) && !error) error = errno;
+  if (!o->temporary[0]) return error;
+  if (!error && keep && rename(o->temporary, o->target)) error = errno;
+  if (error || !keep) (void)unlink(o->temporary);
+  return error;
+}
+
+PetscErrorCode OutputRaise(const char path[], int error)
+{
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Bcast(&error, 1, MPI_INT, 0, PETSC_COMM_WORLD));
+  PetscCheck(!error, PETSC_COMM_WORLD, PETSC_ERR_FILE_WRITE, "%s: cannot write it: %s", path, strerror(error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static int Probe(const char path[])
+{
+  struct stat status;
+  Output      output;
+
+  /* To open and close a pipe would end its reader. */
+  if (!stat(path, &status) && S_ISFIFO(status.st_mode)) return access(path, W_OK) ? errno : 0;
+  const int error = OutputOpen(&output, path);
+  return error ? error : OutputClose(&output, false);
+}
+
+static bool Collide(const char a[], const char b[])
+{
+  struct stat first, second;
+  char        one[PETSC_MAX_PATH_LEN], two[PETSC_MAX_PATH_LEN];
+
+  if (!b[0]) return false;
+  if (!stat(a, &first) && !stat(b, &second)) return S_ISREG(first.st_mode) && SameFile(&first, &second);
+  return !Resolve(a, one) && !Resolve(b, two) && !strcmp(one, two);
+}
+
+PetscErrorCode OutputsCheck(const Files *f)
+{
+  const struct {
+    const char *option, *path;
+  } all[] = {{"-json", f->json}, {"-x", f->x}, {"-A", f->A}, {"-W", f->W}, {"-T", f->T}, {"-b", f->b}, {"-options_file", f->options}};
+  const int   count = (int)PETSC_STATIC_ARRAY_LENGTH(all), outputs = 2;
+  PetscMPIInt rank;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  for (int k = 0; k < outputs; k++) {
+    const char *path = all[k].path, *ending = strrchr(path, '.');
+    int         other = k + 1;
+
+    if (!path[0]) continue;
+    while (!rank && other < count && !Collide(path, all[other].path)) other++;
+    PetscCallMPI(MPI_Bcast(&other, 1, MPI_INT, 0, PETSC_COMM_WORLD));
+    Require(other == count, "%s %s would overwrite the file of %s: choose another name", all[k].option, path, all[other].option);
+    Require(!ending || strcmp(ending, ".gz") != 0, "%s %s: outputs are not compressed, so leave out the .gz", all[k].option, path);
+    PetscCall(OutputRaise(path, rank ? 0 : Probe(path)));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,108 @@
+/* The summary, for people and for scripts. */
+#include "solve.h"
+
+#define Print(...) PetscCall(PetscPrintf(PETSC_COMM_WORLD, __VA_ARGS__))
+
+static int Ranks(void)
+{
+  int size = 1;
+
+  (void)MPI_Comm_size(MPI_COMM_WORLD, &size);
+  return size;
+}
+
+PetscErrorCode ReportSystem(const System *s)
+{
+  PetscFunctionBeginUser;
+  ProgressClear();
+  Print("matrix           %s\n", s->matrix);
+  Print("size             %" PetscInt_FMT " unknowns, %.0f nonzeros, %s\n", s->rows, s->nonzeros,
+        s->symmetric ? "symmetric" : "not symmetric");
+  Print("right-hand side  %s", s->side);
+  if (s->sides > 1) Print(", %" PetscInt_FMT " columns", s->sides);
+  Print("\n");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ReportOutcome(const System *s, const Outcome *o)
+{
+  PetscFunctionBeginUser;
+  ProgressClear();
+  Print("solver           %s with %s", o->ksp, o->pc);
+  if (o->inner) Print(" (inner %s)", o->inner);
+  Print(" on %d rank%s\n", Ranks(), Ranks() == 1 ? "" : "s");
+  if (o->note[0]) Print("note             %s\n", o->note);
+  Print("iterations       %" PetscInt_FMT " (%s)\n", o->iterations, o->reason);
+  Print("true residual    %.2e (wanted %.2e)\n", (double)o->residual, (double)o->rtol);
+  Print("time             %.3f s input, %.3f s set-up, %.3f s solve\n", s->seconds, o->setup_seconds, o->solve_seconds);
+  Print("peak memory      %.0f MB%s\n", o->peak_megabytes, Ranks() == 1 ? "" : " over all ranks");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The length of the well-formed UTF-8 character at c, or 0. A file's name may hold any bytes. */
+static int CharacterLength(const unsigned char *c)
+{
+  const int length = *c < 0x80 ? 1 : *c < 0xc2 ? 0 : *c < 0xe0 ? 2 : *c < 0xf0 ? 3 : *c < 0xf5 ? 4 : 0;
+
+  for (int k = 1; k < length; k++)
+    if ((c[k] & 0xc0) != 0x80) return 0;
+  if ((*c == 0xe0 && c[1] < 0xa0) || (*c == 0xed && c[1] > 0x9f) || (*c == 0xf0 && c[1] < 0x90) || (*c == 0xf4 && c[1] > 0x8f)) return 0;
+  return length;
+}
+
+/* Every member but the first follows a comma. An empty text is null. */
+static void Text(FILE *stream, const char key[], const char text[])
+{
+  (void)fprintf(stream, ",\n  \"%s\": %s", key, text && text[0] ? "\"" : "null");
+  if (!text || !text[0]) return;
+  for (const unsigned char *c = (const unsigned char *)text; *c;) {
+    const int length = CharacterLength(c);
+
+    if (!length || *c < ' ' || *c == '"' || *c == '\\') (void)fprintf(stream, "\\u%04x", *c);
+    else (void)fwrite(c, 1, (size_t)length, stream);
+    c += length ? length : 1;
+  }
+  (void)fputc('"', stream);
+}
+
+static void Number(FILE *stream, const char key[], double value)
+{
+  if (isfinite(value)) (void)fprintf(stream, ",\n  \"%s\": %.15g", key, value);
+  else Text(stream, key, NULL);
+}
+
+int ReportJSON(const char path[], Status status, const char message[], const System *s, const Outcome *o)
+{
+  Output    output;
+  const int error = OutputOpen(&output, path);
+  FILE     *f     = output.stream;
+
+  if (error) return error;
+  (void)fprintf(f, "{\n  \"solved\": %s", status == STATUS_SOLVED ? "true" : "false");
+  Number(f, "exit_status", status);
+  Text(f, "message", message);
+  (void)fprintf(f, ",\n  \"version\": \"%d.%d.%d\"", TTSCSP_VERSION_MAJOR, TTSCSP_VERSION_MINOR, TTSCSP_VERSION_PATCH);
+  Number(f, "ranks", Ranks());
+  if (o) {
+    Text(f, "matrix", s->matrix);
+    Text(f, "right_hand_side", s->side);
+    Number(f, "unknowns", (double)s->rows);
+    Number(f, "nonzeros", s->nonzeros);
+    Number(f, "columns", (double)s->sides);
+    (void)fprintf(f, ",\n  \"symmetric\": %s", s->symmetric ? "true" : "false");
+    Text(f, "ksp", o->ksp);
+    Text(f, "pc", o->pc);
+    Text(f, "inner", o->inner);
+    Text(f, "note", o->note);
+    Text(f, "reason", o->reason);
+    Number(f, "iterations", (double)o->iterations);
+    Number(f, "rtol", o->rtol);
+    Number(f, "residual", o->residual);
+    Number(f, "input_seconds", s->seconds);
+    Number(f, "setup_seconds", o->setup_seconds);
+    Number(f, "solve_seconds", o->solve_seconds);
+    Number(f, "peak_megabytes", o->peak_megabytes);
+  }
+  (void)fputs("\n}\n", f);
+  return OutputClose(&output, true);
+}

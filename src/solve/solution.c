@@ -1,0 +1,79 @@
+/* Writes the solution. Rank 0 takes the other ranks' parts one piece at a time. */
+#include "solve.h"
+#include <strings.h>
+
+#define PIECE 8192
+
+static void PutBigEndian(FILE *stream, uint64_t bits, size_t width)
+{
+  while (width--) (void)putc_unlocked((int)(bits >> 8 * width & 0xff), stream);
+}
+
+/* A failure stays in the stream, where OutputClose() finds it. */
+static void PutValues(FILE *stream, bool text, const PetscScalar values[], PetscInt count)
+{
+  for (PetscInt i = 0; i < count && !ferror(stream); i++) {
+    const double parts[2] = {PetscRealPart(values[i]), PetscImaginaryPart(values[i])};
+    uint64_t     bits[2];
+
+    memcpy(bits, parts, sizeof(bits));
+    if (text) (void)fprintf(stream, "%.17g %.17g\n", parts[0], parts[1]);
+    for (int k = 0; k < 2 && !text; k++) PutBigEndian(stream, bits[k], 8);
+  }
+}
+
+/* The stream is NULL except on rank 0. */
+static PetscErrorCode PutVector(FILE *stream, bool text, Vec x)
+{
+  const PetscInt    *ranges;
+  const PetscScalar *values;
+  PetscScalar       *piece;
+  PetscMPIInt        rank, size;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  PetscCall(VecGetOwnershipRanges(x, &ranges));
+  PetscCall(VecGetArrayRead(x, &values));
+  PetscCall(PetscMalloc1(PIECE, &piece));
+  if (stream) PutValues(stream, text, values, ranges[1]);
+  for (PetscMPIInt from = 1; from < size; from++) {
+    const PetscInt length = ranges[from + 1] - ranges[from];
+
+    for (PetscInt done = 0; done < length && (stream || rank == from); done += PIECE) {
+      const int count = (int)PetscMin(PIECE, length - done);
+
+      if (stream) {
+        PetscCallMPI(MPI_Recv(piece, count, MPIU_SCALAR, from, 0, PETSC_COMM_WORLD, MPI_STATUS_IGNORE));
+        PutValues(stream, text, piece, count);
+      } else PetscCallMPI(MPI_Ssend(values + done, count, MPIU_SCALAR, 0, 0, PETSC_COMM_WORLD));
+    }
+  }
+  PetscCall(PetscFree(piece));
+  PetscCall(VecRestoreArrayRead(x, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SolutionWrite(const char path[], const System *s)
+{
+  const char *ending = strrchr(path, '.');
+  const bool  text   = ending && !strcasecmp(ending, ".mtx");
+  Output      output = {0};
+  PetscMPIInt rank;
+
+  PetscFunctionBeginUser;
+  Progress("writing %s ...", path);
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  PetscCall(OutputRaise(path, rank ? 0 : OutputOpen(&output, path)));
+  if (!rank && text)
+    (void)fprintf(output.stream, "%%%%MatrixMarket matrix array complex general\n%lld %lld\n", (long long)s->rows, (long long)s->sides);
+  for (PetscInt k = 0; k < s->sides; k++) {
+    if (!rank && !text) {
+      PutBigEndian(output.stream, VEC_FILE_CLASSID, sizeof(PetscInt));
+      PutBigEndian(output.stream, (uint64_t)s->rows, sizeof(PetscInt));
+    }
+    PetscCall(PutVector(output.stream, text, s->x[k]));
+  }
+  PetscCall(OutputRaise(path, rank ? 0 : OutputClose(&output, true)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

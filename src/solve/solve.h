@@ -1,0 +1,104 @@
+/* The parts of ttscsp-solve. All of it runs on PETSC_COMM_WORLD. */
+#ifndef TTSCSP_SOLVE_H
+#define TTSCSP_SOLVE_H
+
+#include <ttscsp.h>
+#include "problems.h"
+#include "reader.h"
+
+#define TEXT_SIZE 2048
+
+/* Fails on all ranks together, for something that the user can put right. */
+#define Require(condition, ...) PetscCheck(condition, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, __VA_ARGS__)
+
+/* errors.c */
+typedef enum { STATUS_SOLVED, STATUS_NOT_SOLVED, STATUS_BAD_INPUT, STATUS_CANNOT_WRITE, STATUS_OTHER } Status;
+
+/* Before PetscInitialize(): from here on an error is kept, not traced. */
+PetscErrorCode ErrorsCatch(void);
+/* After PetscInitialize(). */
+PetscErrorCode ErrorsStart(void);
+/* Prints the error once. Where the other ranks have not failed too, it ends them all and does not return. */
+Status ErrorsReport(PetscErrorCode, const char **message);
+void   ErrorsStop(void);
+
+/* progress.c: one line on the terminal, rewritten in place during long work */
+PetscErrorCode ProgressStart(void);
+void           Progress(const char format[], ...) PETSC_ATTRIBUTE_FORMAT(1, 2);
+void           ProgressClear(void);
+
+/* entries.c: this rank's share of a file's entries, from any rows, with the mirror images */
+typedef struct {
+  const char  *path;
+  Header       header;
+  PetscCount   count, capacity;
+  PetscInt    *rows, *columns;
+  PetscScalar *values;
+} Entries;
+
+PetscErrorCode EntriesRead(const char path[], bool prefer_vectors, Entries *);
+PetscErrorCode EntriesAppend(Entries *, PetscInt row, PetscInt column, PetscScalar);
+/* Refuses to allocate for a great many rows that the entries cannot fill. */
+PetscErrorCode EntriesCheckRows(const char name[], int64_t rows, int64_t entries);
+/* Sums repeated entries, and spoils the lists. */
+PetscErrorCode EntriesToMat(Entries *, PetscInt block, Mat *);
+PetscErrorCode EntriesDestroy(Entries *);
+
+/* system.c */
+typedef struct {
+  char A[PETSC_MAX_PATH_LEN], W[PETSC_MAX_PATH_LEN], T[PETSC_MAX_PATH_LEN], b[PETSC_MAX_PATH_LEN];
+  char x[PETSC_MAX_PATH_LEN], json[PETSC_MAX_PATH_LEN], options[PETSC_MAX_PATH_LEN];
+} Files;
+
+typedef struct {
+  Mat       A;
+  Vec      *b, *x;
+  PetscInt  rows, sides; /* sides counts the right-hand sides */
+  double    nonzeros, seconds;
+  PetscBool symmetric;
+  char      matrix[2 * PETSC_MAX_PATH_LEN + 128], side[PETSC_MAX_PATH_LEN + 128]; /* where they came from */
+} System;
+
+PetscErrorCode SystemCreate(const Files *, System *);
+PetscErrorCode SystemDestroy(System *);
+
+/* inspect.c: refuses empty rows and columns, and finds whether A is symmetric to rounding */
+PetscErrorCode Inspect(System *);
+
+/* solver.c */
+typedef struct {
+  char        ksp[64], pc[64], reason[64];
+  const char *inner;              /* NULL with another PC */
+  char        note[256];          /* a change of method */
+  char        failure[TEXT_SIZE]; /* empty where the system was solved */
+  PetscInt    iterations;         /* summed over the right-hand sides */
+  PetscReal   rtol, residual;     /* the largest over them */
+  double      setup_seconds, solve_seconds, peak_megabytes;
+} Outcome;
+
+PetscErrorCode Solve(System *, Outcome *);
+
+/* output.c */
+typedef struct {
+  char  target[PETSC_MAX_PATH_LEN], temporary[PETSC_MAX_PATH_LEN + 32];
+  FILE *stream;
+} Output;
+
+/* On one rank. Both give 0 or an errno. The file keeps its old contents until it is closed with `keep` and without error. */
+int OutputOpen(Output *, const char path[]);
+int OutputClose(Output *, bool keep);
+/* Refuses outputs that cannot be written or would replace an input. */
+PetscErrorCode OutputsCheck(const Files *);
+/* Fails on all ranks where rank 0 has an errno. */
+PetscErrorCode OutputRaise(const char path[], int error);
+
+/* solution.c */
+PetscErrorCode SolutionWrite(const char path[], const System *);
+
+/* report.c */
+PetscErrorCode ReportSystem(const System *);
+PetscErrorCode ReportOutcome(const System *, const Outcome *);
+/* On one rank; gives 0 or an errno. The outcome is NULL where no solve finished. */
+int ReportJSON(const char path[], Status, const char message[], const System *, const Outcome *);
+
+#endif

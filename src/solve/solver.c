@@ -1,0 +1,242 @@
+/* Chooses the solver, runs it, and judges the result by b - Ax. */
+#include "solve.h"
+#include <petsc/private/kspimpl.h> /* PETSc has no public way to ask which norms a method supports */
+#include <sys/resource.h>
+
+#define GMRES_RESTART 100
+
+/* Until the PC type is in the library. */
+#pragma weak PCTTSCSPGetVariant
+#pragma weak PCTTSCSPGetFailureMessage
+#pragma weak PCTTSCSPGetInnerInUse
+
+typedef struct {
+  KSP       ksp;
+  PC        pc;
+  PetscBool ours;   /* the PC is PCTTSCSP */
+  PetscBool chosen; /* we chose the KSP's type, so we may change it */
+  PetscReal best;   /* the last residual norm that was real progress, and its iteration */
+  PetscInt  best_iteration;
+  PetscBool stalled;
+  double    first_iteration; /* its time; 0 before it */
+} Solver;
+
+static PetscErrorCode Monitor(KSP ksp, PetscInt iteration, PetscReal norm, void *context)
+{
+  Solver *solver = context;
+
+  PetscFunctionBeginUser;
+  (void)ksp;
+  if (solver->first_iteration == 0) solver->first_iteration = MPI_Wtime();
+  Progress("solving: iteration %" PetscInt_FMT ", residual norm %.2e", iteration, (double)norm);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc's test, which also gives up where the residual has not lost a tenth for a long while. */
+static PetscErrorCode Converged(KSP ksp, PetscInt iteration, PetscReal norm, KSPConvergedReason *reason, void *standard)
+{
+  Solver   *solver;
+  PetscBool cocg;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPGetApplicationContext(ksp, (void *)&solver));
+  PetscCall(KSPConvergedDefault(ksp, iteration, norm, reason, standard));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPCOCG, &cocg));
+  if (!iteration || norm < 0.9 * solver->best) {
+    solver->best           = norm;
+    solver->best_iteration = iteration;
+  }
+  solver->stalled = !*reason && iteration - solver->best_iteration >= (cocg ? 50 : 2 * GMRES_RESTART) ? PETSC_TRUE : PETSC_FALSE;
+  if (solver->stalled) *reason = KSP_DIVERGED_BREAKDOWN;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* COCG needs a symmetric preconditioner as well as a symmetric matrix. */
+static PetscErrorCode DefaultType(const Solver *solver, PetscBool symmetric, KSPType *type)
+{
+  PCTTSCSPVariant variant;
+
+  PetscFunctionBeginUser;
+  *type = KSPGMRES;
+  if (!solver->ours) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCTTSCSPGetVariant(solver->pc, &variant));
+  if (variant == PC_TTSCSP_VARIANT_GSOR) *type = KSPRICHARDSON;
+  else if (symmetric && (variant == PC_TTSCSP_VARIANT_TTSCSP || variant == PC_TTSCSP_VARIANT_TSCSP || variant == PC_TTSCSP_VARIANT_SCSP))
+    *type = KSPCOCG;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets the type, then the user's options, then the true residual's norm where the type and those options allow it. */
+static PetscErrorCode UseType(KSP ksp, KSPType type)
+{
+  PetscBool norm_given;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPSetType(ksp, type));
+  PetscCall(KSPGMRESSetRestart(ksp, GMRES_RESTART));
+  PetscCall(KSPSetFromOptions(ksp));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ksp_norm_type", &norm_given));
+  for (int side = PC_LEFT; side < PC_SIDE_MAX && !norm_given; side++) {
+    if (ksp->normsupporttable[KSP_NORM_UNPRECONDITIONED][side] && (ksp->pc_side_set == PC_SIDE_DEFAULT || ksp->pc_side_set == side))
+      PetscCall(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolverCreate(const System *s, Solver *solver)
+{
+  KSPType   type;
+  PetscBool given;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPCreate(PETSC_COMM_WORLD, &solver->ksp));
+  PetscCall(KSPSetOperators(solver->ksp, s->A, s->A));
+  PetscCall(KSPSetTolerances(solver->ksp, 1e-8, 0, PETSC_DEFAULT, PETSC_DEFAULT));
+  PetscCall(KSPGetPC(solver->ksp, &solver->pc));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-pc_type", &given));
+  if (!given) PetscCall(PCSetType(solver->pc, PCTTSCSP));
+  PetscCall(PCSetFromOptions(solver->pc));
+  PetscCall(KSPSetSkipPCSetFromOptions(solver->ksp, PETSC_TRUE));
+  PetscCall(PetscObjectTypeCompare((PetscObject)solver->pc, PCTTSCSP, &solver->ours));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ksp_type", &given));
+  solver->chosen = given ? PETSC_FALSE : PETSC_TRUE;
+  if (solver->chosen) {
+    void *standard;
+
+    PetscCall(KSPSetApplicationContext(solver->ksp, solver));
+    PetscCall(KSPConvergedDefaultCreate(&standard));
+    PetscCall(KSPSetConvergenceTest(solver->ksp, Converged, standard, KSPConvergedDefaultDestroy));
+  }
+  PetscCall(DefaultType(solver, s->symmetric, &type));
+  PetscCall(UseType(solver->ksp, type));
+  PetscCall(KSPMonitorSet(solver->ksp, Monitor, solver, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One KSPSolve(), with the relative residual recomputed. */
+static PetscErrorCode Attempt(Solver *solver, Mat A, Vec b, Vec x, Outcome *o, PetscReal *residual)
+{
+  Vec         r;
+  PetscReal   norm;
+  PetscInt    iterations;
+  const char *reason;
+
+  PetscFunctionBeginUser;
+  solver->stalled = PETSC_FALSE;
+  PetscCall(KSPSolve(solver->ksp, b, x));
+  PetscCall(KSPGetIterationNumber(solver->ksp, &iterations));
+  PetscCall(KSPGetConvergedReasonString(solver->ksp, &reason));
+  PetscCall(PetscStrncpy(o->reason, solver->stalled ? "STALLED" : reason, sizeof(o->reason)));
+  o->iterations += iterations;
+  PetscCall(VecDuplicate(b, &r));
+  PetscCall(MatResidual(A, b, x, r));
+  PetscCall(VecNorm(r, NORM_2, residual));
+  PetscCall(VecNorm(b, NORM_2, &norm));
+  PetscCall(VecDestroy(&r));
+  if (norm > 0) *residual /= norm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Explain(const Solver *solver, Outcome *o)
+{
+  KSPConvergedReason reason;
+  KSPNormType        norm;
+  PCFailedReason     failed;
+  const char        *cause = NULL;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
+  PetscCall(KSPGetNormType(solver->ksp, &norm));
+  PetscCall(PCGetFailedReason(solver->pc, &failed));
+  if (solver->ours) PetscCall(PCTTSCSPGetFailureMessage(solver->pc, &cause));
+  if (cause && !cause[0]) cause = NULL;
+  if (!cause && reason == KSP_DIVERGED_PC_FAILED) cause = failed > 0 ? PCFailedReasons[failed] : "the preconditioner failed";
+  if (!cause) {
+    if (reason == KSP_DIVERGED_ITS) cause = "raise -ksp_max_it, or choose a stronger solver";
+    else if (reason < 0) cause = "the matrix may be singular, or this solver may not suit it";
+    else if (reason == KSP_CONVERGED_ATOL) cause = "the solver stopped at -ksp_atol";
+    else if (norm != KSP_NORM_UNPRECONDITIONED) cause = "this solver does not measure the true residual; -ksp_type gmres does";
+    else cause = "rounding errors limit the accuracy of this system, which may be nearly singular; raise -ksp_rtol";
+  }
+  PetscCall(PetscSNPrintf(o->failure, sizeof(o->failure), "not solved: the true residual %.2e misses -ksp_rtol %.2e (%s): %s",
+                          (double)o->residual, (double)o->rtol, o->reason, cause));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Where a method of our own choice falls short, GMRES carries on from its iterate. */
+static PetscErrorCode SolveOne(Solver *solver, Mat A, Vec b, Vec x, Outcome *o)
+{
+  KSPConvergedReason reason;
+  PetscReal          residual;
+  PetscBool          cocg, gmres;
+
+  PetscFunctionBeginUser;
+  PetscCall(Attempt(solver, A, b, x, o, &residual));
+  for (int again = 0; again < 2 && solver->chosen && !(residual <= o->rtol); again++) {
+    PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
+    PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, KSPCOCG, &cocg));
+    PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, KSPGMRES, &gmres));
+    if (reason == KSP_DIVERGED_PC_FAILED || reason == KSP_DIVERGED_ITS || reason == KSP_CONVERGED_ATOL) break;
+    if (!cocg && !(gmres && reason > 0)) break;
+    if (cocg) {
+      PetscCall(PetscSNPrintf(o->note, sizeof(o->note), "cocg stopped at a true residual of %.2e (%s), so gmres carried on",
+                              (double)residual, o->reason));
+      PetscCall(KSPMonitorCancel(solver->ksp));
+      PetscCall(UseType(solver->ksp, KSPGMRES));
+      PetscCall(KSPMonitorSet(solver->ksp, Monitor, solver, NULL));
+    }
+    PetscCall(KSPSetInitialGuessNonzero(solver->ksp, residual < 1 ? PETSC_TRUE : PETSC_FALSE));
+    PetscCall(Attempt(solver, A, b, x, o, &residual));
+    PetscCall(KSPSetInitialGuessNonzero(solver->ksp, PETSC_FALSE));
+  }
+  if (!(residual <= o->residual)) o->residual = residual;
+  if (!(residual <= o->rtol)) PetscCall(Explain(solver, o));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Describe(const Solver *solver, Outcome *o)
+{
+  static const char *const presets[] = {"auto", "icc", "ict", "cholesky", "amg", "ams"};
+  const char              *type;
+  struct rusage            usage = {0};
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPGetType(solver->ksp, &type));
+  PetscCall(PetscStrncpy(o->ksp, type, sizeof(o->ksp)));
+  PetscCall(PCGetType(solver->pc, &type));
+  PetscCall(PetscStrncpy(o->pc, type, sizeof(o->pc)));
+  if (solver->ours) {
+    PCTTSCSPInner inner;
+
+    PetscCall(PCTTSCSPGetInnerInUse(solver->pc, &inner));
+    if ((size_t)inner < PETSC_STATIC_ARRAY_LENGTH(presets)) o->inner = presets[inner];
+  }
+  (void)getrusage(RUSAGE_SELF, &usage);
+#if defined(__APPLE__)
+  usage.ru_maxrss /= 1024;
+#endif
+  o->peak_megabytes = (double)usage.ru_maxrss * 1024 / 1e6;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &o->peak_megabytes, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode Solve(System *s, Outcome *o)
+{
+  Solver solver = {0};
+
+  PetscFunctionBeginUser;
+  PetscCall(SolverCreate(s, &solver));
+  PetscCall(KSPGetTolerances(solver.ksp, &o->rtol, NULL, NULL, NULL));
+  Progress("setting up the solver ...");
+  const double start = MPI_Wtime();
+  PetscCall(KSPSetUp(solver.ksp));
+  PetscCall(KSPSetUpOnBlocks(solver.ksp));
+  const double ready = MPI_Wtime();
+  for (PetscInt k = 0; k < s->sides && !o->failure[0]; k++) PetscCall(SolveOne(&solver, s->A, s->b[k], s->x[k], o));
+  /* A PC may finish its set-up only once it sees the KSP. */
+  o->setup_seconds = PetscMax(ready, solver.first_iteration) - start;
+  o->solve_seconds = MPI_Wtime() - start - o->setup_seconds;
+  PetscCall(Describe(&solver, o));
+  PetscCall(KSPDestroy(&solver.ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,43 @@
+/* The bytes and lines of a file or pipe, gzipped or not. Like the two readers built on it, it needs neither PETSc nor MPI. */
+#ifndef TTSCSP_SOURCE_H
+#define TTSCSP_SOURCE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define SOURCE_MAX_LINE 1024
+
+typedef struct {
+  int           fd;
+  void         *gz;
+  bool          regular;    /* a file, not a pipe */
+  int64_t       size;       /* of a regular file that is not compressed, or else -1 */
+  int           unit;       /* bytes in a code unit of text: 1, 2 or 4 */
+  bool          big_endian; /* of those units */
+  int64_t       line;       /* lines read so far */
+  int64_t       offset;     /* of buffer[0] */
+  size_t        at, end;
+  unsigned char buffer[1 << 16];
+  char          error[512]; /* the first failure; empty where there is none */
+  bool          in_line;    /* that failure lies in the last line read */
+} Source;
+
+/* Fills the buffer with the start of the file. Close the source whether this succeeds or not. */
+bool    SourceOpen(Source *, const char path[]);
+void    SourceClose(Source *);
+int64_t SourceTell(const Source *);
+bool    SourceSeek(Source *, int64_t offset);
+/* The next byte, or -1 at the end and on failure. */
+int SourceByte(Source *);
+/* The uncompressed size of a regular file, or -1. It may move the position. */
+int64_t SourceMeasure(Source *);
+/* Finds the encoding and passes the byte-order mark. */
+void SourceStartText(Source *);
+/* The next line in printable ASCII, its words parted by one space, or false at the end. *cut tells that it did not fit. */
+bool SourceLine(Source *, char line[SOURCE_MAX_LINE + 1], bool *cut);
+/* Both keep the first failure and return false. */
+bool SourceFail(Source *, const char format[], ...) __attribute__((format(printf, 2, 3)));
+#define SourceFailInLine(s, ...) ((s)->in_line |= !(s)->error[0], SourceFail(s, __VA_ARGS__))
+
+#endif

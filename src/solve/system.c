@@ -1,0 +1,160 @@
+/* The system to solve, from files or built in. */
+#include "solve.h"
+
+#define MAX_SIDES 4096
+
+static const char *Format(const Header *h)
+{
+  static const char *const binary[2][2] = {{"PETSc binary, real, 32-bit", "PETSc binary, real, 64-bit"},
+                                           {"PETSc binary, complex, 32-bit", "PETSc binary, complex, 64-bit"}};
+
+  if (h->binary) return binary[h->numbers == 2][h->width == 8];
+  return h->numbers ? "Matrix Market" : "Matrix Market, a pattern, taken as ones";
+}
+
+static PetscErrorCode ReadSquare(const char path[], Entries *list)
+{
+  const Header *h = &list->header;
+
+  PetscFunctionBeginUser;
+  PetscCall(EntriesRead(path, false, list));
+  Require(h->rows == h->columns, "%s: the matrix is %lld x %lld, and it must be square%s", path, (long long)h->rows, (long long)h->columns,
+          h->vector || h->columns == 1 ? "; a right-hand side goes with -b" : "");
+  Require(h->rows > 0, "%s: the matrix has no rows", path);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadReal(const char path[], Entries *list)
+{
+  int imaginary = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(ReadSquare(path, list));
+  for (PetscCount k = 0; k < list->count; k++) imaginary |= PetscImaginaryPart(list->values[k]) != 0;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &imaginary, 1, MPI_INT, MPI_MAX, PETSC_COMM_WORLD));
+  Require(!imaginary, "%s: it has imaginary parts, but -W and -T take the real matrices in W + iT; give a complex matrix with -A", path);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadMatrix(const Files *files, System *s)
+{
+  Entries  list, T;
+  PetscInt block = 1;
+  int64_t  total;
+
+  PetscFunctionBeginUser;
+  if (files->A[0]) {
+    PetscCall(ReadSquare(files->A, &list));
+    PetscCall(PetscSNPrintf(s->matrix, sizeof(s->matrix), "%s (%s)", files->A, Format(&list.header)));
+  } else {
+    PetscCall(ReadReal(files->W, &list));
+    PetscCall(ReadReal(files->T, &T));
+    Require(list.header.rows == T.header.rows, "W in %s has %lld rows and T in %s has %lld: they must be the same size", files->W,
+            (long long)list.header.rows, files->T, (long long)T.header.rows);
+    for (PetscCount k = 0; k < T.count; k++) PetscCall(EntriesAppend(&list, T.rows[k], T.columns[k], PETSC_i * T.values[k]));
+    PetscCall(EntriesDestroy(&T));
+    PetscCall(
+        PetscSNPrintf(s->matrix, sizeof(s->matrix), "%s (%s) + i %s (%s)", files->W, Format(&list.header), files->T, Format(&T.header)));
+  }
+  total = list.count;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &total, 1, MPI_INT64_T, MPI_SUM, PETSC_COMM_WORLD));
+  PetscCall(EntriesCheckRows(list.path, list.header.rows, total));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-mat_block_size", &block, NULL));
+  Require(block > 0 && list.header.rows % block == 0, "-mat_block_size %" PetscInt_FMT " does not divide the matrix's %lld rows", block,
+          (long long)list.header.rows);
+  Progress("assembling ...");
+  PetscCall(EntriesToMat(&list, block, &s->A));
+  PetscCall(EntriesDestroy(&list));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateVectors(System *s, PetscInt sides)
+{
+  PetscFunctionBeginUser;
+  s->sides = sides;
+  PetscCall(PetscCalloc2(sides, &s->b, sides, &s->x));
+  for (PetscInt k = 0; k < sides; k++) PetscCall(MatCreateVecs(s->A, &s->x[k], &s->b[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadSides(const char path[], System *s)
+{
+  Entries       list;
+  const Header *h = &list.header;
+
+  PetscFunctionBeginUser;
+  PetscCall(EntriesRead(path, true, &list));
+  const bool    row    = h->rows == 1 && s->rows != 1;
+  const int64_t length = row ? h->columns : h->rows, sides = row ? 1 : h->columns;
+
+  Require(length == s->rows, "%s: the right-hand side has length %lld, but the matrix has %" PetscInt_FMT " rows%s", path,
+          (long long)length, s->rows, sides == s->rows && sides > 1 ? ": several right-hand sides must be columns" : "");
+  Require(sides >= 1 && sides <= MAX_SIDES, "%s: it has %lld columns, and a run takes 1 to %d right-hand sides", path, (long long)sides,
+          MAX_SIDES);
+  PetscCall(CreateVectors(s, (PetscInt)sides));
+  for (PetscCount k = 0; k < list.count; k++)
+    PetscCall(VecSetValues(s->b[row ? 0 : list.columns[k]], 1, row ? &list.columns[k] : &list.rows[k], &list.values[k], ADD_VALUES));
+  PetscCall(EntriesDestroy(&list));
+  for (PetscInt k = 0; k < s->sides; k++) {
+    PetscCall(VecAssemblyBegin(s->b[k]));
+    PetscCall(VecAssemblyEnd(s->b[k]));
+  }
+  PetscCall(PetscSNPrintf(s->side, sizeof(s->side), "%s (%s)", path, Format(h)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Build(System *s, Vec *b)
+{
+  Problem p;
+
+  PetscFunctionBeginUser;
+  PetscCall(ProblemFromOptions(PETSC_COMM_WORLD, &p));
+  Progress("building %s ...", p.name);
+  PetscCall(ProblemCreate(PETSC_COMM_WORLD, &p, &s->A, b));
+  PetscCall(PetscSNPrintf(s->matrix, sizeof(s->matrix), "%s in %" PetscInt_FMT "D, m = %" PetscInt_FMT, p.name, p.dim, p.m));
+  if (p.random) PetscCall(PetscSNPrintf(s->side, sizeof(s->side), "random, seed %" PetscInt_FMT, p.seed));
+  else PetscCall(PetscStrncpy(s->side, p.kind == PROBLEM_EXAMPLE1 ? "the paper's" : "(1 + i) A 1", sizeof(s->side)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemCreate(const Files *files, System *s)
+{
+  const double start = MPI_Wtime();
+  Vec          given = NULL;
+  MatInfo      info;
+
+  PetscFunctionBeginUser;
+  if (files->A[0] || files->W[0]) PetscCall(ReadMatrix(files, s));
+  else PetscCall(Build(s, &given));
+  PetscCall(MatGetSize(s->A, &s->rows, NULL));
+  PetscCall(MatGetInfo(s->A, MAT_GLOBAL_SUM, &info));
+  s->nonzeros = info.nz_used;
+
+  if (files->b[0]) PetscCall(ReadSides(files->b, s));
+  else PetscCall(CreateVectors(s, 1));
+  if (!files->b[0] && given) PetscCall(VecCopy(given, s->b[0]));
+  else if (!files->b[0]) {
+    PetscInt seed = 0;
+
+    PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &seed, NULL));
+    PetscCall(ProblemRandomVector(s->b[0], seed));
+    PetscCall(PetscSNPrintf(s->side, sizeof(s->side), "random, seed %" PetscInt_FMT ", since no -b was given", seed));
+  }
+  s->symmetric = PETSC_TRUE;
+  if (!given) PetscCall(Inspect(s));
+  PetscCall(VecDestroy(&given));
+  s->seconds = MPI_Wtime() - start;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SystemDestroy(System *s)
+{
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < s->sides; k++) {
+    PetscCall(VecDestroy(&s->b[k]));
+    PetscCall(VecDestroy(&s->x[k]));
+  }
+  PetscCall(PetscFree2(s->b, s->x));
+  PetscCall(MatDestroy(&s->A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

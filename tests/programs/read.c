@@ -1,0 +1,51 @@
+/* Runs ttscsp-solve's reader on each file that is listed in the file `names`, and writes the matrix to FILE.out, or the error
+   to FILE.error. One process serves many files, which keeps the tests quick. */
+#include "solve/solve.h"
+
+static PetscErrorCode Convert(const char path[], Entries *list)
+{
+  char        name[PETSC_MAX_PATH_LEN + 8];
+  PetscViewer viewer;
+  Mat         A;
+
+  PetscFunctionBeginUser;
+  PetscCall(EntriesRead(path, false, list));
+  PetscCall(EntriesToMat(list, 1, &A));
+  PetscCall(PetscSNPrintf(name, sizeof(name), "%s.out", path));
+  PetscCall(PetscViewerBinaryOpen(PETSC_COMM_WORLD, name, FILE_MODE_WRITE, &viewer));
+  PetscCall(MatView(A, viewer));
+  PetscCall(PetscViewerDestroy(&viewer));
+  PetscCall(MatDestroy(&A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  char  path[PETSC_MAX_PATH_LEN], name[PETSC_MAX_PATH_LEN + 8];
+  FILE *names, *error;
+
+  PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
+  PetscCall(ErrorsCatch());
+  PetscCall(ErrorsStart());
+  names = fopen("names", "r");
+  Require(names, "there is no list of names");
+  while (fgets(path, sizeof(path), names)) {
+    Entries     list;
+    const char *message;
+
+    path[strcspn(path, "\n")] = '\0';
+    const PetscErrorCode code = Convert(path, &list);
+    PetscCall(EntriesDestroy(&list));
+    if (!code) continue;
+    (void)ErrorsReport(code, &message);
+    PetscCall(PetscSNPrintf(name, sizeof(name), "%s.error", path));
+    PetscCall(PetscFOpen(PETSC_COMM_WORLD, name, "w", &error));
+    PetscCall(PetscFPrintf(PETSC_COMM_WORLD, error, "%s", message));
+    PetscCall(PetscFClose(PETSC_COMM_WORLD, error));
+  }
+  (void)fclose(names);
+  ErrorsStop();
+  PetscCall(PetscPopErrorHandler());
+  PetscCall(PetscFinalize());
+  return 0;
+}
