@@ -1,5 +1,5 @@
 # Builds libttscsp.so and ttscsp-solve. docs/install.md describes the targets and the settings.
-BUILD  ?= build
+BUILD  := build
 PREFIX ?= /usr/local
 CACHE  ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/ttscsp
 PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
@@ -12,6 +12,11 @@ MAKEFLAGS += --no-print-directory
 VERSION := $(shell awk '$$2 ~ /^TTSCSP_VERSION_/ { printf "%s%s", dot, $$3; dot = "." }' include/ttscsp.h)
 SONAME  := libttscsp.so.$(firstword $(subst ., ,$(VERSION)))
 quote    = '$(subst ','\'',$1)'
+
+# `make clean` empties the build folder, so it must be ours.
+ifneq ($(if $(wildcard $(BUILD)/config/settings),,$(wildcard $(addprefix $(BUILD)/,bin include tests examples benchmarks config/*))),)
+  $(error BUILD=$(BUILD) holds files that ttscsp did not build: name a new folder)
+endif
 
 ifneq ($(filter deps clean,$(MAKECMDGOALS)),)
   include config/first.mk

@@ -43,7 +43,7 @@ $(CONFIG)/sources: FORCE
 	@echo $(SOURCES) | cmp -s - $@ || echo $(SOURCES) > $@
 
 # --exclude-libs hides whatever comes from a static hypre, MUMPS or CHOLMOD.
-$(LIBRARY).$(VERSION): $(LIBRARY_OBJECTS) $(CONFIG)/sources
+$(LIBRARY).$(VERSION): $(LIBRARY_OBJECTS) $(CONFIG)/sources config/exports.map
 	@mkdir -p $(@D)
 	$(call show,LD) $(LINK) -shared -Wl,-soname,$(SONAME) -Wl,-z,defs -Wl,--exclude-libs,ALL -Wl,--version-script=config/exports.map \
 	  -o $@ $(LIBRARY_OBJECTS) $(FOUND_PACKAGE_LIBS) $(FOUND_PETSC_LIBS) -ldl -lm

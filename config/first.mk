@@ -7,7 +7,8 @@ deps:
 	@config/deps $(LATER)
 
 clean:
-	rm -rf $(addprefix $(BUILD)/,bin lib include obj tests examples benchmarks config int64 petsc-* ttscsp-*.tar.gz memcheck lint)
+	rm -rf $(if $(wildcard $(BUILD)/config/settings),$(addprefix $(BUILD)/,bin lib include obj tests examples benchmarks config lint)) \
+	  $(patsubst %/config/settings,%,$(wildcard $(foreach l,int64 memcheck petsc-*,$(BUILD)/$l/config/settings))) $(BUILD)/ttscsp-*.tar.gz
 
 $(LATER): later
 	@:

@@ -19,8 +19,9 @@ $(CONFIG)/found.mk: $(CONFIG)/settings config/configure $(wildcard config/*.sh c
 	@env $(ASSIGNMENTS) config/configure $(BUILD)
 	@$(if $(filter info,$(MAKECMDGOALS)),,cat $(CONFIG)/info)
 
+# An older make warns of a missing include before it makes it.
 ifeq ($(wildcard $(CONFIG)/found.mk),)
-  $(shell mkdir -p $(CONFIG) && touch -t 200001010000 $(CONFIG)/found.mk)
+  $(shell mkdir -p $(CONFIG) && touch -t 200001010000 $(CONFIG)/settings $(CONFIG)/found.mk)
 endif
 include $(CONFIG)/found.mk
 

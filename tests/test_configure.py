@@ -148,3 +148,10 @@ def test_complex_petsc_is_found_where_the_default_is_real(tmp_path):
     write(tmp_path / "PETSc.pc", f"prefix={real}\nName: PETSc\nDescription: a real one\nVersion: 3\n")
     info = make("info", f"BUILD={tmp_path}/build", "HYPRE=no", "MUMPS=no", "CHOLMOD=no", env={"PKG_CONFIG_PATH": str(tmp_path)}).stdout
     assert re.search("complex, 32-bit indices, in /usr/lib/petscdir", info), info
+
+
+def test_clean_leaves_a_folder_that_is_not_ours(tmp_path):
+    write(tmp_path / "bin" / "precious", "")
+    for goal in "all", "clean":
+        done = make(goal, f"BUILD={tmp_path}", check=False)
+        assert done.returncode and "did not build" in done.stdout and (tmp_path / "bin" / "precious").exists()
