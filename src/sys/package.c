@@ -35,6 +35,7 @@ PetscErrorCode TTSCSPInitializePackage(void)
   PetscCall(KSPInitializePackage());
 
   /* types */
+  PetscCall(PCRegister(PCREALAMS, PCCreate_RealAMS));
 
   PetscCall(PetscLogEventRegister("TTSCSPAnalyse", PC_CLASSID, &TTSCSP_Analyse));
   PetscCall(PetscLogEventRegister("TTSCSPForm", PC_CLASSID, &TTSCSP_Form));
