@@ -1,0 +1,16 @@
+"""PETSc solvers for complex symmetric systems.
+
+Importing this package registers the PC types ttscsp, realamg, realcholesky, realict and realams and the KSP type cocg with petsc4py.
+"""
+
+from . import _library
+from ._edges import set_edge_elements
+from ._solve import ConvergenceError, failure_message, solve
+
+__all__ = ["ConvergenceError", "failure_message", "library_path", "set_edge_elements", "solve"]
+__version__: str = _library.BUILT["version"]
+
+
+def library_path() -> str:
+    """The path of the package's libttscsp.so, for PETSc's -dll_append."""
+    return str(_library.PATH)
