@@ -18,3 +18,12 @@ bench: programs
 
 paper: programs
 	@$(RUN) $(PYTHON) benchmarks/paper.py $(PAPER_ARGS)
+
+# Needs clang and its libFuzzer. The corpus, and any input that fails, stay in $(BUILD)/fuzz.
+FUZZ_SECONDS ?= 60
+.PHONY: fuzz
+fuzz:
+	@mkdir -p $(BUILD)/fuzz/corpus
+	clang -O1 -g -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=undefined -Isrc -I$(BUILD)/include -o $(BUILD)/fuzz/reader \
+	  tests/fuzz/reader.c $(addprefix src/solve/,source.c reader.c market.c binary.c) $(FOUND_ZLIB_LIBS) -lm
+	$(BUILD)/fuzz/reader -dict=tests/fuzz/reader.dict -max_total_time=$(FUZZ_SECONDS) -timeout=10 -artifact_prefix=$(BUILD)/fuzz/ $(BUILD)/fuzz/corpus

@@ -14,6 +14,7 @@ static const char usage[] = "Solves a complex symmetric system (W + iT) x = b.\n
                             "  -b FILE            the right-hand side, or several as columns; without it a random one (-seed N)\n"
                             "  -x FILE            where to write the solution: Matrix Market for *.mtx, or else PETSc binary\n"
                             "  -json [FILE]       a summary for scripts; without FILE it replaces the printed one\n"
+                            "  -convert FILE      write the matrix as PETSc binary, for MatLoad(), and solve nothing\n"
                             "  -ksp_rtol TOL      the bound on |b - Ax| / |b| (1e-8)\n"
                             "  -options_file FILE more options\n"
                             "  -progress 0|1      show progress (on a terminal)\n"
@@ -53,11 +54,15 @@ static PetscErrorCode GetFiles(Run *run)
   PetscCall(GetPath("-T", f->T));
   PetscCall(GetPath("-b", f->b));
   PetscCall(GetPath("-x", f->x));
+  PetscCall(GetPath("-convert", f->convert));
   PetscCall(PetscOptionsGetString(NULL, NULL, "-json", f->json, sizeof(f->json), &json));
   run->quiet = json && (!f->json[0] || !strcmp(f->json, "-"));
   if (run->quiet) f->json[0] = '\0';
-  PetscCall(OutputsCheck(f));
+  Require(!f->convert[0] || !(json || f->x[0] || f->b[0]), "-convert writes the matrix and solves nothing: leave out -b, -x and -json");
+  PetscCall(OutputCheck(f, "-json", f->json));
   run->json_is_due = json;
+  PetscCall(OutputCheck(f, "-x", f->x));
+  PetscCall(OutputCheck(f, "-convert", f->convert));
 
   PetscCall(PetscOptionsHasName(NULL, NULL, "-problem", &problem));
   const int systems = (f->A[0] != 0) + (f->W[0] || f->T[0]) + (problem != 0);
@@ -86,16 +91,11 @@ static PetscErrorCode WarnOfUnusedOptions(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Execute(Run *run)
+static PetscErrorCode SolveAndReport(Run *run)
 {
   const Files *f = &run->files;
 
   PetscFunctionBeginUser;
-  PetscCall(ErrorsStart());
-  PetscCall(ProgressStart());
-  PetscCall(TTSCSPInitializePackage());
-  PetscCall(GetFiles(run));
-  PetscCall(SystemCreate(f, &run->system));
   if (!run->quiet) PetscCall(ReportSystem(&run->system));
   PetscCall(Solve(&run->system, &run->outcome));
   run->finished = true;
@@ -105,6 +105,19 @@ static PetscErrorCode Execute(Run *run)
     ProgressClear();
     if (!run->quiet) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "solution         %s\n", f->x));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Execute(Run *run)
+{
+  PetscFunctionBeginUser;
+  PetscCall(ErrorsStart());
+  PetscCall(ProgressStart());
+  PetscCall(TTSCSPInitializePackage());
+  PetscCall(GetFiles(run));
+  PetscCall(SystemCreate(&run->files, &run->system));
+  if (run->files.convert[0]) PetscCall(MatrixWrite(run->files.convert, run->system.A));
+  else PetscCall(SolveAndReport(run));
   ProgressClear();
   PetscCall(SystemDestroy(&run->system));
   PetscCall(WarnOfUnusedOptions());
@@ -141,7 +154,7 @@ int main(int argc, char **argv)
   if (MPI_Init(&argc, &argv) || MPI_Comm_rank(MPI_COMM_WORLD, &rank)) return STATUS_OTHER;
   const bool help    = argc == 2 && (IsOneOf(argv[1], "-h", "-help") || !strcmp(argv[1], "--help"));
   const bool version = argc == 2 && IsOneOf(argv[1], "-version", "--version");
-  if (help || version || (argc == 1 && !getenv("PETSC_OPTIONS"))) {
+  if (help || version || argc == 1) {
     if (!rank && version)
       (void)printf("ttscsp-solve %d.%d.%d, built for PETSc %d.%d.%d with %d-bit indices\n", TTSCSP_VERSION_MAJOR, TTSCSP_VERSION_MINOR,
                    TTSCSP_VERSION_PATCH, PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR, PETSC_VERSION_SUBMINOR, 8 * (int)sizeof(PetscInt));

@@ -109,26 +109,23 @@ static bool Collide(const char a[], const char b[])
   return !Resolve(a, one) && !Resolve(b, two) && !strcmp(one, two);
 }
 
-PetscErrorCode OutputsCheck(const Files *f)
+PetscErrorCode OutputCheck(const Files *f, const char option[], const char path[])
 {
   const struct {
     const char *option, *path;
-  } all[] = {{"-json", f->json}, {"-x", f->x}, {"-A", f->A}, {"-W", f->W}, {"-T", f->T}, {"-b", f->b}, {"-options_file", f->options}};
-  const int   count = (int)PETSC_STATIC_ARRAY_LENGTH(all), outputs = 2;
+  } all[]            = {{"-A", f->A}, {"-W", f->W}, {"-T", f->T}, {"-b", f->b}, {"-x", f->x}, {"-options_file", f->options}};
+  const int   count  = (int)PETSC_STATIC_ARRAY_LENGTH(all);
+  const char *ending = strrchr(path, '.');
+  int         other  = 0;
   PetscMPIInt rank;
 
   PetscFunctionBeginUser;
+  if (!path[0]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  for (int k = 0; k < outputs; k++) {
-    const char *path = all[k].path, *ending = strrchr(path, '.');
-    int         other = k + 1;
-
-    if (!path[0]) continue;
-    while (!rank && other < count && !Collide(path, all[other].path)) other++;
-    PetscCallMPI(MPI_Bcast(&other, 1, MPI_INT, 0, PETSC_COMM_WORLD));
-    Require(other == count, "%s %s would overwrite the file of %s: choose another name", all[k].option, path, all[other].option);
-    Require(!ending || strcmp(ending, ".gz") != 0, "%s %s: outputs are not compressed, so leave out the .gz", all[k].option, path);
-    PetscCall(OutputRaise(path, rank ? 0 : Probe(path)));
-  }
+  while (!rank && other < count && (all[other].path == path || !Collide(path, all[other].path))) other++;
+  PetscCallMPI(MPI_Bcast(&other, 1, MPI_INT, 0, PETSC_COMM_WORLD));
+  Require(other == count, "%s %s would overwrite the file of %s: choose another name", option, path, all[other].option);
+  Require(!ending || strcmp(ending, ".gz") != 0, "%s %s: outputs are not compressed, so leave out the .gz", option, path);
+  PetscCall(OutputRaise(path, rank ? 0 : Probe(path)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -21,12 +21,12 @@ static PetscReal Coefficient(const Diffusion *d, const PetscInt point[3])
 static PetscInt DiffusionRow(const void *context, PetscInt row, PetscInt columns[], PetscScalar values[])
 {
   const Diffusion *d = context;
-  const PetscInt   m = d->m, stride[3] = {1, m, m * m};
+  const PetscInt   m = d->m, dim = d->dim == 2 ? 2 : 3, stride[3] = {1, m, m * m};
   PetscInt         point[3] = {row % m, row / m % m, row / m / m}, count = 0, centre = 0;
   const PetscReal  here = values ? Coefficient(d, point) : 0;
   PetscReal        sum  = 0;
 
-  for (PetscInt s = -d->dim; s <= d->dim; s++) {
+  for (PetscInt s = -dim; s <= dim; s++) {
     if (!s) {
       centre           = count;
       columns[count++] = row;

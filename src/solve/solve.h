@@ -47,7 +47,7 @@ PetscErrorCode EntriesDestroy(Entries *);
 /* system.c */
 typedef struct {
   char A[PETSC_MAX_PATH_LEN], W[PETSC_MAX_PATH_LEN], T[PETSC_MAX_PATH_LEN], b[PETSC_MAX_PATH_LEN];
-  char x[PETSC_MAX_PATH_LEN], json[PETSC_MAX_PATH_LEN], options[PETSC_MAX_PATH_LEN];
+  char x[PETSC_MAX_PATH_LEN], json[PETSC_MAX_PATH_LEN], convert[PETSC_MAX_PATH_LEN], options[PETSC_MAX_PATH_LEN];
 } Files;
 
 typedef struct {
@@ -87,13 +87,14 @@ typedef struct {
 /* On one rank. Both give 0 or an errno. The file keeps its old contents until it is closed with `keep` and without error. */
 int OutputOpen(Output *, const char path[]);
 int OutputClose(Output *, bool keep);
-/* Refuses outputs that cannot be written or would replace an input. */
-PetscErrorCode OutputsCheck(const Files *);
+/* Refuses one of the Files as an output, if it cannot be written or would replace another. */
+PetscErrorCode OutputCheck(const Files *, const char option[], const char path[]);
 /* Fails on all ranks where rank 0 has an errno. */
 PetscErrorCode OutputRaise(const char path[], int error);
 
-/* solution.c */
+/* write.c */
 PetscErrorCode SolutionWrite(const char path[], const System *);
+PetscErrorCode MatrixWrite(const char path[], Mat);
 
 /* report.c */
 PetscErrorCode ReportSystem(const System *);

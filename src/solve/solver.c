@@ -113,26 +113,33 @@ static PetscErrorCode SolverCreate(const System *s, Solver *solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One KSPSolve(), with the relative residual recomputed. */
+/* One KSPSolve(), with the relative residual recomputed. PETSc's norms square the entries, so that a tiny b would pass for zero
+   and a huge one for infinite. Such a b is scaled by a power of two, which is exact. */
 static PetscErrorCode Attempt(Solver *solver, Mat A, Vec b, Vec x, Outcome *o, PetscReal *residual)
 {
-  Vec         r;
-  PetscReal   norm;
+  Vec         work;
+  PetscReal   norm, scale = 1;
   PetscInt    iterations;
   const char *reason;
 
   PetscFunctionBeginUser;
+  PetscCall(VecNorm(b, NORM_INFINITY, &norm));
+  if (norm > 0 && abs(ilogb(norm)) > 200) scale = ldexp(1, PetscClipInterval(-ilogb(norm), -1000, 1000));
+  PetscCall(VecDuplicate(b, &work));
+  PetscCall(VecAXPBY(work, scale, 0, b));
+  PetscCall(VecNorm(work, NORM_2, &norm));
+  PetscCall(VecScale(x, scale));
   solver->stalled = PETSC_FALSE;
-  PetscCall(KSPSolve(solver->ksp, b, x));
+  PetscCall(KSPSolve(solver->ksp, work, x));
+  PetscCall(VecScale(x, 1 / scale));
   PetscCall(KSPGetIterationNumber(solver->ksp, &iterations));
   PetscCall(KSPGetConvergedReasonString(solver->ksp, &reason));
   PetscCall(PetscStrncpy(o->reason, solver->stalled ? "STALLED" : reason, sizeof(o->reason)));
   o->iterations += iterations;
-  PetscCall(VecDuplicate(b, &r));
-  PetscCall(MatResidual(A, b, x, r));
-  PetscCall(VecNorm(r, NORM_2, residual));
-  PetscCall(VecNorm(b, NORM_2, &norm));
-  PetscCall(VecDestroy(&r));
+  PetscCall(MatResidual(A, b, x, work));
+  PetscCall(VecScale(work, scale));
+  PetscCall(VecNorm(work, NORM_2, residual));
+  PetscCall(VecDestroy(&work));
   if (norm > 0) *residual /= norm;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

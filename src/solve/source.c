@@ -132,7 +132,14 @@ static inline int64_t Character(Source *s)
 {
   int64_t code = 0;
 
-  if (s->unit == 1) return SourceByte(s);
+  if (s->unit == 1) {
+    code = SourceByte(s);
+    if (code != 0xc2) return code;
+    /* UTF-8's no-break space, which comes with text from a web page */
+    if ((code = SourceByte(s)) == 0xa0) return code;
+    s->at -= code >= 0;
+    return '?';
+  }
   for (int k = 0; k < s->unit; k++) {
     const int64_t byte = SourceByte(s);
 
@@ -150,14 +157,14 @@ bool SourceLine(Source *s, char line[SOURCE_MAX_LINE + 1], bool *cut)
   *cut = false;
   if (c < 0) return false;
   for (; c >= 0 && c != '\n' && c != '\r'; c = Character(s)) {
-    const bool blank = c == ' ' || c == '\t' || c == '\f' || c == '\v' || c == 0x1a; /* the last is DOS's end of file */
+    const bool blank = c == ' ' || c == '\t' || c == '\f' || c == '\v' || c == 0xa0 || c == 0x1a; /* the last is DOS's end of file */
 
     if (blank && (!length || line[length - 1] == ' ')) continue;
     if (length == SOURCE_MAX_LINE) *cut = true;
     else line[length++] = (char)(blank ? ' ' : c > ' ' && c < 127 ? c : '?');
   }
   /* The buffer holds whole code units, so one of them can always be put back. */
-  if (c == '\r' && (c = Character(s)) >= 0 && c != '\n') s->at -= (size_t)s->unit;
+  if (c == '\r' && (c = s->unit == 1 ? SourceByte(s) : Character(s)) >= 0 && c != '\n') s->at -= (size_t)s->unit;
   if (length && line[length - 1] == ' ') length--;
   line[length] = '\0';
   s->line++;

@@ -141,7 +141,7 @@ PetscErrorCode SystemCreate(const Files *files, System *s)
     PetscCall(PetscSNPrintf(s->side, sizeof(s->side), "random, seed %" PetscInt_FMT ", since no -b was given", seed));
   }
   s->symmetric = PETSC_TRUE;
-  if (!given) PetscCall(Inspect(s));
+  if (!given && !files->convert[0]) PetscCall(Inspect(s));
   PetscCall(VecDestroy(&given));
   s->seconds = MPI_Wtime() - start;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,4 +1,4 @@
-/* Writes the solution. Rank 0 takes the other ranks' parts one piece at a time. */
+/* Writes the solution and the matrix. Rank 0 takes the other ranks' parts one piece at a time. */
 #include "solve.h"
 #include <strings.h>
 
@@ -75,5 +75,31 @@ PetscErrorCode SolutionWrite(const char path[], const System *s)
     PetscCall(PutVector(output.stream, text, s->x[k]));
   }
   PetscCall(OutputRaise(path, rank ? 0 : OutputClose(&output, true)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatrixWrite(const char path[], Mat A)
+{
+  const char *ending = strrchr(path, '.');
+  Output      output = {0};
+  PetscViewer viewer;
+  PetscMPIInt rank;
+
+  PetscFunctionBeginUser;
+  Require(!ending || strcasecmp(ending, ".mtx") != 0, "-convert writes PETSc binary, so %s should not end in .mtx", path);
+  Progress("writing %s ...", path);
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  PetscCall(PetscViewerCreate(PETSC_COMM_WORLD, &viewer));
+  PetscCall(PetscViewerSetType(viewer, PETSCVIEWERBINARY));
+  PetscCall(PetscViewerBinarySetSkipInfo(viewer, PETSC_TRUE));
+  PetscCall(PetscViewerFileSetMode(viewer, FILE_MODE_WRITE));
+  PetscCall(OutputRaise(path, rank ? 0 : OutputOpen(&output, path)));
+  PetscCallMPI(MPI_Bcast(output.temporary, (int)sizeof(output.temporary), MPI_CHAR, 0, PETSC_COMM_WORLD));
+  PetscErrorCode code = PetscViewerFileSetName(viewer, output.temporary[0] ? output.temporary : path);
+  if (!code) code = MatView(A, viewer);
+  if (!code) code = PetscViewerDestroy(&viewer);
+  const int error = rank ? 0 : OutputClose(&output, !code);
+  PetscCall(code);
+  PetscCall(OutputRaise(path, error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
