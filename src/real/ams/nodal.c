@@ -8,7 +8,7 @@
 static const double NO_ENERGY = 1e-12;
 /* Other null vectors span many nodes: the constant, or the potential of a conductor that touches no wall. The diagonal is raised
    clear of the rounding in those terms, and of the rounding in realamg's single-precision matrices. */
-static const double SHIFT_OF_TERMS = 1e-14, SHIFT_OF_DIAGONAL = 1e-9;
+static const double SHIFT_OF_TERMS = 1e-14, SHIFT_OF_DIAGONAL = 1e-8;
 
 static PetscErrorCode Galerkin(const RealMat *S, const RealMat *P, RealMat **A)
 {
