@@ -9,4 +9,7 @@ PetscErrorCode PCCreate_RealCholesky(PC);
 PetscErrorCode PCCreate_RealICT(PC);
 PetscErrorCode PCCreate_RealAMS(PC);
 
+/* Whether the set-up of a PCREALAMG met proof that its matrix is not positive definite. False for any other PC. */
+PetscBool PCRealAMGFoundIndefinite(PC);
+
 #endif

@@ -1,0 +1,88 @@
+#include "real/amg/hierarchy.h"
+#include "real/matrix/realhypre.h"
+#include "sys/package.h"
+
+#if defined(TTSCSP_HAVE_HYPRE)
+static double Env(const char *n, double d)
+{
+  return getenv(n) ? atof(getenv(n)) : d;
+}
+
+static PetscErrorCode Configure(const RealMat *S, Coarsening *coarsening, HYPRE_Solver amg)
+{
+  const PetscInt bs = PetscMax(S->rows->bs, 1);
+
+  PetscFunctionBegin;
+  if (coarsening->threshold < 0) coarsening->threshold = 0.25;
+  if (coarsening->aggressive < 0) coarsening->aggressive = 1;
+  HypreCall(HYPRE_BoomerAMGSetCoarsenType(amg, Env("CT", 10))); /* HMIS */
+  HypreCall(HYPRE_BoomerAMGSetInterpType(amg, Env("IT", 6)));   /* extended+i */
+  HypreCall(HYPRE_BoomerAMGSetPMaxElmts(amg, Env("PM", 4)));
+  HypreCall(HYPRE_BoomerAMGSetAggInterpType(amg, Env("AIT", 4)));
+  HypreCall(HYPRE_BoomerAMGSetAggPMaxElmts(amg, Env("APM", 0)));
+  HypreCall(HYPRE_BoomerAMGSetNumPaths(amg, Env("NP", 1)));
+  HypreCall(HYPRE_BoomerAMGSetRAP2(amg, Env("RAP2", 0)));
+  HypreCall(HYPRE_BoomerAMGSetModuleRAP2(amg, Env("MRAP", 0)));
+  HypreCall(HYPRE_BoomerAMGSetStrongThreshold(amg, coarsening->threshold));
+  HypreCall(HYPRE_BoomerAMGSetAggNumLevels(amg, (HYPRE_Int)coarsening->aggressive));
+  HypreCall(HYPRE_BoomerAMGSetNumFunctions(amg, (HYPRE_Int)bs));
+  HypreCall(HYPRE_BoomerAMGSetMaxCoarseSize(amg, COARSEST_SIZE));
+  HypreCall(HYPRE_BoomerAMGSetMaxLevels(amg, CYCLE_MAX_LEVELS));
+  /* hypre never runs the cycle, so give it the smoother that needs no set-up, on the coarsest level too. */
+  HypreCall(HYPRE_BoomerAMGSetRelaxType(amg, 0));
+  HypreCall(HYPRE_BoomerAMGSetCycleRelaxType(amg, 0, 3));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Copies one of hypre's matrices and frees it. */
+static PetscErrorCode Take(MPI_Comm comm, hypre_ParCSRMatrix **theirs, RealMat **ours)
+{
+  PetscFunctionBegin;
+  PetscCall(RealMatFromHypre(comm, *theirs, ours));
+  HypreCall(hypre_ParCSRMatrixDestroy(*theirs));
+  *theirs = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HierarchyFromHypre(const RealMat *S, Coarsening *coarsening, Cycle *cycle)
+{
+  hypre_ParCSRMatrix *A;
+  hypre_ParVector    *x;
+  HYPRE_Solver        amg;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(RealAMG_Coarsen, 0, 0, 0, 0));
+  PetscCall(RealMatLendToHypre(S, &A));
+  PetscCall(RealHypreVectorCreate(S->rows, &x));
+  HypreCall(HYPRE_BoomerAMGCreate(&amg));
+  PetscCall(Configure(S, coarsening, amg));
+  HypreCall(HYPRE_BoomerAMGSetup(amg, (HYPRE_ParCSRMatrix)A, (HYPRE_ParVector)x, (HYPRE_ParVector)x));
+  PetscCall(PetscLogEventEnd(RealAMG_Coarsen, 0, 0, 0, 0));
+
+  hypre_ParAMGData *data    = (hypre_ParAMGData *)amg;
+  const HYPRE_Int   nlevels = hypre_ParAMGDataNumLevels(data);
+
+  for (HYPRE_Int l = 0; l < nlevels; l++) {
+    RealMat *coarse = NULL, *P = NULL;
+
+    if (l > 0) PetscCall(Take(S->comm, &hypre_ParAMGDataAArray(data)[l], &coarse));
+    if (l < nlevels - 1) PetscCall(Take(S->comm, &hypre_ParAMGDataPArray(data)[l], &P));
+    PetscCall(CycleAddLevel(cycle, l > 0 ? coarse : S, P));
+    PetscCall(RealMatDestroy(&coarse));
+    PetscCall(RealMatDestroy(&P));
+  }
+  HypreCall(HYPRE_BoomerAMGDestroy(amg));
+  HypreCall(hypre_ParVectorDestroy(x));
+  PetscCall(RealMatReturnFromHypre(S, &A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#else
+
+PetscErrorCode HierarchyFromHypre(const RealMat *S, PETSC_UNUSED Coarsening *coarsening, PETSC_UNUSED Cycle *cycle)
+{
+  PetscFunctionBegin;
+  SETERRQ(S->comm, PETSC_ERR_SUP_SYS, "This build of ttscsp has no hypre: use -pc_realamg_hierarchy gamg, or rebuild with HYPRE_DIR set");
+}
+
+#endif
