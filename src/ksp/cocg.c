@@ -1,0 +1,270 @@
+/* Conjugate orthogonal conjugate gradients (van der Vorst and Melissen, 1990): CG with x^T y in place of the inner product. */
+#include "ksp/symmetry.h"
+#include "sys/collective.h"
+#include "sys/package.h"
+#include "sys/pair.h"
+#include <petsc/private/kspimpl.h>
+
+/* u^T v, with the size that it would have without cancellation, and |v|^2. The layout is that of the reduction. */
+typedef struct {
+  Pair   dot;
+  double bound, square;
+} Product;
+
+static inline double Magnitude(Pair z)
+{
+  return fabs(z[0]) + fabs(z[1]);
+}
+
+static inline void Accumulate(Product *product, Pair u, Pair v)
+{
+  const Pair term = PairTimes(u, v);
+
+  product->dot += term;
+  product->bound += Magnitude(term);
+  product->square += PairSquare(v);
+}
+
+static int Vanishes(const Product *product)
+{
+  return Magnitude(product->dot) <= 10 * PETSC_MACHINE_EPSILON * product->bound;
+}
+
+static PetscErrorCode Multiply(Vec U, Vec V, Product *result)
+{
+  const PetscScalar *u, *v;
+  PetscInt           n;
+  Product            product = {{0, 0}, 0, 0};
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(U, &n));
+  PetscCall(VecGetArrayRead(U, &u));
+  PetscCall(VecGetArrayRead(V, &v));
+  for (PetscInt i = 0; i < n; i++) Accumulate(&product, ((const Pair *)u)[i], ((const Pair *)v)[i]);
+  PetscCall(VecRestoreArrayRead(V, &v));
+  PetscCall(VecRestoreArrayRead(U, &u));
+  *result = product;
+  PetscCall(AllReduce(PetscObjectComm((PetscObject)U), result, 4, MPI_DOUBLE, MPI_SUM));
+  PetscCall(PetscLogFlops(14.0 * (double)n));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* p^T q, and in the same reduction all that gives |r - alpha q|. */
+typedef struct {
+  Product pq;
+  Pair    rq; /* r^H q */
+  double  rr;
+} Direction;
+
+static PetscErrorCode Measure(Vec P, Vec Q, Vec R, Direction *result)
+{
+  const PetscScalar *p, *q, *r;
+  PetscInt           n;
+  Direction          sums = {{{0, 0}, 0, 0}, {0, 0}, 0};
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(P, &n));
+  PetscCall(VecGetArrayRead(P, &p));
+  PetscCall(VecGetArrayRead(Q, &q));
+  PetscCall(VecGetArrayRead(R, &r));
+  for (PetscInt i = 0; i < n; i++) {
+    const Pair qi = ((const Pair *)q)[i], ri = ((const Pair *)r)[i];
+
+    Accumulate(&sums.pq, ((const Pair *)p)[i], qi);
+    sums.rq += PairTimes(ri * (Pair){1, -1}, qi);
+    sums.rr += PairSquare(ri);
+  }
+  PetscCall(VecRestoreArrayRead(R, &r));
+  PetscCall(VecRestoreArrayRead(Q, &q));
+  PetscCall(VecRestoreArrayRead(P, &p));
+  *result = sums;
+  PetscCall(AllReduce(PetscObjectComm((PetscObject)P), result, 7, MPI_DOUBLE, MPI_SUM));
+  PetscCall(PetscLogFlops(26.0 * (double)n));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* x += alpha p and r -= alpha q */
+static PetscErrorCode Advance(PetscScalar alpha, Vec P, Vec Q, Vec X, Vec R)
+{
+  const Pair         a = PairOf(alpha);
+  const PetscScalar *p, *q;
+  PetscScalar       *x, *r;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(P, &n));
+  PetscCall(VecGetArrayRead(P, &p));
+  PetscCall(VecGetArrayRead(Q, &q));
+  PetscCall(VecGetArray(X, &x));
+  PetscCall(VecGetArray(R, &r));
+  for (PetscInt i = 0; i < n; i++) {
+    ((Pair *)x)[i] += PairTimes(a, ((const Pair *)p)[i]);
+    ((Pair *)r)[i] -= PairTimes(a, ((const Pair *)q)[i]);
+  }
+  PetscCall(VecRestoreArray(R, &r));
+  PetscCall(VecRestoreArray(X, &x));
+  PetscCall(VecRestoreArrayRead(Q, &q));
+  PetscCall(VecRestoreArrayRead(P, &p));
+  PetscCall(PetscLogFlops(16.0 * (double)n));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Records the norm and asks the convergence test; the monitors see each iteration once. */
+static PetscErrorCode Test(KSP ksp, PetscReal norm)
+{
+  PetscFunctionBegin;
+  ksp->rnorm = norm;
+  PetscCall(KSPLogResidualHistory(ksp, norm));
+  PetscCall(KSPMonitor(ksp, ksp->its, norm));
+  PetscCall((*ksp->converged)(ksp, ksp->its, norm, &ksp->reason, ksp->cnvP));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BreakDown(KSP ksp, const char cause[])
+{
+  PetscFunctionBegin;
+  ksp->reason = KSP_DIVERGED_BREAKDOWN;
+  PetscCall(PetscInfo(ksp, "COCG broke down: %s\n", cause));
+  PetscCheck(!ksp->errorifnotconverged, PetscObjectComm((PetscObject)ksp), PETSC_ERR_NOT_CONVERGED, "COCG broke down: %s", cause);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TrueResidual(KSP ksp, Mat A, Vec r, PetscReal *norm)
+{
+  PetscFunctionBegin;
+  PetscCall(KSP_MatMult(ksp, A, ksp->vec_sol, r));
+  PetscCall(VecAYPX(r, -1, ksp->vec_rhs));
+  if (ksp->normtype == KSP_NORM_UNPRECONDITIONED) PetscCall(VecNorm(r, NORM_2, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KSPSolve_COCG(KSP ksp)
+{
+  const Vec   r = ksp->work[0], p = ksp->work[1], z = ksp->work[2], q = z; /* z is spent once p is made */
+  const int   early = ksp->normtype == KSP_NORM_UNPRECONDITIONED || ksp->normtype == KSP_NORM_NONE;
+  PetscReal   norm = 0, recomputed = PETSC_MAX_REAL;
+  PetscScalar previous = 0; /* the last r^T z; 0 starts the directions afresh */
+  Mat         A;
+
+  PetscFunctionBegin;
+  PetscCall(PCGetOperators(ksp->pc, &A, NULL));
+  PetscCall(KSPRequireSymmetry(ksp));
+  ksp->its = 0;
+  if (!ksp->guess_zero) PetscCall(TrueResidual(ksp, A, r, &norm));
+  else {
+    PetscCall(VecCopy(ksp->vec_rhs, r));
+    if (ksp->normtype == KSP_NORM_UNPRECONDITIONED) PetscCall(VecNorm(r, NORM_2, &norm));
+  }
+  for (int stalled = 0;; ksp->its++) {
+    Product   rz;
+    Direction d;
+
+    if (!early) {
+      PetscCall(KSP_PCApply(ksp, r, z));
+      PetscCall(Multiply(r, z, &rz));
+      norm = sqrt(ksp->normtype == KSP_NORM_NATURAL ? PetscAbsScalar(PairScalar(rz.dot)) : rz.square);
+      /* x^T y can vanish for vectors that do not, and that is no convergence. */
+      if (ksp->normtype == KSP_NORM_NATURAL && Vanishes(&rz)) norm = sqrt(rz.bound);
+    }
+    KSPCheckNorm(ksp, norm);
+    PetscCall(Test(ksp, norm));
+    if (ksp->reason) break;
+    if (stalled) PetscCall(BreakDown(ksp, "rounding keeps the true residual above the tolerance. Ask for a larger -ksp_rtol"));
+    if (ksp->reason) break;
+    if (ksp->its >= ksp->max_it) {
+      ksp->reason = ksp->normtype == KSP_NORM_NONE ? KSP_CONVERGED_ITS : KSP_DIVERGED_ITS;
+      break;
+    }
+    if (early) {
+      PetscCall(KSP_PCApply(ksp, r, z));
+      PetscCall(Multiply(r, z, &rz));
+    }
+    const PetscScalar rho = PairScalar(rz.dot);
+
+    KSPCheckDot(ksp, rho);
+    if (rz.square == 0 && ksp->normtype == KSP_NORM_NONE) { /* solved exactly, with no test to notice */
+      ksp->reason = KSP_CONVERGED_ITS;
+      break;
+    }
+    if (Vanishes(&rz)) PetscCall(BreakDown(ksp, "r^T z is zero. Use -ksp_type gmres"));
+    if (ksp->reason) break;
+    PetscCall(previous == 0 ? VecCopy(z, p) : VecAYPX(p, rho / previous, z));
+    previous = rho;
+    PetscCall(KSP_MatMult(ksp, A, p, q));
+    PetscCall(Measure(p, q, r, &d));
+    KSPCheckDot(ksp, PairScalar(d.pq.dot));
+    if (Vanishes(&d.pq)) PetscCall(BreakDown(ksp, "p^T A p is zero. Use -ksp_type gmres"));
+    if (ksp->reason) break;
+    const PetscScalar alpha = rho / PairScalar(d.pq.dot);
+
+    PetscCall(Advance(alpha, p, q, ksp->vec_sol, r));
+    if (ksp->normtype != KSP_NORM_UNPRECONDITIONED) continue;
+    const double length = PetscAbsScalar(alpha) * sqrt(d.pq.square);
+    const double square = d.rr - 2 * PetscRealPart(alpha * PairScalar(d.rq)) + length * length;
+
+    if (square > 1e-6 * d.rr) norm = sqrt(square);
+    else PetscCall(VecNorm(r, NORM_2, &norm)); /* the formula has cancelled */
+    if (norm <= ksp->ttol) {                   /* the recurrence drifts from b - Ax, so only the real thing may end the solve */
+      PetscCall(TrueResidual(ksp, A, r, &norm));
+      stalled    = norm > 0.9 * recomputed;
+      recomputed = norm;
+      previous   = 0;
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KSPSetUp_COCG(KSP ksp)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPSetWorkVecs(ksp, 3));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Unlike PETSc's default, this does not apply the preconditioner when the side is right. */
+static PetscErrorCode KSPBuildSolution_COCG(KSP ksp, Vec work, Vec *solution)
+{
+  PetscFunctionBegin;
+  if (work) PetscCall(VecCopy(ksp->vec_sol, work));
+  if (solution) *solution = work ? work : ksp->vec_sol;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KSPBuildResidual_COCG(KSP ksp, PETSC_UNUSED Vec solution, Vec work, Vec *residual)
+{
+  PetscReal norm;
+  Mat       A;
+
+  PetscFunctionBegin;
+  PetscCall(PCGetOperators(ksp->pc, &A, NULL));
+  PetscCall(TrueResidual(ksp, A, work, &norm));
+  *residual = work;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*MC
+  KSPCOCG - The conjugate orthogonal conjugate gradient method, for a complex symmetric matrix and preconditioner
+
+  Level: intermediate
+
+  Notes:
+  An iteration takes one product, one application of the preconditioner and two reductions. The default norm is that of the true
+  residual, which is recomputed before convergence is reported. The iterates are the same for either preconditioning side.
+
+.seealso: `PCTTSCSP`, `KSPCG`
+M*/
+PetscErrorCode KSPCreate_COCG(KSP ksp)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_LEFT, 4));
+  PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_RIGHT, 3));
+  PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_PRECONDITIONED, PC_LEFT, 2));
+  PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_NATURAL, PC_LEFT, 2));
+  PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_NONE, PC_LEFT, 1));
+  PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_NONE, PC_RIGHT, 1));
+  ksp->ops->setup         = KSPSetUp_COCG;
+  ksp->ops->solve         = KSPSolve_COCG;
+  ksp->ops->buildsolution = KSPBuildSolution_COCG;
+  ksp->ops->buildresidual = KSPBuildResidual_COCG;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
