@@ -1,0 +1,98 @@
+/* The one pass over all entries. Symmetry is tested as x^T A y = y^T A x for random x and y, which needs no transpose. */
+#include "operator/survey.h"
+#include "sys/collective.h"
+#include "sys/memory.h"
+
+/* Row sums against (x, y), the constant and the weights. */
+typedef struct {
+  Pair x, y, constant, weighted;
+} RowSums;
+
+typedef struct {
+  Pair   skew;  /* x^T A y - y^T A x */
+  Pair   herm;  /* x^T A y - conj(y^T A x) */
+  double norm2; /* of the terms, which is about the square of the Frobenius norm */
+} Bilinear;
+
+/* All doubles, for one reduction. */
+typedef struct {
+  Bilinear free, coupling;
+  Pair     constant, weighted;
+  double   trace, count;
+} Totals;
+
+static inline void AddEntry(RowSums *sums, Pair a, Pair random, double weight)
+{
+  sums->x += a * random[0];
+  sums->y += a * random[1];
+  sums->constant += a;
+  sums->weighted += a * weight;
+}
+
+static inline void AddBlock(const AIJBlock *block, PetscInt i, const Pair random[], const double weight[], const char fixed[], int all,
+                            RowSums *free, RowSums *coupling)
+{
+  for (PetscInt k = AIJStart(block, i); k < AIJStart(block, i + 1); k++) {
+    const PetscInt j = block->j[k];
+
+    if (all || fixed[j]) AddEntry(coupling, block->a[k], random[j], weight[j]);
+    else AddEntry(free, block->a[k], random[j], weight[j]);
+  }
+}
+
+static inline void AddRow(Bilinear *form, const RowSums *sums, Pair random)
+{
+  const Pair xy = random[0] * sums->y, yx = random[1] * sums->x;
+
+  form->skew += xy - yx;
+  form->herm += xy - yx * (Pair){1, -1};
+  form->norm2 += PairSquare(xy) + PairSquare(yx);
+}
+
+static double Relative(Pair difference, const Bilinear *form)
+{
+  return form->norm2 > 0 ? sqrt(PairSquare(difference) / form->norm2) : 0;
+}
+
+PetscErrorCode SurveyEntries(Survey *survey, Operator *op)
+{
+  const AIJRows *A      = &survey->rows;
+  const double  *weight = survey->weight;
+  const char    *fixed  = op->constraints.flags;
+  Totals         sums   = {0}, totals;
+  Pair          *random;
+
+  PetscFunctionBegin;
+  PetscCall(MallocLarge(A->m + A->nghost, &random));
+  for (PetscInt j = 0; j < A->m + A->nghost; j++) random[j] = weight[j] * PairRandom(j < A->m ? A->first + j : A->ghosts[j - A->m]);
+  for (PetscInt i = 0; i < A->m; i++) {
+    RowSums free = {0}, coupling = {0};
+
+    AddBlock(&A->own, i, random, weight, fixed, fixed[i], &free, &coupling);
+    AddBlock(&A->ghost, i, random + A->m, weight + A->m, fixed + A->m, fixed[i], &free, &coupling);
+    AddRow(&sums.free, &free, random[i]);
+    if (op->constraints.total) AddRow(&sums.coupling, &coupling, random[i]);
+    if (fixed[i]) continue;
+    sums.constant += free.constant;
+    sums.weighted += free.weighted * weight[i];
+    sums.trace += 1 / (weight[i] * weight[i]);
+    sums.count++;
+  }
+  PetscCall(PetscFree(random));
+  totals = sums;
+  PetscCall(AllReduce(survey->comm, &totals, sizeof(totals) / sizeof(double), MPI_DOUBLE, MPI_SUM));
+  if (PetscIsInfOrNanScalar(PairScalar(totals.free.skew + totals.coupling.skew))) op->finite = PETSC_FALSE;
+
+  op->asymmetry = Relative(totals.free.skew, &totals.free);
+  if (op->asymmetry <= 1e-14) op->symmetry = OPERATOR_SYMMETRIC;
+  else if (op->asymmetry > 1e-12 && Relative(totals.free.herm, &totals.free) < 1e-3 * op->asymmetry) op->symmetry = OPERATOR_HERMITIAN;
+  else op->symmetry = op->asymmetry <= 1e-5 ? OPERATOR_ROUNDED : OPERATOR_GENERAL;
+  op->constraints.symmetric = Relative(totals.coupling.skew, &totals.coupling) <= 1e-5 ? PETSC_TRUE : PETSC_FALSE;
+
+  if (totals.count > 0) {
+    const Pair constant = totals.constant / totals.trace, weighted = totals.weighted / totals.count;
+
+    survey->smooth = PairScalar(PairSquare(constant) < PairSquare(weighted) ? constant : weighted);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

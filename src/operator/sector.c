@@ -1,0 +1,158 @@
+/* Where in the complex plane the numbers x^T A x lie, for real x. Two kinds of x are cheap: unit vectors, which show the rough
+   modes, and a smooth vector, which shows on which side of them the rest lie. Neither depends on a factor in front of A. */
+#include "operator/survey.h"
+#include "sys/collective.h"
+
+static const double degree = PETSC_PI / 180, quarter = PETSC_PI / 2;
+
+/* Increases with the angle of z, from -2 to 2, and costs one division. */
+static double PseudoAngle(Pair z)
+{
+  const double p = z[1] / (fabs(z[0]) + fabs(z[1]));
+
+  return z[0] >= 0 ? p : copysign(2, z[1]) - p;
+}
+
+static double TrueAngle(double p)
+{
+  return atan2(fabs(p) <= 1 ? p : copysign(2, p) - p, 1 - fabs(p));
+}
+
+PetscErrorCode SurveyArc(const Survey *survey, const char skip[], Arc *arc)
+{
+  Pair   sums[3]     = {{0, 0}, {0, 0}, {0, 0}}; /* of u, of u^2, and the counts of nonzero and zero entries */
+  double extremes[4] = {0, 0, 0, 0};
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < survey->rows.m; i++) {
+    const Pair u = survey->unit[i];
+
+    if (skip && skip[i]) continue;
+    sums[0] += u;
+    sums[1] += PairTimes(u, u);
+    sums[2] += PairSquare(u) > 0 ? (Pair){1, 0} : (Pair){0, 1};
+  }
+  PetscCall(AllReduce(survey->comm, sums, 6, MPI_DOUBLE, MPI_SUM));
+  arc->zero = sums[2][1] > 0 ? PETSC_TRUE : PETSC_FALSE;
+  arc->mean = atan2(sums[0][1], sums[0][0]);
+  if (sqrt(PairSquare(sums[0])) < 0.5 * sums[2][0]) { /* entries of both signs cancel, but their squares do not */
+    const double line = atan2(sums[1][1], sums[1][0]) / 2;
+
+    arc->mean = cos(line - arc->mean) >= 0 ? line : line + PETSC_PI;
+  }
+  const Pair back = PairOf(Phase(-arc->mean));
+
+  for (PetscInt i = 0; i < survey->rows.m; i++) {
+    if ((skip && skip[i]) || PairSquare(survey->unit[i]) == 0) continue;
+    const Pair   u = PairTimes(back, survey->unit[i]);
+    const double p = PseudoAngle(u), candidates[] = {p, -p, u[1], -u[1]};
+
+    for (int k = 0; k < 4; k++) extremes[k] = PetscMax(extremes[k], candidates[k]);
+  }
+  PetscCall(AllReduce(survey->comm, extremes, 4, MPI_DOUBLE, MPI_MAX));
+  arc->hi   = TrueAngle(extremes[0]);
+  arc->lo   = -TrueAngle(extremes[1]);
+  arc->side = extremes[2] >= extremes[3] ? 1 : -1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For edge elements and the like, where the constant is not smooth: a few steps of steepest descent from a random vector. */
+static PetscErrorCode Smooth(const Survey *survey, const Operator *op, PetscScalar *quotient)
+{
+  const AIJRows *A      = &survey->rows;
+  const double  *weight = survey->weight;
+  Pair          *x, *y;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(A->m + A->nghost + 1, &x, A->m, &y));
+  for (PetscInt i = 0; i < A->m; i++) x[i] = (Pair){op->constraints.flags[i] ? 0 : weight[i] * PairRandom(A->first + i)[0], 0};
+  for (int step = 0; step < 4; step++) {
+    double sums[] = {0, 0, 0, 0}; /* x^T A x, then x^T y and y^T y with a unit diagonal */
+
+    PetscCall(HaloFetch(survey->halo, MPIU_SCALAR, x, x + A->m));
+    for (PetscInt i = 0; i < A->m; i++) {
+      const Pair u = survey->unit[i];
+      Pair       z = {0, 0};
+
+      if (!op->constraints.flags[i]) z = AIJRowTimes(&A->own, i, x) + (A->nghost ? AIJRowTimes(&A->ghost, i, x + A->m) : z);
+      y[i][0] = (u[0] * z[0] + u[1] * z[1]) * weight[i];
+      sums[0] += x[i][0] * z[0];
+      sums[1] += x[i][0] * z[1];
+      sums[2] += x[i][0] / weight[i] * y[i][0];
+      sums[3] += y[i][0] * y[i][0];
+    }
+    PetscCall(AllReduce(survey->comm, sums, 4, MPI_DOUBLE, MPI_SUM));
+    if (!(sums[3] > 0)) break;
+    *quotient = PetscCMPLX(sums[0], sums[1]);
+    if (sums[2] <= 0) break;
+    for (PetscInt i = 0; i < A->m; i++) x[i][0] -= 0.9 * sums[2] / sums[3] * y[i][0] * weight[i];
+  }
+  PetscCall(PetscFree2(x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The frame of W + iT, W - iT or their negatives that holds the angles from lo to hi, if one does. */
+static int FindQuadrant(double lo, double hi, double tolerance, Frame *frame)
+{
+  const Frame frames[] = {{0, 1}, {0, -1}, {PETSC_PI, 1}, {PETSC_PI, -1}};
+
+  for (int k = 0; k < 4; k++) {
+    const double a = FrameAngle(frames[k], lo), b = FrameAngle(frames[k], hi);
+
+    if (PetscMin(a, b) < -tolerance || PetscMax(a, b) > quarter + tolerance) continue;
+    *frame = frames[k];
+    return 1;
+  }
+  return 0;
+}
+
+/* The centre, relative to the arc's mean, as is the smooth vector's angle. The method is fast within 45 degrees of the
+   centre and sound within 90, so a guess that hedges costs little. */
+static double ChooseCentre(const Arc *arc, double smooth)
+{
+  const double width = arc->hi - arc->lo, lo = PetscMin(arc->lo, smooth), hi = PetscMax(arc->hi, smooth);
+  Frame        frame;
+
+  if (width > 135 * degree) return arc->side * 45 * degree;
+  if (width > 90 * degree) return (arc->lo + arc->hi) / 2;
+  if (width > 45 * degree) return (PetscMax(lo, arc->hi - quarter) + PetscMin(hi, arc->lo + quarter)) / 2;
+
+  const int    side = smooth >= 0 ? 1 : -1;
+  const double edge = side > 0 ? arc->lo : arc->hi;
+
+  if (!FindQuadrant(arc->mean + lo, arc->mean + hi, 1e-13, &frame)) return edge + side * 45 * degree;
+  /* All that was seen fits the paper's assumptions, and then the middle of the quadrant is the guess to beat. */
+  const double middle = frame.sign * (45 * degree - FrameAngle(frame, arc->mean));
+  const int    clear  = side * smooth > (side > 0 ? arc->hi : -arc->lo) + width + 1e-9;
+
+  if (fabs(middle) > 42 * degree || !clear) return middle;
+  return edge + side * PetscClipInterval(side * (middle - edge), 22.5 * degree, 45 * degree);
+}
+
+PetscErrorCode SurveySector(const Survey *survey, Operator *op)
+{
+  PetscScalar quotient = survey->smooth;
+  Arc         arc;
+
+  PetscFunctionBegin;
+  PetscCall(SurveyArc(survey, op->constraints.flags, &arc));
+  if (!(PetscAbsScalar(quotient) > 1e-12 && PetscAbsScalar(quotient) < 0.25)) {
+    quotient = 0;
+    PetscCall(Smooth(survey, op, &quotient));
+  }
+  const double smooth = quotient == 0 ? 0 : carg(quotient * Phase(-arc.mean));
+  const double centre = ChooseCentre(&arc, smooth);
+
+  op->centre = arc.mean + centre;
+  op->indefinite =
+      arc.zero || PetscMax(arc.hi, smooth) - centre >= quarter || centre - PetscMin(arc.lo, smooth) >= quarter ? PETSC_TRUE : PETSC_FALSE;
+
+  /* Parameters given by the user refer to the paper's W and T, so keep to the axes wherever the diagonal allows. */
+  const double lo = arc.mean + arc.lo, hi = arc.mean + arc.hi;
+
+  if (FindQuadrant(PetscMin(lo, op->centre), PetscMax(hi, op->centre), 1e-8, &op->frame) || FindQuadrant(lo, hi, 1e-8, &op->frame))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  if (hi - lo > quarter) FindQuadrant(op->centre, op->centre, 1e-8, &op->frame);
+  else op->frame = (Frame){op->centre - 45 * degree, 1};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

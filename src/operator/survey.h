@@ -1,0 +1,32 @@
+/* The stages of OperatorAnalyse(). */
+#ifndef TTSCSP_SURVEY_H
+#define TTSCSP_SURVEY_H
+
+#include "operator/operator.h"
+
+typedef struct {
+  MPI_Comm comm;
+  AIJRows  rows;
+  PetscSF  halo;
+  Pair    *unit;   /* each diagonal entry over its modulus, or 0 */
+  double  *weight; /* 1 / sqrt|a_jj| for each local column, then each ghost; it makes the tests blind to units */
+  /* x^T A x over x^T |diag A| x for the smoother of two cheap vectors x */
+  PetscScalar smooth;
+} Survey;
+
+/* The angles of the diagonal entries: their mean, and the extremes relative to it. */
+typedef struct {
+  double    mean, lo, hi;
+  int       side; /* of the mean on which the entries reach further from its line */
+  PetscBool zero; /* some entry is zero */
+} Arc;
+
+PetscErrorCode ConstraintsFind(const Survey *, Constraints *);
+PetscErrorCode ConstraintsComplete(const Survey *, Constraints *);
+PetscErrorCode ConstraintsDestroy(Constraints *);
+
+PetscErrorCode SurveyEntries(Survey *, Operator *);
+PetscErrorCode SurveyArc(const Survey *, const char skip[], Arc *);
+PetscErrorCode SurveySector(const Survey *, Operator *);
+
+#endif
