@@ -61,6 +61,8 @@ TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetParameterChoice(PC, PCTTSCSPParameterCho
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetParameterChoice(PC, PCTTSCSPParameterChoice *);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetInner(PC, PCTTSCSPInner);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetInner(PC, PCTTSCSPInner *);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetAlwaysEstimate(PC, PetscBool);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetAlwaysEstimate(PC, PetscBool *);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetVerify(PC, PetscBool);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetVerify(PC, PetscBool *);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetOperators(PC, Mat, Mat);

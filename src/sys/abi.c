@@ -118,7 +118,7 @@ PetscErrorCode AbiCheck(void)
 
   if (!code) code = CheckSingleCopy();
   if (!code) code = CheckMPI();
-  if (!code && !PetscInitializeCalled) {
+  if (!code && PETSC_COMM_WORLD == MPI_COMM_NULL) { /* -dll_append loads us before PetscInitializeCalled is set */
     (void)fprintf(stderr, "ttscsp: PETSc is not initialized. Call PetscInitialize() first, and link PETSc as a shared library.\n");
     code = PETSC_ERR_ORDER;
   }

@@ -34,8 +34,10 @@ PetscErrorCode TTSCSPInitializePackage(void)
   PetscCall(PCInitializePackage());
   PetscCall(KSPInitializePackage());
 
-  /* types */
   PetscCall(PCRegister(PCREALAMS, PCCreate_RealAMS));
+  PetscCall(PCRegister(PCTTSCSP, PCCreate_TTSCSP));
+  PetscCall(PCRegister(PCREALAMG, PCCreate_RealAMG));
+  PetscCall(KSPRegister(KSPCOCG, KSPCreate_COCG));
 
   PetscCall(PetscLogEventRegister("TTSCSPAnalyse", PC_CLASSID, &TTSCSP_Analyse));
   PetscCall(PetscLogEventRegister("TTSCSPForm", PC_CLASSID, &TTSCSP_Form));

@@ -1,0 +1,162 @@
+/* Write exp(-i centre) A = S + iN. The eigenvalues of the pencil (N, S) are the tangents of the angles from the centre. */
+#include "method/method.h"
+#include "sys/dense.h"
+#include "sys/package.h"
+
+enum { STEPS = 10 };
+
+/* u = (S + iN) v, so for a real v the two parts of u are both products. */
+static PetscErrorCode Multiply(const Operator *op, Vec v, Vec u)
+{
+  PetscFunctionBegin;
+  PetscCall(MatMult(op->symmetric, v, u));
+  PetscCall(VecScale(u, Phase(-op->centre) / op->scale));
+  PetscCall(ConstraintsZero(&op->constraints, u));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve(const Operator *op, Inner *inner, Vec r, Vec z)
+{
+  PetscFunctionBegin;
+  PetscCall(InnerSolve(inner, PETSC_FALSE, r, z));
+  PetscCall(VecRealPart(z));
+  PetscCall(ConstraintsZero(&op->constraints, z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Real, and weighted so that no choice of units hides a part of the spectrum. */
+static PetscErrorCode Random(const Operator *op, Vec V)
+{
+  PetscScalar *v;
+  PetscInt     first, end;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetDiagonal(op->A, V));
+  PetscCall(VecGetOwnershipRange(V, &first, &end));
+  PetscCall(VecGetArray(V, &v));
+  for (PetscInt i = first; i < end; i++) v[i - first] = PairRandom(i)[0] * sqrt(PetscAbsScalar(v[i - first]) / op->scale);
+  PetscCall(VecRestoreArray(V, &v));
+  PetscCall(ConstraintsZero(&op->constraints, V));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The angles of the extreme Ritz values in the first n vectors. */
+static PetscErrorCode Extremes(int n, double projected[STEPS][STEPS], double ends[2], PetscBool *found)
+{
+  PetscScalar matrix[STEPS * STEPS];
+  PetscReal   values[STEPS];
+
+  PetscFunctionBegin;
+  for (int k = 0; k < n * n; k++) matrix[k] = projected[PetscMax(k / n, k % n)][PetscMin(k / n, k % n)];
+  PetscCall(DenseEigenpairs(n, matrix, values, found));
+  if (*found) ends[0] = atan(values[0]), ends[1] = atan(values[n - 1]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes V[n] S-orthonormal to the vectors before it, and leaves its product in u. The sign of *left tells whether anything was
+   left to normalize (1), nothing (0), or S is not definite (-1). */
+static PetscErrorCode Orthonormalize(const Operator *op, int n, Vec V[], Vec u, int *left)
+{
+  PetscScalar h[STEPS + 1], square;
+
+  PetscFunctionBegin;
+  PetscCall(Multiply(op, V[n], u));
+  PetscCall(VecMDot(u, n + 1, V, h));
+  const double before = PetscRealPart(h[n]);
+
+  for (int j = 0; j < n; j++) h[j] = -PetscRealPart(h[j]);
+  if (n) PetscCall(VecMAXPY(V[n], n, h, V));
+  if (n) PetscCall(Multiply(op, V[n], u));
+  PetscCall(VecDot(u, V[n], &square));
+  const double after = PetscRealPart(square);
+
+  *left = after > 1e-12 * fabs(before) ? 1 : after >= -1e-12 * fabs(before) ? 0 : -1;
+  if (*left > 0) PetscCall(VecScale(V[n], 1 / sqrt(after)));
+  if (*left > 0) PetscCall(VecScale(u, 1 / sqrt(after)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Lanczos, with the inner solver applied to the residual and the projection made from S and N themselves. An inexact solver then
+   only slows it: the estimate never leaves the true interval. */
+static PetscErrorCode Lanczos(const Operator *op, Inner *inner, Vec V[], Vec r, Vec u, double projected[STEPS][STEPS], int *steps)
+{
+  PetscFunctionBegin;
+  PetscCall(Random(op, r));
+  for (*steps = 0; *steps < STEPS;) {
+    const int   n = *steps;
+    PetscScalar h[STEPS];
+    int         left = -1;
+
+    PetscCall(Solve(op, inner, r, V[n]));
+
+    if (!inner->failure[0]) PetscCall(Orthonormalize(op, n, V, u, &left));
+    if (left < 0) *steps = 0;
+    if (left <= 0) break;
+    PetscCall(VecMDot(u, n + 1, V, h));
+    for (int j = 0; j <= n; j++) h[j] = projected[n][j] = PetscImaginaryPart(h[j]);
+    if (++*steps == STEPS) break;
+    /* r = N v - S V h */
+    PetscCall(VecZeroEntries(V[n + 1]));
+    PetscCall(VecMAXPY(V[n + 1], n + 1, h, V));
+    PetscCall(Multiply(op, V[n + 1], r));
+    PetscCall(VecAXPBY(r, -PETSC_i, -1, u));
+    PetscCall(VecRealPart(r));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode EstimateAngles(const Operator *op, Inner *inner, Estimate *estimate)
+{
+  double projected[STEPS][STEPS], ends[2] = {0, 0}, earlier[2] = {0, 0};
+  Vec    r, *V;
+  int    steps = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(TTSCSP_Estimate, 0, 0, 0, 0));
+  PetscCall(MatCreateVecs(op->A, &r, NULL));
+  PetscCall(VecDuplicateVecs(r, STEPS + 1, &V));
+  PetscCall(Lanczos(op, inner, V, r, V[STEPS], projected, &steps));
+  PetscCall(VecDestroyVecs(STEPS + 1, &V));
+  PetscCall(VecDestroy(&r));
+  estimate->found = PETSC_FALSE;
+  if (steps) PetscCall(Extremes(steps == STEPS ? steps - 3 : steps, projected, earlier, &estimate->found));
+  if (steps) PetscCall(Extremes(steps, projected, ends, &estimate->found));
+  estimate->lo = op->centre + ends[0];
+  estimate->hi = op->centre + ends[1];
+  /* An end that was still moving may move as much again. */
+  for (int k = 0; k < 2; k++) estimate->margin[k] = fabs(ends[k] - earlier[k]);
+  PetscCall(PetscLogEventEnd(TTSCSP_Estimate, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Power iteration on S and on its inverse; W's Rayleigh quotients at the results stand for its extreme eigenvalues. */
+PetscErrorCode EstimateSize(const Operator *op, Inner *inner, Estimate *estimate)
+{
+  Vec v, u;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(TTSCSP_Estimate, 0, 0, 0, 0));
+  PetscCall(MatCreateVecs(op->A, &v, &u));
+  estimate->size = op->scale;
+  for (int inverse = 0; inverse < 2; inverse++) {
+    PetscScalar quotient;
+
+    PetscCall(Random(op, v));
+    for (int step = 0; step < STEPS && !inner->failure[0]; step++) {
+      PetscCall(inverse ? Solve(op, inner, v, u) : Multiply(op, v, u));
+      PetscCall(VecCopy(u, v));
+      PetscCall(VecRealPart(v));
+      if (!inner->failure[0]) PetscCall(VecNormalize(v, NULL));
+    }
+    PetscCall(Multiply(op, v, u));
+    PetscCall(VecDot(u, v, &quotient));
+    /* Where W is singular, a part of T stands in. */
+    const double w = PetscMax(PetscRealPart(quotient * Phase(op->centre - op->frame.angle)), 0.1 * PetscAbsScalar(quotient));
+
+    if (w > 0) estimate->size *= sqrt(w);
+  }
+  PetscCall(VecDestroy(&v));
+  PetscCall(VecDestroy(&u));
+  PetscCall(PetscLogEventEnd(TTSCSP_Estimate, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,103 @@
+/* The methods as lists of half-steps: with r = b - Ax, solve S z = gamma r and add z to x. */
+#ifndef TTSCSP_METHOD_H
+#define TTSCSP_METHOD_H
+
+#include "inner/inner.h"
+
+typedef struct {
+  double alpha, beta, omega;
+} Parameters;
+
+/* one + alpha a + beta b */
+typedef struct {
+  double one, a, b;
+} Affine;
+
+typedef enum { PART_WHOLE, PART_REAL, PART_IMAGINARY } Part;
+
+/* S = w W + t T + v V, and gamma = re + i im */
+typedef struct {
+  Affine w, t, v, re, im;
+  Part   part;      /* of r that the half-step takes */
+  int    imaginary; /* S has iT in place of T */
+} HalfStep;
+
+/* What is known of the spectrum. The angles are in the frame: the eigenvalues of W^-1 T are their tangents. */
+typedef struct {
+  double lo, hi;
+  double size; /* the geometric mean of W's extreme eigenvalues */
+} Spectrum;
+
+typedef enum {
+  RULE_MIDDLE, /* Theorem 2: aim each half-step at the middle of the angles */
+  RULE_SEARCH, /* the alpha with the least rate */
+  RULE_SIZE,   /* Spectrum.size */
+  RULE_GSOR
+} Rule;
+
+typedef struct {
+  int      nsteps;
+  HalfStep steps[2];
+  Rule     rule;
+  enum { V_NONE, V_IDENTITY, V_GIVEN_OR_W } V;
+} Variant;
+
+extern const Variant     Variants[];
+extern const char *const VariantNames[];
+
+/* A half-step with its numbers filled in, and V = W folded into w. */
+typedef struct {
+  double      w, t, v;
+  PetscScalar gamma;
+} Coefficients;
+
+Coefficients VariantEvaluate(const Variant *, int step, const Parameters *, PetscBool givenV);
+int          VariantUsesBeta(const Variant *);
+/* Whether every S is a combination of W and T, so that the angles give the iteration's eigenvalues. */
+int VariantIsPencil(const Variant *, PetscBool givenV);
+
+/* The spectral radius of the stationary iteration with exact solves, for a pencil variant. */
+double ParametersRate(const Variant *, const Parameters *, const Spectrum *);
+/* The variant's rule for alpha and beta; with scale set, omega too. */
+Parameters     ParametersChoose(const Variant *, const Spectrum *, PetscBool scale);
+double         ParametersScaling(const Variant *, const Parameters *, const Spectrum *);
+PetscErrorCode ParametersViewTheorems(const Parameters *, const Spectrum *, PetscViewer);
+
+/* Angles of A's numerical range that have been seen, and how much further each end may lie. */
+typedef struct {
+  PetscBool tried, found; /* none is found where S is indefinite */
+  double    lo, hi, margin[2];
+  double    size;
+} Estimate;
+
+/* Both need the inner solver set up for Re(exp(-i centre) A). */
+PetscErrorCode EstimateAngles(const Operator *, Inner *, Estimate *);
+PetscErrorCode EstimateSize(const Operator *, Inner *, Estimate *);
+
+/* Runs the half-steps from x = 0. */
+typedef struct {
+  const Operator *op;
+  int             nsteps;
+  struct {
+    Inner      *inner;
+    PetscScalar gamma;
+    Part        part;
+  } steps[2];
+  PetscScalar      rotation; /* takes r into the frame, where a part of it is wanted */
+  double           omega;
+  PetscBool        firstSuffices; /* the first half-step is a sound preconditioner alone */
+  Mat              A;             /* for the residual between the half-steps */
+  PetscObjectState state;         /* op->A's at the set-up */
+  Vec              work[3];
+  PetscScalar     *saved; /* the residual on constrained rows */
+  PetscSF          halo;  /* for the fused path */
+  Pair            *ghost;
+} Engine;
+
+/* After the fields down to A are filled in. */
+PetscErrorCode EngineSetUp(Engine *);
+/* An inner failure stops it, and is left in that inner solver. */
+PetscErrorCode EngineApply(Engine *, PetscBool transpose, Vec r, Vec x);
+PetscErrorCode EngineReset(Engine *);
+
+#endif

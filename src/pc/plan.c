@@ -1,0 +1,204 @@
+/* From the analysis and the user's wishes to parameters, inner solvers and a ready engine. */
+#include "pc/ttscspimpl.h"
+#include "sys/failure.h"
+
+static const double quarter = PETSC_PI / 2;
+
+static PetscBool GivenV(const PC_TTSCSP *ts)
+{
+  return ts->V && Variants[ts->variant].V == V_GIVEN_OR_W ? PETSC_TRUE : PETSC_FALSE;
+}
+
+Spectrum TTSCSPSpectrum(const PC_TTSCSP *ts, PetscBool margin)
+{
+  const Estimate *e    = &ts->estimate;
+  const int       flip = ts->frame.sign < 0;
+  Spectrum        s    = {FrameAngle(ts->frame, flip ? e->hi : e->lo), FrameAngle(ts->frame, flip ? e->lo : e->hi), e->size};
+
+  if (!margin) return s;
+  const double inexact = InnerIsDirect(&ts->inner[0]) ? 0 : 0.02;
+
+  /* The margin does not carry a semidefinite pair out of its quadrant. */
+  s.lo = PetscMax(s.lo - e->margin[flip] - inexact, s.lo > -1e-8 ? PetscMin(s.lo, 0) : -PETSC_PI);
+  s.hi = PetscMin(s.hi + e->margin[!flip] + inexact, s.hi < quarter + 1e-8 ? PetscMax(s.hi, quarter) : PETSC_PI);
+  return s;
+}
+
+double TTSCSPRate(const PC_TTSCSP *ts)
+{
+  const Spectrum spectrum = TTSCSPSpectrum(ts, PETSC_FALSE);
+
+  if (!ts->estimate.found || !VariantIsPencil(&Variants[ts->variant], GivenV(ts))) return -1;
+  return ParametersRate(&Variants[ts->variant], &ts->parameters, &spectrum);
+}
+
+static int IsGiven(const PC_TTSCSP *ts)
+{
+  return ts->alpha > 0 || ts->beta > 0 || ts->choice == PC_TTSCSP_PARAMETERS_UNIT;
+}
+
+/* Under a Krylov method, or in a few stationary steps, an estimate would not win its time back. */
+static int NeedsEstimate(const PC_TTSCSP *ts)
+{
+  const Variant *variant = &Variants[ts->variant];
+
+  if (IsGiven(ts) || GivenV(ts)) return 0;
+  return variant->rule == RULE_SIZE || variant->rule == RULE_GSOR || ts->choice == PC_TTSCSP_PARAMETERS_OPTIMAL ||
+         ts->under == UNDER_RICHARDSON;
+}
+
+static PetscErrorCode MakeEstimate(PC pc)
+{
+  PC_TTSCSP        *ts     = (PC_TTSCSP *)pc->data;
+  Inner            *inner  = &ts->inner[0];
+  const Combination centre = {Phase(-ts->op.centre), 0, NULL};
+  const Demand      demand = inner->demand;
+
+  PetscFunctionBegin;
+  ts->estimate = (Estimate){.tried = PETSC_TRUE, .size = ts->op.scale};
+  PetscCall(InnerSetUp(inner, pc, ts->preset, &ts->op, &centre, PETSC_FALSE));
+  if (inner->failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(InnerFollow(inner, (Demand){OUTER_FLEXIBLE, 0}));
+  if (!ts->op.indefinite) PetscCall(EstimateAngles(&ts->op, inner, &ts->estimate));
+  if (Variants[ts->variant].rule == RULE_SIZE) PetscCall(EstimateSize(&ts->op, inner, &ts->estimate));
+  PetscCall(InnerFollow(inner, demand));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Positive parameters reach only angles inside the frame. */
+static void CentreFrame(PC_TTSCSP *ts, double angle)
+{
+  const double inside = FrameAngle(ts->frame, angle);
+
+  if (inside < -1e-8 || inside > quarter + 1e-8) ts->frame = (Frame){angle - ts->frame.sign * quarter / 2, ts->frame.sign};
+}
+
+static Parameters Guess(PC_TTSCSP *ts, PetscBool scale)
+{
+  const Variant *variant = &Variants[ts->variant];
+  Parameters     p       = {variant->rule == RULE_SIZE ? ts->estimate.size : 1, 1, 1};
+
+  if (variant->rule != RULE_MIDDLE && variant->rule != RULE_SEARCH) return p;
+  if (variant->rule == RULE_MIDDLE) CentreFrame(ts, ts->op.centre);
+  const double   middle   = variant->rule == RULE_MIDDLE ? FrameAngle(ts->frame, ts->op.centre) : quarter / 2;
+  const Spectrum spectrum = {middle - quarter / 2, middle + quarter / 2, 0};
+
+  if (variant->rule == RULE_MIDDLE) p = ParametersChoose(variant, &spectrum, PETSC_FALSE);
+  if (scale && !GivenV(ts)) p.omega = ParametersScaling(variant, &p, &spectrum);
+  return p;
+}
+
+static double Iterations(double rate, double rtol)
+{
+  return rate < 1 ? ceil(log(PetscClipInterval(rtol, 1e-16, 0.5)) / log(PetscMax(rate, 1e-16))) : PETSC_MAX_REAL;
+}
+
+/* Whether the best parameters repay a second set-up, over the guessed ones that the estimate used. */
+static PetscErrorCode Improve(PC_TTSCSP *ts)
+{
+  const Variant *variant  = &Variants[ts->variant];
+  const Frame    frame    = ts->frame;
+  Spectrum       spectrum = TTSCSPSpectrum(ts, PETSC_TRUE);
+  /* No parameter beats the inner solver's own rate. */
+  const double floor = InnerIsDirect(&ts->inner[0]) ? 0 : InnerVaries(&ts->inner[0]) ? 0.01 : 0.3;
+
+  PetscFunctionBegin;
+  ts->parameters.omega = ParametersScaling(variant, &ts->parameters, &spectrum);
+  const double guessed = Iterations(PetscMax(ParametersRate(variant, &ts->parameters, &spectrum), floor), ts->rtol);
+
+  CentreFrame(ts, (ts->estimate.lo + ts->estimate.hi) / 2);
+  spectrum              = TTSCSPSpectrum(ts, PETSC_TRUE);
+  const Parameters best = ParametersChoose(variant, &spectrum, PETSC_TRUE);
+
+  if (Iterations(PetscMax(ParametersRate(variant, &best, &spectrum), floor), ts->rtol) < guessed) ts->parameters = best;
+  else ts->frame = frame;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ChooseParameters(PC_TTSCSP *ts)
+{
+  const Variant  *variant   = &Variants[ts->variant];
+  const PetscBool automatic = ts->choice == PC_TTSCSP_PARAMETERS_AUTO ? PETSC_TRUE : PETSC_FALSE;
+
+  PetscFunctionBegin;
+  ts->frame = ts->op.frame;
+  if (IsGiven(ts)) {
+    ts->parameters = (Parameters){ts->alpha > 0 ? ts->alpha : 1, ts->beta > 0 ? ts->beta : 1, 1};
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  ts->parameters = Guess(ts, automatic && ts->under != UNDER_KRYLOV ? PETSC_TRUE : PETSC_FALSE);
+  if (!NeedsEstimate(ts) || !ts->estimate.found) PetscFunctionReturn(PETSC_SUCCESS);
+  if (automatic && variant->rule == RULE_MIDDLE) PetscCall(Improve(ts));
+  else {
+    ts->frame = ts->op.frame;
+    CentreFrame(ts, (ts->estimate.lo + ts->estimate.hi) / 2);
+    const Spectrum spectrum = TTSCSPSpectrum(ts, automatic);
+
+    ts->parameters = ParametersChoose(variant, &spectrum, automatic);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpSteps(PC pc)
+{
+  PC_TTSCSP     *ts      = (PC_TTSCSP *)pc->data;
+  const Variant *variant = &Variants[ts->variant];
+  Engine        *engine  = &ts->engine;
+  int            used    = 0;
+
+  PetscFunctionBegin;
+  for (int k = 0; k < variant->nsteps; k++) {
+    const Coefficients c         = VariantEvaluate(variant, k, &ts->parameters, GivenV(ts));
+    const PetscBool    imaginary = variant->steps[k].imaginary ? PETSC_TRUE : PETSC_FALSE;
+    /* Normalized, matrices that are multiples of each other become equal. */
+    const double length = hypot(c.w, c.t);
+    Combination  S      = {FrameFactor(ts->frame, PetscCMPLX(c.w, -c.t)) / length, c.v / length, GivenV(ts) ? ts->V : NULL};
+
+    if (imaginary) S.factor *= ts->frame.sign;
+    const int shared = k > 0 && !imaginary && CombinationsAreEqual(&S, &ts->inner[0].combination);
+    Inner    *inner  = &ts->inner[shared ? 0 : used++];
+
+    PetscCall(InnerSetUp(inner, pc, ts->preset, &ts->op, &S, imaginary));
+    if (inner->failure[0]) {
+      PetscCall(FailureSet(pc, PC_SUBPC_ERROR, "%s", inner->failure));
+      PetscFunctionReturn(PETSC_SUCCESS);
+    }
+    engine->steps[k].inner = inner;
+    engine->steps[k].gamma = FrameFactor(ts->frame, c.gamma) / (length * ts->op.scale);
+    engine->steps[k].part  = variant->steps[k].part;
+  }
+  if (used < 2) PetscCall(InnerReset(&ts->inner[1]));
+  engine->op            = &ts->op;
+  engine->nsteps        = variant->nsteps;
+  engine->rotation      = Phase(-ts->frame.angle);
+  engine->omega         = ts->parameters.omega;
+  engine->firstSuffices = variant->V == V_NONE && variant->steps[0].part == PART_WHOLE ? PETSC_TRUE : PETSC_FALSE;
+  engine->A             = pc->useAmat && pc->mat != pc->pmat ? pc->mat : ts->op.A;
+  PetscCall(EngineSetUp(engine));
+  ts->ready = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TTSCSPPlan(PC pc, PetscBool estimate)
+{
+  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
+
+  PetscFunctionBegin;
+  ts->ready = PETSC_FALSE;
+  if (!ts->estimate.tried && (estimate || ts->alwaysEstimate || NeedsEstimate(ts))) PetscCall(MakeEstimate(pc));
+  PetscCall(ChooseParameters(ts));
+  PetscCall(SetUpSteps(pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TTSCSPRefresh(PC pc, PetscBool estimate)
+{
+  const PC_TTSCSP *ts = (const PC_TTSCSP *)pc->data;
+  PetscObjectState state;
+
+  PetscFunctionBegin;
+  if (!ts->ready || ts->stale) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectStateGet((PetscObject)ts->op.A, &state));
+  if (state == ts->engine.state) PetscCall(TTSCSPPlan(pc, estimate));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

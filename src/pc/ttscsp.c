@@ -1,0 +1,252 @@
+/* The PC type's life cycle. */
+#include "ksp/symmetry.h"
+#include "pc/ttscspimpl.h"
+#include "real/hints.h"
+#include "sys/failure.h"
+#include "sys/package.h"
+
+static PetscErrorCode GetStates(const PC_TTSCSP *ts, PetscObjectState states[3])
+{
+  const Mat given[] = {ts->W, ts->T, ts->V};
+
+  PetscFunctionBegin;
+  for (int k = 0; k < 3; k++) {
+    states[k] = 0;
+    if (given[k]) PetscCall(PetscObjectStateGet((PetscObject)given[k], &states[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckLayout(PC pc, Mat given, const char name[])
+{
+  PetscLayout ours, rows, cols;
+  PetscBool   sameRows, sameCols;
+
+  PetscFunctionBegin;
+  if (!given) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetLayouts(pc->pmat, &ours, NULL));
+  PetscCall(MatGetLayouts(given, &rows, &cols));
+  PetscCall(PetscLayoutCompare(ours, rows, &sameRows));
+  PetscCall(PetscLayoutCompare(ours, cols, &sameCols));
+  PetscCheck(sameRows && sameCols, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_SIZ,
+             "%s is %" PetscInt_FMT " by %" PetscInt_FMT ": it must be square, with the system's %" PetscInt_FMT
+             " rows shared among the ranks in the same way",
+             name, rows->N, cols->N, ours->N);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A new reference to W + iT. */
+static PetscErrorCode GetMatrix(PC pc, Mat *A)
+{
+  const PC_TTSCSP *ts = (const PC_TTSCSP *)pc->data;
+  Mat              W, T;
+
+  PetscFunctionBegin;
+  PetscCall(CheckLayout(pc, ts->W, "W"));
+  PetscCall(CheckLayout(pc, ts->T, "T"));
+  PetscCall(CheckLayout(pc, ts->V, "V"));
+  if (!ts->W) {
+    PetscCall(PetscObjectReference((PetscObject)pc->pmat));
+    *A = pc->pmat;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(AIJFromAny(ts->W, &W));
+  PetscCall(AIJFromAny(ts->T, &T));
+  PetscCall(MatDuplicate(W, MAT_COPY_VALUES, A));
+  PetscCall(MatAXPY(*A, PETSC_i, T, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatDestroy(&W));
+  PetscCall(MatDestroy(&T));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetUp_TTSCSP(PC pc)
+{
+  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
+  Mat        A;
+
+  PetscFunctionBegin;
+  PetscCheck(ts->beta == 0 || VariantUsesBeta(&Variants[ts->variant]), PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_INCOMP,
+             "The variant %s has no parameter beta: give alpha alone, or use the variant ttscsp", VariantNames[ts->variant]);
+  ts->ready = ts->stale = PETSC_FALSE;
+  ts->estimate          = (Estimate){0};
+  PetscCall(FailureClear(pc));
+  PetscCall(GetStates(ts, ts->states));
+  PetscCall(EngineReset(&ts->engine));
+  PetscCall(GetMatrix(pc, &A));
+  PetscCall(OperatorAnalyse(&ts->op, A));
+  PetscCall(MatDestroy(&A));
+  if (!ts->op.finite)
+    PetscCall(FailureSet(pc, PC_SETUP_ERROR, "The matrix has an entry that is infinite or not a number: check its assembly"));
+  else if (ts->op.empty)
+    PetscCall(FailureSet(pc, PC_FACTOR_STRUCT_ZEROPIVOT,
+                         "The matrix is singular: it has %" PetscInt_FMT " empty rows, the first being row %" PetscInt_FMT
+                         " (counting from 0). Remove those unknowns, or put 1 on their diagonal",
+                         ts->op.empty, ts->op.firstEmpty));
+  else PetscCall(TTSCSPPlan(pc, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec r, Vec x)
+{
+  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
+
+  PetscFunctionBegin;
+  if (ts->stale && !pc->reusepreconditioner) PetscCall(PCSetUp_TTSCSP(pc));
+  if (!ts->ready) {
+    if (!pc->failedreason) pc->failedreason = PC_SETUP_ERROR;
+    PetscCall(VecFlag(x, 1));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  for (int k = 0; k < 2; k++) ts->inner[k].failure[0] = '\0';
+  PetscCall(EngineApply(&ts->engine, transpose, r, x));
+  for (int k = 0; k < 2; k++) {
+    if (!ts->inner[k].failure[0]) continue;
+    PetscCall(VecFlag(x, 1));
+    if (!pc->failedreason) PetscCall(FailureSet(pc, PC_SUBPC_ERROR, "%s", ts->inner[k].failure)); /* the first cause is the true one */
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCApply_TTSCSP(PC pc, Vec r, Vec x)
+{
+  return Apply(pc, PETSC_FALSE, r, x);
+}
+
+static PetscErrorCode PCApplyTranspose_TTSCSP(PC pc, Vec r, Vec x)
+{
+  return Apply(pc, PETSC_TRUE, r, x);
+}
+
+/* Only here does the PC see the method that it serves. */
+static PetscErrorCode PCPreSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x)
+{
+  PC_TTSCSP       *ts     = (PC_TTSCSP *)pc->data;
+  const int        before = ts->under;
+  PetscObjectState states[3];
+  PetscBool        stationary, bare;
+  Demand           demand;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPRICHARDSON, &stationary));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &bare));
+  PetscCheck(stationary || bare || Variants[ts->variant].steps[0].part == PART_WHOLE, PetscObjectComm((PetscObject)pc),
+             PETSC_ERR_ARG_INCOMP,
+             "The variant %s is linear over the real numbers only, so it cannot precondition %s. Use -ksp_type richardson, or the "
+             "variant ttscsp",
+             VariantNames[ts->variant], ((PetscObject)ksp)->type_name);
+  ts->rtol  = ksp->rtol;
+  ts->under = UNDER_KRYLOV;
+  if (stationary)
+    ts->under = ksp->max_it <= 5 || (ksp->normtype != KSP_NORM_NONE && ksp->rtol >= 1e-2) ? UNDER_SHORT_RICHARDSON : UNDER_RICHARDSON;
+  PetscCall(GetStates(ts, states));
+  if (memcmp(states, ts->states, sizeof(states)) != 0) ts->stale = PETSC_TRUE;
+  if (ts->ready) PetscCall(FailureClear(pc));
+  if (ts->stale && !pc->reusepreconditioner) PetscCall(PCSetUp_TTSCSP(pc));
+  else if (before != (int)ts->under) PetscCall(TTSCSPRefresh(pc, PETSC_FALSE));
+  PetscCall(DemandOf(ksp, &demand));
+  for (int k = 0; k < 2; k++) PetscCall(InnerFollow(&ts->inner[k], demand));
+  PetscCall(VerifierBegin(pc, ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCPostSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x)
+{
+  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
+
+  PetscFunctionBegin;
+  /* The tolerance stays for -ksp_view to show, but nothing is rigid until the next solve says so. */
+  for (int k = 0; k < 2; k++) ts->inner[k].demand.kind = OUTER_UNKNOWN;
+  PetscCall(VerifierEnd(pc, ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCExplainAsymmetry_TTSCSP(PC pc, const char **why)
+{
+  const PC_TTSCSP *ts     = (const PC_TTSCSP *)pc->data;
+  const Engine    *engine = &ts->engine;
+  int              accurate[2];
+
+  PetscFunctionBegin;
+  if (!ts->ready) PetscFunctionReturn(PETSC_SUCCESS);
+  if (ts->op.symmetry > OPERATOR_ROUNDED) *why = "the matrix is not symmetric";
+  else if (!ts->op.constraints.symmetric) *why = "the matrix has zeroed rows whose columns are not zeroed (see MatZeroRowsColumns())";
+  if (*why || engine->nsteps == 1 || engine->steps[0].inner == engine->steps[1].inner) PetscFunctionReturn(PETSC_SUCCESS);
+  /* Two different matrices give a symmetric operator only as exact functions of the pencil. */
+  for (int k = 0; k < 2; k++) accurate[k] = InnerIsDirect(&ts->inner[k]) || InnerVaries(&ts->inner[k]);
+  if (!VariantIsPencil(&Variants[ts->variant], ts->V ? PETSC_TRUE : PETSC_FALSE)) *why = "this variant's half-steps are not";
+  else if (!accurate[0] || !accurate[1]) *why = "inexact half-steps with two different matrices are not (leave alpha and beta unset)";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCReset_TTSCSP(PC pc)
+{
+  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
+
+  PetscFunctionBegin;
+  ts->ready    = PETSC_FALSE;
+  ts->estimate = (Estimate){0};
+  PetscCall(EngineReset(&ts->engine));
+  for (int k = 0; k < 2; k++) PetscCall(InnerReset(&ts->inner[k]));
+  PetscCall(OperatorReset(&ts->op));
+  PetscCall(VecDestroy(&ts->verifier.work));
+  PetscCall(MatDestroy(&ts->W));
+  PetscCall(MatDestroy(&ts->T));
+  PetscCall(MatDestroy(&ts->V));
+  PetscCall(FailureClear(pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCDestroy_TTSCSP(PC pc)
+{
+  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(PCReset_TTSCSP(pc));
+  for (int k = 0; k < 2; k++) PetscCall(InnerDestroy(&ts->inner[k]));
+  PetscCall(HintsAccept(pc, PETSC_FALSE));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, PC_EXPLAIN_ASYMMETRY, NULL));
+  PetscCall(PetscFree(pc->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*MC
+  PCTTSCSP - The two-parameter two-step scale-splitting method for complex symmetric systems (W + iT) x = b
+
+  Options Database Keys:
++ -pc_ttscsp_variant (ttscsp|tscsp|scsp|pmhss|mhss|hss|gsor) - the method
+. -pc_ttscsp_alpha value                                     - its first parameter
+. -pc_ttscsp_beta value                                      - its second parameter
+. -pc_ttscsp_parameters (auto|unit|optimal)                  - how to choose them where neither is given
+. -pc_ttscsp_inner (auto|icc|ict|cholesky|amg|ams)           - a preset for the nested `KSP`, whose own prefix is ttscsp_
+. -pc_ttscsp_estimate (true|false)                           - estimate the spectrum even where the parameters do not need it
+- -pc_ttscsp_verify (true|false)                             - check a reported convergence against b - Ax
+
+  Level: beginner
+
+  Notes:
+  Under `KSPRICHARDSON` this is the stationary iteration. There is no applyrichardson operation, so that the `KSP` monitors and
+  tests each step.
+
+.seealso: `KSPCOCG`, `PCREALAMG`, `PCREALCHOLESKY`, `PCREALICT`, `PCREALAMS`, `PCShellSetTTSCSP()`
+M*/
+PetscErrorCode PCCreate_TTSCSP(PC pc)
+{
+  PC_TTSCSP *ts;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&ts));
+  ts->verify              = PETSC_TRUE;
+  pc->data                = ts;
+  pc->ops->setup          = PCSetUp_TTSCSP;
+  pc->ops->apply          = PCApply_TTSCSP;
+  pc->ops->applytranspose = PCApplyTranspose_TTSCSP;
+  pc->ops->presolve       = PCPreSolve_TTSCSP;
+  pc->ops->postsolve      = PCPostSolve_TTSCSP;
+  pc->ops->setfromoptions = TTSCSPSetFromOptions;
+  pc->ops->view           = TTSCSPView;
+  pc->ops->reset          = PCReset_TTSCSP;
+  pc->ops->destroy        = PCDestroy_TTSCSP;
+  PetscCall(HintsAccept(pc, PETSC_TRUE));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, PC_EXPLAIN_ASYMMETRY, PCExplainAsymmetry_TTSCSP));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
