@@ -94,8 +94,16 @@ TTSCSP_EXTERN PetscErrorCode PCRealAMGSetCoarsening(PC, PetscReal, PetscInt);
 TTSCSP_EXTERN PetscErrorCode PCRealAMGGetCoarsening(PC, PetscReal *, PetscInt *);
 
 /* PCREALCHOLESKY */
+typedef enum { PC_REALCHOLESKY_LIBRARY_AUTO, PC_REALCHOLESKY_LIBRARY_MUMPS, PC_REALCHOLESKY_LIBRARY_PETSC } PCRealCholeskyLibrary;
+
+TTSCSP_EXTERN PetscErrorCode PCRealCholeskySetLibrary(PC, PCRealCholeskyLibrary);
+TTSCSP_EXTERN PetscErrorCode PCRealCholeskyGetLibrary(PC, PCRealCholeskyLibrary *);
+TTSCSP_EXTERN PetscErrorCode PCRealCholeskySetMemoryLimit(PC, PetscReal);
+TTSCSP_EXTERN PetscErrorCode PCRealCholeskyGetMemoryLimit(PC, PetscReal *);
 
 /* PCREALICT */
+TTSCSP_EXTERN PetscErrorCode PCRealICTSetDropTolerance(PC, PetscReal);
+TTSCSP_EXTERN PetscErrorCode PCRealICTGetDropTolerance(PC, PetscReal *);
 
 /* PCREALAMS */
 

@@ -4,6 +4,7 @@
 
 PetscLogEvent TTSCSP_Analyse, TTSCSP_Form, TTSCSP_Choose, TTSCSP_Estimate, TTSCSP_HalfSteps;
 PetscLogEvent RealAMG_Coarsen, RealAMG_Pack, RealAMG_Cycle, RealAMG_Finest;
+PetscLogEvent RealChol_Symbolic, RealChol_Numeric, RealChol_Solve, RealICT_Factor, RealICT_Solve;
 
 static PetscBool initialized = PETSC_FALSE;
 
@@ -38,6 +39,8 @@ PetscErrorCode TTSCSPInitializePackage(void)
   PetscCall(PCRegister(PCTTSCSP, PCCreate_TTSCSP));
   PetscCall(PCRegister(PCREALAMG, PCCreate_RealAMG));
   PetscCall(KSPRegister(KSPCOCG, KSPCreate_COCG));
+  PetscCall(PCRegister(PCREALCHOLESKY, PCCreate_RealCholesky));
+  PetscCall(PCRegister(PCREALICT, PCCreate_RealICT));
 
   PetscCall(PetscLogEventRegister("TTSCSPAnalyse", PC_CLASSID, &TTSCSP_Analyse));
   PetscCall(PetscLogEventRegister("TTSCSPForm", PC_CLASSID, &TTSCSP_Form));
@@ -48,6 +51,11 @@ PetscErrorCode TTSCSPInitializePackage(void)
   PetscCall(PetscLogEventRegister("RealAMGPack", PC_CLASSID, &RealAMG_Pack));
   PetscCall(PetscLogEventRegister("RealAMGCycle", PC_CLASSID, &RealAMG_Cycle));
   PetscCall(PetscLogEventRegister("RealAMGFinest", PC_CLASSID, &RealAMG_Finest));
+  PetscCall(PetscLogEventRegister("RealCholSymbolic", PC_CLASSID, &RealChol_Symbolic));
+  PetscCall(PetscLogEventRegister("RealCholNumeric", PC_CLASSID, &RealChol_Numeric));
+  PetscCall(PetscLogEventRegister("RealCholSolve", PC_CLASSID, &RealChol_Solve));
+  PetscCall(PetscLogEventRegister("RealICTFactor", PC_CLASSID, &RealICT_Factor));
+  PetscCall(PetscLogEventRegister("RealICTSolve", PC_CLASSID, &RealICT_Solve));
   PetscCall(PetscRegisterFinalize(TTSCSPFinalizePackage));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

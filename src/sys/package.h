@@ -6,6 +6,7 @@
 
 extern PetscLogEvent TTSCSP_Analyse, TTSCSP_Form, TTSCSP_Choose, TTSCSP_Estimate, TTSCSP_HalfSteps;
 extern PetscLogEvent RealAMG_Coarsen, RealAMG_Pack, RealAMG_Cycle, RealAMG_Finest;
+extern PetscLogEvent RealChol_Symbolic, RealChol_Numeric, RealChol_Solve, RealICT_Factor, RealICT_Solve;
 
 PetscErrorCode PCCreate_TTSCSP(PC);
 PetscErrorCode KSPCreate_COCG(KSP);
