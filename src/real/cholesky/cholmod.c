@@ -137,12 +137,10 @@ static PetscErrorCode Analyze(const ScaledMat *S, Factor *factor)
   common->useGPU                     = 0;
   common->supernodal                 = CHOLMOD_SUPERNODAL;
   common->quick_return_if_not_posdef = 1;
-  {const char*e=getenv("RX"); if(e) sscanf(e,"%zu %zu %zu %lf %lf %lf",common->nrelax,common->nrelax+1,common->nrelax+2,common->zrelax,common->zrelax+1,common->zrelax+2);} //TUNE
 
   #if defined(TTSCSP_HAVE_MUMPS)
   /* Minimum fill leaves a fifth fewer entries than CHOLMOD's minimum degree on 2D meshes. */
   PetscCall(PetscMalloc1(A->m, &order));
-  if (!getenv("NOAMF")) //TUNE
   PetscCall(MumpsOrder(S, order, &name));
   #endif
   pattern = LowerTriangle(S, NULL, common);
@@ -176,7 +174,8 @@ static PetscErrorCode Factorize(const ScaledMat *S, Factor *factor)
   for (int32_t k = 0; k < S->A->m; k++) place[((const int64_t *)L->Perm)[k]] = k;
   lower = LowerTriangle(S, place, common);
   PetscCall(PetscFree(place));
-  if (lower && !L->x && cholmod_l_change_factor(CHOLMOD_REAL, 1, 1, 1, 1, L, common)) PetscCall(MemoryAdviseLarge(L->x, L->xsize * sizeof(double)));
+  if (lower && !L->x && cholmod_l_change_factor(CHOLMOD_REAL, 1, 1, 1, 1, L, common))
+    PetscCall(MemoryAdviseLarge(L->x, L->xsize * sizeof(double)));
   if (lower && L->x) FactorWithoutThreads(lower, cholmod);
   PetscCall(Judge(common, &factor->outcome));
   (void)cholmod_l_free_sparse(&lower, common);

@@ -217,7 +217,7 @@ static PetscErrorCode Factorize(const ScaledMat *S, Factor *factor)
   while (PETSC_TRUE) {
     /* INFO(15) includes the margin of the analysis, MUMPS's default, which is at least 20%. */
     const double needed_mb = (double)id->INFO(15) * (factor->enlargements ? (100.0 + (double)id->ICNTL(14)) / 120 : 1);
-    PetscBool    fits      = PETSC_TRUE, grows = needed_mb > mumps->held_mb ? PETSC_TRUE : PETSC_FALSE;
+    PetscBool    fits = PETSC_TRUE, grows = needed_mb > mumps->held_mb ? PETSC_TRUE : PETSC_FALSE;
 
     PetscCall(AnyRank(mumps->comm, &grows));
     if (grows) PetscCall(MemoryBudgetCheck(mumps->comm, 1e6 * needed_mb, &factor->memory, &fits));

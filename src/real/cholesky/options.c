@@ -201,7 +201,9 @@ PetscErrorCode PCRealCholeskyOfferOptions(PC pc, PetscBool offer)
 {
   PetscFunctionBegin;
   pc->ops->setfromoptions = offer ? PCSetFromOptions_RealCholesky : NULL;
-  PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCFactorSetMatSolverType_C", offer ? PCFactorSetMatSolverType_RealCholesky : NULL));
-  PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCFactorGetMatSolverType_C", offer ? PCFactorGetMatSolverType_RealCholesky : NULL));
+  PetscCall(
+      PetscObjectComposeFunction((PetscObject)pc, "PCFactorSetMatSolverType_C", offer ? PCFactorSetMatSolverType_RealCholesky : NULL));
+  PetscCall(
+      PetscObjectComposeFunction((PetscObject)pc, "PCFactorGetMatSolverType_C", offer ? PCFactorGetMatSolverType_RealCholesky : NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -101,6 +101,7 @@ static PetscErrorCode FactorSymbolic(Mat A, const char package[], Native *native
     PetscCall(MatFactorGetPreferredOrdering(native->F, native->kind, &preferred));
     PetscCall(MatGetOrdering(A, preferred, &rows, &columns));
   }
+  if (own && native->kind == MAT_FACTOR_LU) PetscCall(MatReorderForNonzeroDiagonal(A, NULL_PIVOT, rows, columns));
   if (native->kind == MAT_FACTOR_LU) PetscCall(MatLUFactorSymbolic(native->F, A, rows, columns, &native->info));
   else PetscCall(MatCholeskyFactorSymbolic(native->F, A, rows, &native->info));
   PetscCall(ISDestroy(&rows));
@@ -142,12 +143,13 @@ static PetscErrorCode AnalyzeWithNext(const RealMat *A, Factor *factor, PetscBoo
   if (!*found) PetscFunctionReturn(PETSC_SUCCESS);
 
   PetscCall(MatDestroy(&native->F));
-  if (!native->gathered || rank == 0) PetscCall(FactorSymbolic(native->gathered ? native->gathered[0] : native->A, name, native, factor, &bytes));
+  if (!native->gathered || rank == 0)
+    PetscCall(FactorSymbolic(native->gathered ? native->gathered[0] : native->A, name, native, factor, &bytes));
   PetscCall(AllReduce(A->comm, &factor->entries, 1, MPI_DOUBLE, MPI_MAX));
   PetscCall(MemoryBudgetCheck(A->comm, bytes, &factor->memory, &fits));
   PetscCall(PetscStrcmp(name, MATSOLVERPETSC, &own));
-  PetscCall(PetscSNPrintf(factor->method, sizeof(factor->method), "PETSc's complex %s (%s%s)", native->kind == MAT_FACTOR_LU ? "LU" : "LDL^T",
-                          name, native->gathered ? ", on rank 0" : ""));
+  PetscCall(PetscSNPrintf(factor->method, sizeof(factor->method), "PETSc's complex %s (%s%s)",
+                          native->kind == MAT_FACTOR_LU ? "LU" : "LDL^T", name, native->gathered ? ", on rank 0" : ""));
   factor->ordering = own ? "nested dissection" : "the package's";
   factor->outcome  = fits ? FACTOR_DONE : FACTOR_TOO_LARGE;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -47,32 +47,57 @@ static PetscErrorCode ColumnMaxima(const ScaledMat *S, PetscSF halo, double larg
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The diagonal gives the same scaled matrix in any units. Rows without one, such as constraints, follow their neighbours.
-   Sets *done where no entry is left that the sweeps would change. */
-static PetscErrorCode ScaleByDiagonal(ScaledMat *S, PetscSF halo, PetscBool *done)
+/* Brings the diagonal to about 1, with the given share of each exponent on the left. Rows without a diagonal entry, such as
+   constraints, follow their neighbours. Finds the largest scaled entry, and whether there are such rows. */
+static PetscErrorCode ScaleByDiagonal(ScaledMat *S, PetscSF halo, double share, double *largest, PetscBool *gaps)
 {
   const RealMat *A        = S->A;
-  double         worst[2] = {0, 0}; /* the largest entry, and whether a diagonal entry is zero */
+  double         worst[2] = {0, 0};
 
   PetscFunctionBegin;
   for (int32_t i = 0; i < A->m; i++) {
     const double diagonal = fabs(A->own.a[A->own.i[i]]);
+    const int    exponent = diagonal > 0 ? -ilogb(diagonal) : 0;
 
-    S->left[i] = S->right[i] = diagonal > 0 ? InverseRoot(diagonal) : 0;
+    S->left[i]  = ldexp(1, (int)(share * exponent));
+    S->right[i] = diagonal > 0 ? ldexp(1, (int)((1 - share) * exponent)) : 0;
   }
   PetscCall(ShareRight(S, halo));
   for (int32_t i = 0; i < A->m; i++) {
-    if (S->left[i] > 0) worst[0] = fmax(worst[0], RowMaximum(S, i));
+    if (S->right[i] > 0) worst[0] = fmax(worst[0], RowMaximum(S, i));
     else {
-      S->left[i] = 1;
       S->left[i] = PetscSqr(InverseRoot(fmin(RowMaximum(S, i), 1e300)));
       worst[1]   = 1;
     }
   }
-  PetscCall(AllReduce(A->comm, worst, 2, MPI_DOUBLE, MPI_MAX));
-  for (int32_t i = 0; i < A->m; i++) S->right[i] = S->left[i] = worst[0] > diagonal_trust ? 1 : S->left[i];
+  for (int32_t i = 0; i < A->m; i++)
+    if (S->right[i] == 0) S->right[i] = share == 1 ? 1 : S->left[i];
   PetscCall(ShareRight(S, halo));
-  *done = worst[0] < 4 && worst[1] == 0 ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(AllReduce(A->comm, worst, 2, MPI_DOUBLE, MPI_MAX));
+  *largest = worst[0];
+  *gaps    = worst[1] > 0 ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The diagonal gives the same scaled matrix in any units, which the sweeps alone do not. In an unsymmetric matrix the units may also
+   be those of the equations alone, or of the unknowns alone. Sets *done where the sweeps would change nothing. */
+static PetscErrorCode Start(ScaledMat *S, PetscSF halo, PetscBool *done)
+{
+  static const double shares[] = {0.5, 1, 0};
+  double              best = INFINITY, share = shares[0], largest = 0;
+  PetscBool           gaps = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  for (size_t k = 0; !S->A->symmetric && k < PETSC_STATIC_ARRAY_LENGTH(shares); k++) {
+    PetscCall(ScaleByDiagonal(S, halo, shares[k], &largest, &gaps));
+    if (largest < best) best = largest, share = shares[k];
+  }
+  PetscCall(ScaleByDiagonal(S, halo, share, &largest, &gaps));
+  *done = largest < 4 && !gaps ? PETSC_TRUE : PETSC_FALSE;
+  if (largest > diagonal_trust) {
+    for (int32_t i = 0; i < S->A->m; i++) S->left[i] = S->right[i] = 1;
+    PetscCall(ShareRight(S, halo));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -126,7 +151,7 @@ PetscErrorCode ScaledMatSetUp(const RealMat *A, ScaledMat *S)
 
   PetscCall(PetscMalloc2(A->m, &S->left, (size_t)A->n + A->nghost + 1, &S->right));
   PetscCall(RealMatCreateHalo(A, &halo));
-  PetscCall(ScaleByDiagonal(S, halo, &done));
+  PetscCall(Start(S, halo, &done));
   if (!done) PetscCall(Equilibrate(S, halo));
   PetscCall(PetscSFDestroy(&halo));
   if (!found[NOT_NEGATIVE])

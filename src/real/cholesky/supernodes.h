@@ -11,7 +11,7 @@
 /* The most rows in a supernode. */
 int64_t SupernodesHeight(const cholmod_factor *);
 /* Cuts the wide supernodes of a symbolic factor into panels. It is left as it was where memory runs out. */
-void SupernodesSplit(cholmod_factor *, cholmod_common *);
+void   SupernodesSplit(cholmod_factor *, cholmod_common *);
 double SupernodesSmallestPivot(const cholmod_factor *);
 /* Overwrites y with the solution of L L^T x = y. The work array has SupernodesHeight() entries. */
 void SupernodesSolve(const cholmod_factor *, PetscScalar y[], PetscScalar work[]);

@@ -10,10 +10,10 @@
 enum { BLOCKS, MODIFIED, WEAKENED, ENTRIES, MATRIX_ENTRIES, SHIFT, UNFINISHED, FIGURES };
 
 typedef struct {
-  PetscReal     drop_tolerance;
-  ICTFactor     factor;
-  PetscBool     ready, symmetric;
-  double        figures[FIGURES];
+  PetscReal drop_tolerance;
+  ICTFactor factor;
+  PetscBool ready, symmetric;
+  double    figures[FIGURES];
 } PC_RealICT;
 
 static PetscErrorCode Summarize(const RealMat *A, PC_RealICT *ict)
