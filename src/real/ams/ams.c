@@ -40,6 +40,7 @@ static PetscErrorCode CreateNodalSolver(PC pc, int s, PC *nodal)
   PetscCall(PCAppendOptionsPrefix(*nodal, s == AMS_GRADIENT ? "realams_gradient_" : "realams_vector_"));
   PetscCall(PCSetErrorIfFailure(*nodal, pc->erroriffailure));
   PetscCall(PCSetType(*nodal, PCREALAMG));
+  PetscCall(PCSetFromOptions(*nodal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -48,20 +49,21 @@ static PetscErrorCode SetUpSpace(PC pc, int s)
   AMS           *ams   = (AMS *)pc->data;
   AMSSpace      *space = &ams->spaces[s];
   RealMat       *A;
-  Mat            shell = NULL;
+  Mat            matrix = NULL;
+  PetscBool      real;
   PCFailedReason reason;
   const char    *message;
 
   PetscFunctionBegin;
   PetscCall(AMSCreateNodalMatrix(ams->S.mat, space->P.mat, &A, &space->unused));
   PetscCall(AMSOperatorSetUp(&space->P));
-  PetscCall(RealMatWrap(A, &shell));
-  PetscCall(RealMatDestroy(&A));
-  PetscCall(MatCreateVecs(shell, &space->x, &space->b));
   PetscCall(CreateNodalSolver(pc, s, &space->pc));
-  PetscCall(PCSetOperators(space->pc, shell, shell));
-  PetscCall(MatDestroy(&shell));
-  PetscCall(PCSetFromOptions(space->pc));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)space->pc, &real, PCREALAMG, PCREALCHOLESKY, PCREALICT, ""));
+  PetscCall(real ? RealMatWrap(A, &matrix) : RealMatToAIJ(A, MAT_INITIAL_MATRIX, &matrix));
+  PetscCall(RealMatDestroy(&A));
+  PetscCall(MatCreateVecs(matrix, &space->x, &space->b));
+  PetscCall(PCSetOperators(space->pc, matrix, matrix));
+  PetscCall(MatDestroy(&matrix));
   PetscCall(PCSetUp(space->pc));
   PetscCall(PCGetFailedReason(space->pc, &reason));
   PetscBool failed = (PetscBool)(reason != PC_NOERROR);

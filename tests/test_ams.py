@@ -1,0 +1,214 @@
+"""realams and the ams preset, on edge elements built with SciPy."""
+
+import functools
+import re
+import tempfile
+from pathlib import Path
+
+import harness
+import numpy as np
+import oracle
+import pytest
+import scipy.sparse as sp
+from edge_oracle import Edges
+
+needs_hypre = pytest.mark.skipif(not harness.built_with("HYPRE"), reason="built without hypre")
+GMRES = "-ksp_type gmres -ksp_pc_side right -ksp_rtol 1e-8 -ksp_max_it 100"
+TTSCSP, REALAMS = f"{GMRES} -pc_type ttscsp", f"{GMRES} -pc_type realams"
+edges = functools.cache(Edges)
+
+
+def hints(mesh, kind="coordinates"):
+    files = {
+        "coordinates": {"coordinates": mesh.coordinates},
+        "constants": {f"constant{d}": c for d, c in enumerate(mesh.constants)},
+        "interpolation": {"interpolation": mesh.interpolation},
+        "components": {f"part{d}": P for d, P in enumerate(mesh.components)},
+    }
+    return {"gradient": mesh.gradient, **files[kind]}
+
+
+def solve(A, files, options, b=None, ranks=1, dim=3, check=True):
+    b = oracle.random_vector(A.shape[0]) if b is None else b
+    with tempfile.TemporaryDirectory() as folder:
+        for name, value in {"A": A, "b": b, **files}.items():
+            if sp.issparse(value):
+                harness.write_matrix(Path(folder, name), value)
+            elif value is not None:
+                harness.write_vector(Path(folder, name), value.ravel())
+        done = harness.run(harness.BUILD / "tests" / "edge", f"-dim {dim} -malloc_dump", options, ranks=ranks, check=check, cwd=folder)
+        result = harness.Solve(done.stdout, done.returncode)
+        if done.returncode == 0:
+            harness.assert_no_leak(done.stdout)
+            result.reason, result.iterations = map(int, re.search(r"RESULT reason (\S+) iterations (\d+)", done.stdout).groups())
+            result.x = harness.read_vector(Path(folder, "x"))
+            with np.errstate(all="ignore"):
+                result.residual = oracle.residual(A, result.x, b)
+        return result
+
+
+@needs_hypre
+@pytest.mark.parametrize("kind", ["coordinates", "constants", "interpolation", "components"])
+@pytest.mark.parametrize(("dim", "cells", "ranks"), [(3, 8, 1), (3, 8, 3), (2, 32, 2)])
+def test_auto_is_ams_with_each_kind_of_hint(kind, dim, cells, ranks):
+    mesh = edges(cells, dim)
+    result = solve(mesh.halves(100j, 1j), hints(mesh, kind), f"{TTSCSP} -ksp_view", ranks=ranks, dim=dim)
+    result.assert_solved(1.1e-8, 25)
+    assert "type: realams" in result.output
+
+
+@needs_hypre
+@pytest.mark.parametrize(("dim", "cells", "order", "kind", "ranks"), [(3, 4, 2, "interpolation", 2), (2, 12, 3, "components", 1)])
+def test_higher_order(dim, cells, order, kind, ranks):
+    mesh = edges(cells, dim, order)
+    solve(mesh.halves(100j, 1j), hints(mesh, kind), TTSCSP, ranks=ranks, dim=dim).assert_solved(1.1e-8, 35)
+
+
+@needs_hypre
+def test_iterations_do_not_grow_with_the_mesh():
+    coarse, fine = (solve(edges(n, 2).halves(100j, 1j), hints(edges(n, 2)), TTSCSP, dim=2) for n in (32, 128))
+    fine.assert_solved(1.1e-8, coarse.iterations + 6)
+
+
+@needs_hypre
+@pytest.mark.parametrize("sigma", [1e-2, 1e6])
+def test_range_of_conductivity(sigma):
+    mesh = edges(10)
+    solve(mesh.halves(sigma * 1j, 0.01j), hints(mesh), TTSCSP).assert_solved(1.1e-8, 25)
+
+
+@needs_hypre
+@pytest.mark.parametrize("conductor", ["lower half", "floating", "none"])
+@pytest.mark.parametrize(("dim", "cells", "ranks"), [(3, 8, 1), (3, 12, 2), (2, 48, 1)])
+def test_regions_that_do_not_conduct(conductor, dim, cells, ranks):
+    mesh = edges(cells, dim)
+    mass = {"lower half": mesh.mass((0, 0.5)), "floating": mesh.mass((0.25, 0.5), (0.25, 0.75)), "none": 0 * mesh.mass()}[conductor]
+    A = mesh.matrix(100j * mass)
+    exact = oracle.random_vector(A.shape[0])
+    result = solve(A, hints(mesh), TTSCSP, b=A @ exact, ranks=ranks, dim=dim)
+    result.assert_solved(1.1e-8, 25)
+    assert np.linalg.norm(result.x) < 10 * np.linalg.norm(exact), "the null space has been blown up"
+
+
+@needs_hypre
+def test_the_view_counts_the_nodes_in_air():
+    mesh = edges(6)
+    A = mesh.halves(100, 0)
+    result = solve(A, hints(mesh), f"{REALAMS} -ksp_view", b=A @ oracle.random_vector(A.shape[0]), ranks=2)
+    result.assert_solved(1.1e-8, 20)
+    assert f"Gradients: {7**3} nodes, {5 * 5 * 2} in the null space" in result.output
+
+
+@needs_hypre
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_the_cycle_is_symmetric_and_linear(ranks):
+    mesh = edges(10)
+    result = solve(mesh.halves(100, 1), hints(mesh), "-ksp_type cocg -ksp_rtol 1e-8 -pc_type realams -probe", ranks=ranks)
+    result.assert_solved(1.1e-8, 25)
+    asymmetry, nonlinearity = map(float, re.search(r"PROBE (\S+) (\S+)", result.output).groups())
+    assert asymmetry < 1e-6 and nonlinearity < 1e-10
+
+
+@needs_hypre
+def test_ttscsp_under_cocg():
+    mesh = edges(10)
+    solve(mesh.halves(100j, 0.01j), hints(mesh), "-ksp_type cocg -ksp_rtol 1e-8 -pc_type ttscsp", ranks=2).assert_solved(1.1e-8, 30)
+
+
+@needs_hypre
+@pytest.mark.parametrize("filler", [0, 1e-17])
+def test_zeros_in_the_gradient_change_nothing(filler):
+    mesh = edges(6)
+    G = mesh.gradient.tocoo()
+    padded = sp.csr_matrix((np.r_[G.data, filler + 0 * G.data], (np.r_[G.row, G.row], np.r_[G.col, (G.col + 100) % G.shape[1]])))
+    assert padded.nnz > 1.9 * G.nnz
+    clean, dirty = (solve(mesh.halves(100j, 1j), {**hints(mesh), "gradient": g}, TTSCSP, ranks=2) for g in (mesh.gradient, padded))
+    dirty.assert_solved(1.1e-8, clean.iterations)
+
+
+@needs_hypre
+def test_a_flat_mesh_with_three_coordinates_far_from_the_origin():
+    mesh = edges(24, 2)
+    points = np.c_[mesh.coordinates, np.zeros(len(mesh.coordinates))] + 1e5
+    result = solve(mesh.halves(100j, 1j), {**hints(mesh), "coordinates": points}, f"{TTSCSP} -ksp_view")
+    result.assert_solved(1.1e-8, 25)
+    assert "Nodal y" in result.output and "Nodal z" not in result.output
+
+
+@needs_hypre
+@pytest.mark.parametrize("scale", [1e-20, 1e20])
+def test_units_do_not_matter(scale):
+    mesh = edges(8)
+    files = {**hints(mesh), "coordinates": mesh.coordinates * 1e-9}
+    solve(scale * mesh.halves(100j, 1j), files, TTSCSP).assert_solved(1.1e-8, 25)
+
+
+@needs_hypre
+@pytest.mark.parametrize(("cells", "empty", "kind"), [(8, 0, "coordinates"), (8, 1, "interpolation"), (2, 2, "constants")])
+def test_a_rank_with_no_rows(cells, empty, kind):
+    mesh = edges(cells)
+    solve(mesh.halves(100j, 1j), hints(mesh, kind), f"{TTSCSP} -empty_rank {empty}", ranks=3).assert_solved(1.1e-8, 25)
+
+
+@needs_hypre
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_repeated_set_ups_keep_memory_flat(ranks):
+    mesh = edges(6)
+    result = solve(mesh.halves(100j, 1j), hints(mesh), f"{TTSCSP} -repeat 12", ranks=ranks)
+    result.assert_solved(1.1e-8, 25)
+    # One nodal matrix lost in each of the last six set-ups would be over 200 kB.
+    assert float(re.search(r"GROWTH (\S+)", result.output).group(1)) < 100e3
+
+
+@needs_hypre
+def test_the_nodal_solvers_take_options():
+    mesh = edges(8)
+    options = f"{TTSCSP} -ksp_view -ttscsp_realams_gradient_pc_type cholesky -ttscsp_realams_vector_pc_realamg_threshold 0.375"
+    result = solve(mesh.halves(100j, 1j), hints(mesh), options)
+    result.assert_solved(1.1e-8, 25)
+    assert "type: cholesky" in result.output and result.output.count("threshold 0.375") == 3
+
+
+MISTAKES = {
+    "no gradient": (lambda m: {"gradient": None}, "PCTTSCSPSetDiscreteGradient()"),
+    "transposed gradient": (lambda m: {"gradient": m.gradient.T}, "has 64 rows, but the matrix has 144"),
+    "zero gradient": (lambda m: {"gradient": 0 * m.gradient}, "The discrete gradient is zero"),
+    "gradient without a vertex": (lambda m: {"gradient": m.gradient[:, 1:], "coordinates": m.coordinates[1:]}, "does not sum to zero"),
+    "higher-order gradient": (lambda m: {"gradient": m.gradient @ m.gradient.T @ m.gradient}, "PCTTSCSPSetInterpolations()"),
+    "no coordinates": (lambda m: {"coordinates": None}, "PCSetCoordinates()"),
+    "too few coordinates": (lambda m: {"coordinates": m.coordinates[1:]}, "63 vertices for the 64 columns"),
+    "zero coordinates": (lambda m: {"coordinates": 0 * m.coordinates}, "every edge has length zero"),
+    "NaN coordinate": (lambda m: {"coordinates": np.vstack([m.coordinates[1:], [np.nan] * 3])}, "NaN or an infinity in the coordinates"),
+    "short constants": (lambda m: {f"constant{d}": m.constants[d][1:] for d in range(3)}, "edge constant vector has 143 rows"),
+    "interpolation of no dimension": (lambda m: {"interpolation": m.interpolation[:, 3:]}, "2 or 3 adjacent columns"),
+}
+
+
+@needs_hypre
+@pytest.mark.parametrize("mistake", MISTAKES)
+def test_a_wrong_hint_is_explained(mistake):
+    mesh, (change, message) = edges(3), MISTAKES[mistake]
+    result = solve(mesh.halves(100j, 1j), {**hints(mesh), **change(mesh)}, f"{TTSCSP} -pc_ttscsp_inner ams", ranks=2, check=False)
+    assert result.status != 0 and message in result.output, result.output
+
+
+@needs_hypre
+def test_a_gradient_shared_out_differently_is_explained():
+    mesh = edges(3)
+    result = solve(mesh.halves(100, 1), hints(mesh), f"{REALAMS} -uneven", ranks=2, check=False)
+    assert result.status != 0 and "not shared among the ranks as the matrix's are" in result.output
+
+
+@needs_hypre
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_negative_diagonal_fails_the_solve(ranks):
+    mesh = edges(4)
+    result = solve(mesh.halves(-1e6, 1), hints(mesh), f"{REALAMS} -ksp_view", ranks=ranks)
+    assert result.reason < 0 and "not a positive number" in result.output
+
+
+@pytest.mark.skipif(harness.built_with("HYPRE"), reason="built with hypre")
+def test_without_hypre_the_set_up_says_so():
+    mesh = edges(3)
+    result = solve(mesh.halves(100, 1), hints(mesh), REALAMS, check=False)
+    assert result.status != 0 and "built without it" in result.output
