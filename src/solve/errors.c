@@ -14,8 +14,10 @@ static PetscErrorCode Keep(MPI_Comm comm, int line, const char *function, const 
 {
   const char *generic = NULL;
 
-  (void)comm, (void)line, (void)function, (void)file, (void)context;
+  (void)comm, (void)line, (void)file, (void)context;
   if (type == PETSC_ERROR_REPEAT) return code;
+  /* PETSc 3.18's allocator passes a line number in place of the code. */
+  if (function && strstr(function, "allocAlign")) code = PETSC_ERR_MEM;
   if (code == PETSC_ERR_MEM) message = "out of memory: use more nodes, or a smaller system";
   if ((!message || strlen(message) < 2) && !PetscErrorMessage(code, &generic, NULL)) message = generic;
   (void)snprintf(caught.message, sizeof(caught.message), "%s", message ? message : "");

@@ -162,7 +162,8 @@ static PetscErrorCode Explain(const Solver *solver, Outcome *o)
     if (reason == KSP_DIVERGED_ITS) cause = "raise -ksp_max_it, or choose a stronger solver";
     else if (reason < 0) cause = "the matrix may be singular, or this solver may not suit it";
     else if (reason == KSP_CONVERGED_ATOL) cause = "the solver stopped at -ksp_atol";
-    else if (norm != KSP_NORM_UNPRECONDITIONED) cause = "this solver does not measure the true residual; -ksp_type gmres does";
+    else if (norm != KSP_NORM_UNPRECONDITIONED || reason == KSP_CONVERGED_ITS)
+      cause = "this solver does not measure the true residual; -ksp_type gmres does";
     else cause = "rounding errors limit the accuracy of this system, which may be nearly singular; raise -ksp_rtol";
   }
   PetscCall(PetscSNPrintf(o->failure, sizeof(o->failure), "not solved: the true residual %.2e misses -ksp_rtol %.2e (%s): %s",
