@@ -5,11 +5,6 @@
 
 #define GMRES_RESTART 100
 
-/* Until the PC type is in the library. */
-#pragma weak PCTTSCSPGetVariant
-#pragma weak PCTTSCSPGetFailureMessage
-#pragma weak PCTTSCSPGetInnerInUse
-
 typedef struct {
   KSP       ksp;
   PC        pc;
@@ -51,17 +46,24 @@ static PetscErrorCode Converged(KSP ksp, PetscInt iteration, PetscReal norm, KSP
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* COCG needs a symmetric preconditioner as well as a symmetric matrix. */
+/* COCG needs a symmetric preconditioner too. Inexact half-steps give one only where they share a matrix, and a nested solver of
+   the user's own may not even be a fixed operator. */
 static PetscErrorCode DefaultType(const Solver *solver, PetscBool symmetric, KSPType *type)
 {
-  PCTTSCSPVariant variant;
+  static const char *const nested[] = {"-pc_type", "-ksp_type", "-ksp_rtol", "-ksp_atol", "-ksp_max_it", "-ksp_norm_type"};
+  PCTTSCSPVariant          variant;
+  PetscReal                alpha, beta;
+  PetscBool                own = PETSC_FALSE;
 
   PetscFunctionBeginUser;
   *type = KSPGMRES;
   if (!solver->ours) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCTTSCSPGetVariant(solver->pc, &variant));
+  PetscCall(PCTTSCSPGetParameters(solver->pc, &alpha, &beta));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(nested) && !own; k++) PetscCall(PetscOptionsHasName(NULL, "ttscsp_", nested[k], &own));
   if (variant == PC_TTSCSP_VARIANT_GSOR) *type = KSPRICHARDSON;
-  else if (symmetric && (variant == PC_TTSCSP_VARIANT_TTSCSP || variant == PC_TTSCSP_VARIANT_TSCSP || variant == PC_TTSCSP_VARIANT_SCSP))
+  else if (own) *type = KSPFGMRES;
+  else if (symmetric && (variant == PC_TTSCSP_VARIANT_SCSP || (variant == PC_TTSCSP_VARIANT_TTSCSP && alpha < 0 && beta < 0)))
     *type = KSPCOCG;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -93,8 +95,7 @@ static PetscErrorCode SolverCreate(const System *s, Solver *solver)
   PetscCall(KSPSetOperators(solver->ksp, s->A, s->A));
   PetscCall(KSPSetTolerances(solver->ksp, 1e-8, 0, PETSC_DEFAULT, PETSC_DEFAULT));
   PetscCall(KSPGetPC(solver->ksp, &solver->pc));
-  PetscCall(PetscOptionsHasName(NULL, NULL, "-pc_type", &given));
-  if (!given) PetscCall(PCSetType(solver->pc, PCTTSCSP));
+  PetscCall(PCSetType(solver->pc, PCTTSCSP));
   PetscCall(PCSetFromOptions(solver->pc));
   PetscCall(KSPSetSkipPCSetFromOptions(solver->ksp, PETSC_TRUE));
   PetscCall(PetscObjectTypeCompare((PetscObject)solver->pc, PCTTSCSP, &solver->ours));
@@ -183,7 +184,7 @@ static PetscErrorCode SolveOne(Solver *solver, Mat A, Vec b, Vec x, Outcome *o)
   for (int again = 0; again < 2 && solver->chosen && !(residual <= o->rtol); again++) {
     PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
     PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, KSPCOCG, &cocg));
-    PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, KSPGMRES, &gmres));
+    PetscCall(PetscObjectTypeCompareAny((PetscObject)solver->ksp, &gmres, KSPGMRES, KSPFGMRES, ""));
     if (reason == KSP_DIVERGED_PC_FAILED || reason == KSP_DIVERGED_ITS || reason == KSP_CONVERGED_ATOL) break;
     if (!cocg && !(gmres && reason > 0)) break;
     if (cocg) {
@@ -204,7 +205,7 @@ static PetscErrorCode SolveOne(Solver *solver, Mat A, Vec b, Vec x, Outcome *o)
 
 static PetscErrorCode Describe(const Solver *solver, Outcome *o)
 {
-  static const char *const presets[] = {"auto", "icc", "ict", "cholesky", "amg", "ams"};
+  static const char *const presets[] = {NULL, "icc", "ict", "cholesky", "amg", "ams"};
   const char              *type;
   struct rusage            usage = {0};
 
