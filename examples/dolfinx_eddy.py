@@ -64,4 +64,4 @@ if domain.comm.rank == 0:
 if args.plot:
     from eddy_picture import draw
 
-    draw(args.plot, domain, n, side, J=-1j * omega * sigma * A, B=ufl.curl(A))
+    draw(args.plot, domain, n, side, iJ=omega * sigma * A, B=ufl.curl(A))

@@ -18,8 +18,8 @@ def on_grid(field: ufl.core.expr.Expr, domain: mesh.Mesh, n: int, side: float) -
     return domain.comm.allreduce(grid)
 
 
-def draw(path: str, domain: mesh.Mesh, n: int, side: float, J: ufl.core.expr.Expr, B: ufl.core.expr.Expr) -> None:
-    current = on_grid(J, domain, n, side)[:, :, round(0.10 / side * n) - 1, :2] / 1e6
+def draw(path: str, domain: mesh.Mesh, n: int, side: float, iJ: ufl.core.expr.Expr, B: ufl.core.expr.Expr) -> None:
+    current = -1j * on_grid(iJ, domain, n, side)[:, :, round(0.10 / side * n) - 1, :2] / 1e6
     flux = on_grid(B, domain, n, side)[:, n // 2, :, ::2] * 1e3
     if domain.comm.rank > 0:
         return

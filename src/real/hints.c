@@ -22,14 +22,18 @@ PetscErrorCode HintGet(PC pc, Hint hint, PetscObject *object)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A gradient brings a whole description of the mesh, so what is left of an earlier one goes. */
 PetscErrorCode HintsCopy(PC from, PC to)
 {
+  PetscObject gradient;
+
   PetscFunctionBegin;
+  PetscCall(HintGet(from, HINT_GRADIENT, &gradient));
   for (int hint = 0; hint < HINT_COUNT; hint++) {
     PetscObject object;
 
     PetscCall(HintGet(from, (Hint)hint, &object));
-    if (object) PetscCall(Store(to, (Hint)hint, object));
+    if (object || gradient) PetscCall(Store(to, (Hint)hint, object));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
