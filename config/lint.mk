@@ -4,7 +4,7 @@ C_SOURCES  := $(SOURCES) $(PROGRAM_SOURCES) examples/downstream/main.c
 C_FILES    := $(C_SOURCES) include/ttscsp.h $(shell find src -name '*.h') $(wildcard config/probes/*.c)
 SCRIPTS    := .ci/run config/check config/configure config/deps config/dist config/get-petsc
 # mypy takes one folder at a time, because scripts in different folders may share a name.
-PYTHON_FOLDERS = $(sort $(dir $(shell find $(wildcard python benchmarks examples) -name '*.py' -not -path '*/build/*')))
+PYTHON_FOLDERS = ./ $(sort $(dir $(shell find $(wildcard python benchmarks examples) -name '*.py' -not -path '*/build/*')))
 MPI_INCLUDES   = $(patsubst -I%,-isystem %,$(filter -I%,$(shell $(FOUND_CC) -show 2>/dev/null)))
 
 .PHONY: lint lint-format lint-warnings lint-tidy lint-python lint-shell format

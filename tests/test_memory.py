@@ -4,6 +4,8 @@ import harness
 import oracle
 import pytest
 import scipy.io
+import test_ams
+from toolchain import FOUND, compile_c
 
 pytestmark = pytest.mark.memcheck
 
@@ -18,6 +20,17 @@ SANITIZERS = {
 def test_build_is_instrumented():
     symbols = harness.run("nm", "-D", harness.LIBRARY).stdout
     assert "__asan_" in symbols and "__ubsan_" in symbols
+
+
+def test_suppressions_hide_no_leak_of_ours(tmp_path):
+    (tmp_path / "leak.c").write_text(
+        "#include <petscvec.h>\n"
+        "static void Leak(void) { Vec v; for (int k = 0; k < 4; k++) VecCreate(PETSC_COMM_WORLD, &v); }\n"
+        "int main(void) { PetscInitializeNoArguments(); Leak(); return PetscFinalize(); }\n"
+    )
+    compile_c("-fsanitize=address", tmp_path / "leak.c", "-o", tmp_path / "leak", FOUND["PETSC_CFLAGS"], FOUND["PETSC_LIBS"])
+    done = harness.run(tmp_path / "leak", env=SANITIZERS, check=False)
+    assert done.returncode and "LeakSanitizer" in done.stdout and "VecCreate" in done.stdout, done.stdout
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
@@ -40,3 +53,12 @@ def test_solve_is_clean(tmp_path, options, ranks):
     output = harness.run(harness.SOLVER, files, options, ranks=ranks, env=SANITIZERS, cwd=tmp_path).stdout
     assert "Sanitizer" not in output and "runtime error" not in output, output
     assert oracle.residual(A, scipy.io.mmread(tmp_path / "x.mtx").ravel(), b) <= 1e-8
+
+
+@test_ams.needs_hypre
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_edge_element_solve_is_clean(monkeypatch, ranks):
+    for name, value in SANITIZERS.items():
+        monkeypatch.setenv(name, value)
+    mesh = test_ams.edges(4, 3)
+    test_ams.solve(mesh.halves(100j, 1j), test_ams.hints(mesh), test_ams.TTSCSP, ranks=ranks).assert_solved(1.1e-8)

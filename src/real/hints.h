@@ -5,9 +5,9 @@
 #include "sys/compat.h"
 
 typedef enum {
-  HINT_COORDINATES,     /* "coordinates": a Vec whose block size is the dimension */
-  HINT_GRADIENT,        /* "discrete_gradient": a Mat */
-  HINT_CONSTANT_X,      /* "edge_constant_x", ...: Vecs */
+  HINT_COORDINATES, /* "coordinates": a Vec whose block size is the dimension */
+  HINT_GRADIENT,    /* "discrete_gradient": a Mat */
+  HINT_CONSTANT_X,  /* "edge_constant_x", ...: Vecs */
   HINT_CONSTANT_Y,
   HINT_CONSTANT_Z,
   HINT_INTERPOLATION,   /* "interpolation": a Mat from the vector nodal space, its components interlaced */

@@ -7,12 +7,12 @@
 #if defined(TTSCSP_HAVE_HYPRE)
   #include <_hypre_parcsr_ls.h>
 
-/* hypre's error flag is global and sticky, so clear it before each call. */
-  #define HypreCall(...) \
-    do { \
-      HYPRE_ClearAllErrors(); \
-      const HYPRE_Int hypre_code_ = (__VA_ARGS__) & ~HYPRE_ERROR_CONV; \
-      PetscCheck(!hypre_code_, PETSC_COMM_SELF, PETSC_ERR_LIB, "hypre returned error %d from %s", (int)hypre_code_, #__VA_ARGS__); \
+  /* hypre's error flag is global and sticky, so clear it before each call. */
+  #define HypreCall(...)                                                                                                                   \
+    do {                                                                                                                                   \
+      HYPRE_ClearAllErrors();                                                                                                              \
+      const HYPRE_Int hypre_code_ = (__VA_ARGS__) & ~HYPRE_ERROR_CONV;                                                                     \
+      PetscCheck(!hypre_code_, PETSC_COMM_SELF, PETSC_ERR_LIB, "hypre returned error %d from %s", (int)hypre_code_, #__VA_ARGS__);         \
     } while (0)
 
 /* Starts hypre if need be, checks that the sizes fit its integers, and gives a matrix of its own that may borrow the arrays.
