@@ -47,7 +47,7 @@ def test_in_a_program_that_only_loads_the_library():
     result = harness.solve(oracle.laplacian(12), oracle.random_vector(144), options)
     result.assert_solved(1e-13)
     library = "CHOLMOD" if harness.built_with("CHOLMOD") else "MUMPS" if harness.built_with("MUMPS") else "PETSc"
-    assert re.search(f"factorization: {library}.*, with .* ordering", result.output)
+    assert re.search(f"factorization: .*{library}.*, with .* ordering", result.output)
     for event in ("RealCholSymbolic", "RealCholNumeric", "RealCholSolve"):
         assert re.search(event + r" +1 ", result.output)
 

@@ -1,172 +1,155 @@
+/* The layout of a supernodal factor, and solves with it. */
 #include "real/cholesky/supernodes.h"
 #include "sys/pair.h"
 
-#if defined(TTSCSP_HAVE_CHOLMOD)
+/* Wider supernodes are cut, which bounds the work arrays. This is enough for the BLAS to run at full speed. */
+enum { PANEL = 192 };
 
-/* Wide enough for the BLAS to run at full speed. */
-enum { PANEL = 256 };
-
-typedef struct {
-  int64_t        width, height;
-  const int64_t *rows;
-  const double  *values;
-} Supernode;
-
-static inline Supernode GetSupernode(const cholmod_factor *L, size_t s)
+PetscErrorCode SupernodesCreate(int32_t count, const int64_t super[], const int64_t starts[], const int64_t rows[], const int64_t order[],
+                                Supernodes *L)
 {
-  const int64_t *super = (const int64_t *)L->super, *pi = (const int64_t *)L->pi, *px = (const int64_t *)L->px;
+  size_t  indices = 0;
+  int32_t p       = 0;
 
-  return (Supernode){super[s + 1] - super[s], pi[s + 1] - pi[s], (const int64_t *)L->s + pi[s], L->x ? (const double *)L->x + px[s] : NULL};
-}
+  PetscFunctionBegin;
+  PetscCall(SupernodesReset(L));
+  L->n = (int32_t)super[count];
+  for (int32_t s = 0; s < count; s++)
+    for (int64_t j = super[s]; j < super[s + 1]; j += PANEL, L->count++)
+      indices += (size_t)(starts[s + 1] - starts[s] - (PetscMin(j + PANEL, super[s + 1]) - super[s]));
+  PetscCall(PetscCalloc3(L->count + 1, &L->row_start, L->count + 1, &L->value_start, L->count + 1, &L->first));
+  PetscCall(PetscMalloc2(L->n, &L->order, indices + 1, &L->rows));
+  for (int32_t k = 0; k < L->n; k++) L->order[k] = (int32_t)order[k];
+  for (int32_t s = 0; s < count; s++) {
+    for (int64_t j = super[s]; j < super[s + 1]; j += PANEL, p++) {
+      const int32_t width  = (int32_t)PetscMin(PANEL, super[s + 1] - j);
+      const int64_t start  = starts[s] + j - super[s] + width;
+      const int32_t height = (int32_t)(starts[s + 1] - start);
 
-int64_t SupernodesHeight(const cholmod_factor *L)
-{
-  int64_t height = 0;
-
-  for (size_t s = 0; s < L->nsuper; s++) height = PetscMax(height, GetSupernode(L, s).height);
-  return height;
-}
-
-/* CHOLMOD stores the diagonal block of a supernode as a full square, and needs a work array as large as the largest update.
-   With the separators of a 3D mesh as supernodes, the two are a quarter of its memory. */
-void SupernodesSplit(cholmod_factor *L, cholmod_common *common)
-{
-  cholmod_factor *panels = cholmod_l_allocate_factor(0, common), old;
-  int64_t        *super, *pi, *px, *rows;
-  size_t          p = 0;
-
-  if (!panels) return;
-  for (size_t s = 0; s < L->nsuper; s++) {
-    const Supernode node = GetSupernode(L, s);
-
-    for (int64_t j = 0; j < node.width; j += PANEL, panels->nsuper++) panels->ssize += (size_t)(node.height - j);
-  }
-  panels->is_super = 1;
-  panels->super = super = (int64_t *)cholmod_l_calloc(panels->nsuper + 1, sizeof(int64_t), common);
-  panels->pi = pi = (int64_t *)cholmod_l_calloc(panels->nsuper + 1, sizeof(int64_t), common);
-  panels->px = px = (int64_t *)cholmod_l_calloc(panels->nsuper + 1, sizeof(int64_t), common);
-  panels->s = rows = (int64_t *)cholmod_l_malloc(panels->ssize, sizeof(int64_t), common);
-  if (super && pi && px && rows) {
-    for (size_t s = 0; s < L->nsuper; s++) {
-      const Supernode node = GetSupernode(L, s);
-
-      for (int64_t j = 0; j < node.width; j += PANEL, p++) {
-        const int64_t width = PetscMin(node.width - j, PANEL), height = node.height - j;
-
-        memcpy(rows + pi[p], node.rows + j, (size_t)height * sizeof(*rows));
-        super[p + 1] = super[p] + width;
-        pi[p + 1]    = pi[p] + height;
-        px[p + 1]    = px[p] + width * height;
-      }
+      for (int32_t i = 0; i < height; i++) L->rows[L->row_start[p] + i] = (int32_t)rows[start + i];
+      L->first[p + 1]       = L->first[p] + width;
+      L->row_start[p + 1]   = L->row_start[p] + height;
+      L->value_start[p + 1] = L->value_start[p] + width * (width + 1) / 2 + (size_t)width * height;
+      L->width              = PetscMax(L->width, width);
+      L->height             = PetscMax(L->height, height);
     }
-    /* Exchange the arrays, so that the old ones are freed below. */
-    old            = *L;
-    L->nsuper      = panels->nsuper;
-    L->ssize       = panels->ssize;
-    L->super       = super;
-    L->pi          = pi;
-    L->px          = px;
-    L->s           = rows;
-    L->xsize       = (size_t)px[p];
-    L->maxesize    = (size_t)SupernodesHeight(L);
-    L->maxcsize    = L->maxesize * PANEL;
-    panels->nsuper = old.nsuper;
-    panels->ssize  = old.ssize;
-    panels->super  = old.super;
-    panels->pi     = old.pi;
-    panels->px     = old.px;
-    panels->s      = old.s;
   }
-  (void)cholmod_l_free_factor(&panels, common);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-double SupernodesSmallestPivot(const cholmod_factor *L)
+PetscErrorCode SupernodesReset(Supernodes *L)
 {
-  double root = INFINITY;
+  PetscFunctionBegin;
+  PetscCall(PetscFree3(L->row_start, L->value_start, L->first));
+  PetscCall(PetscFree2(L->order, L->rows));
+  free(L->values);
+  *L = (Supernodes){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-  for (size_t s = 0; s < L->nsuper; s++) {
-    const Supernode node = GetSupernode(L, s);
-
-    for (int64_t j = 0; j < node.width; j++) root = fmin(root, node.values[j * (node.height + 1)]);
-  }
-  return root * root;
+/* The sweeps read the values in short interleaved runs, which the processor does not foresee. The address need not be valid. */
+static inline void Prefetch(const double *value, intptr_t direction)
+{
+  __builtin_prefetch((const void *)((intptr_t)value + direction * 4096), 0, 2);
 }
 
 /* Both sweeps take four columns at a time, to load and store w a quarter as often. */
-static inline void Forward(const Supernode *node, Pair *restrict w)
+static inline void Forward(const Supernode *node, Pair *restrict x, Pair *restrict w)
 {
-  const int64_t height = node->height;
-  int64_t       j      = 0;
+  const size_t  height = (size_t)node->height;
+  const double *t      = node->triangle;
+  Pair         *own    = x + node->first;
+  int32_t       j;
 
-  for (; j + 4 <= node->width; j += 4) {
-    const double *a = node->values + j * height, *b = a + height, *c = b + height, *d = c + height;
-    const Pair    xa = w[j] * (1 / a[j]);
-    const Pair    xb = (w[j + 1] - a[j + 1] * xa) * (1 / b[j + 1]);
-    const Pair    xc = (w[j + 2] - a[j + 2] * xa - b[j + 2] * xb) * (1 / c[j + 2]);
-    const Pair    xd = (w[j + 3] - a[j + 3] * xa - b[j + 3] * xb - c[j + 3] * xc) * (1 / d[j + 3]);
+  for (j = 0; j < node->width; j++) {
+    const Pair xj = own[j] *= *t++;
 
-    w[j]     = xa;
-    w[j + 1] = xb;
-    w[j + 2] = xc;
-    w[j + 3] = xd;
-    for (int64_t i = j + 4; i < height; i++) w[i] -= (a[i] * xa + b[i] * xb) + (c[i] * xc + d[i] * xd);
+    for (int32_t i = j + 1; i < node->width; i++) {
+      Prefetch(t, 1);
+      own[i] -= *t++ * xj;
+    }
+  }
+  for (size_t i = 0; i < height; i++) w[i] = x[node->rows[i]];
+  for (j = 0; j + 4 <= node->width; j += 4) {
+    const double *a = node->below + j * height, *b = a + height, *c = b + height, *d = c + height;
+    const Pair    xa = own[j], xb = own[j + 1], xc = own[j + 2], xd = own[j + 3];
+
+    for (size_t i = 0; i < height; i++) {
+      Prefetch(a + 4 * i, 1);
+      w[i] -= (a[i] * xa + b[i] * xb) + (c[i] * xc + d[i] * xd);
+    }
   }
   for (; j < node->width; j++) {
-    const double *a = node->values + j * height;
-    const Pair    x = w[j] * (1 / a[j]);
+    const double *a  = node->below + j * height;
+    const Pair    xa = own[j];
 
-    w[j] = x;
-    for (int64_t i = j + 1; i < height; i++) w[i] -= a[i] * x;
+    for (size_t i = 0; i < height; i++) {
+      Prefetch(a + i, 1);
+      w[i] -= a[i] * xa;
+    }
   }
+  for (size_t i = 0; i < height; i++) x[node->rows[i]] = w[i];
 }
 
-static inline void Backward(const Supernode *node, Pair *restrict w)
+static inline void Backward(const Supernode *node, Pair *restrict x, Pair *restrict w)
 {
-  const int64_t height = node->height;
-  int64_t       j      = node->width;
+  const size_t  height = (size_t)node->height;
+  const double *t      = node->below;
+  Pair         *own    = x + node->first;
+  int32_t       j      = node->width;
 
-  while (j % 4) {
-    const double *a = node->values + --j * height;
-    Pair          x = w[j];
+  for (size_t i = 0; i < height; i++) w[i] = x[node->rows[i]];
+  for (; j >= 4; j -= 4) {
+    const double *a = node->below + (j - 4) * height, *b = a + height, *c = b + height, *d = c + height;
+    Pair          xa = own[j - 4], xb = own[j - 3], xc = own[j - 2], xd = own[j - 1];
 
-    for (int64_t i = height - 1; i > j; i--) x -= a[i] * w[i];
-    w[j] = x * (1 / a[j]);
-  }
-  for (j -= 4; j >= 0; j -= 4) {
-    const double *a = node->values + j * height, *b = a + height, *c = b + height, *d = c + height;
-    Pair          xa = w[j], xb = w[j + 1], xc = w[j + 2], xd = w[j + 3];
-
-    for (int64_t i = height - 1; i >= j + 4; i--) {
+    for (size_t i = height; i-- > 0;) {
+      Prefetch(a + 4 * i, -1);
       xa -= a[i] * w[i];
       xb -= b[i] * w[i];
       xc -= c[i] * w[i];
       xd -= d[i] * w[i];
     }
-    w[j + 3] = xd = xd * (1 / d[j + 3]);
-    w[j + 2] = xc = (xc - c[j + 3] * xd) * (1 / c[j + 2]);
-    w[j + 1] = xb = (xb - b[j + 3] * xd - b[j + 2] * xc) * (1 / b[j + 1]);
-    w[j]          = (xa - a[j + 3] * xd - a[j + 2] * xc - a[j + 1] * xb) * (1 / a[j]);
+    own[j - 4] = xa;
+    own[j - 3] = xb;
+    own[j - 2] = xc;
+    own[j - 1] = xd;
+  }
+  while (j-- > 0) {
+    const double *a  = node->below + j * height;
+    Pair          xa = own[j];
+
+    for (size_t i = height; i-- > 0;) {
+      Prefetch(a + i, -1);
+      xa -= a[i] * w[i];
+    }
+    own[j] = xa;
+  }
+  for (j = node->width - 1; j >= 0; j--) {
+    Pair xj = own[j];
+
+    for (int32_t i = node->width - 1; i > j; i--) {
+      Prefetch(t, -1);
+      xj -= *--t * own[i];
+    }
+    own[j] = *--t * xj;
   }
 }
 
-/* cholmod_solve() calls the BLAS four times for each supernode, most of which are too small to repay it. */
-void SupernodesSolve(const cholmod_factor *L, PetscScalar y[], PetscScalar work[])
+void SupernodesSolve(const Supernodes *L, PetscScalar v[], PetscScalar work[])
 {
-  Pair *x = (Pair *)y, *w = (Pair *)work;
+  Pair *x = (Pair *)work, *w = x + L->n;
 
-  for (size_t s = 0; s < L->nsuper; s++) {
-    const Supernode node = GetSupernode(L, s);
+  for (int32_t k = 0; k < L->n; k++) work[k] = v[L->order[k]];
+  for (int32_t s = 0; s < L->count; s++) {
+    const Supernode node = SupernodesGet(L, s);
 
-    for (int64_t i = 0; i < node.height; i++) w[i] = x[node.rows[i]];
-    Forward(&node, w);
-    for (int64_t i = 0; i < node.height; i++) x[node.rows[i]] = w[i];
+    Forward(&node, x, w);
   }
-  for (size_t s = L->nsuper; s-- > 0;) {
-    const Supernode node = GetSupernode(L, s);
+  for (int32_t s = L->count - 1; s >= 0; s--) {
+    const Supernode node = SupernodesGet(L, s);
 
-    for (int64_t i = 0; i < node.height; i++) w[i] = x[node.rows[i]];
-    Backward(&node, w);
-    for (int64_t i = 0; i < node.width; i++) x[node.rows[i]] = w[i];
+    Backward(&node, x, w);
   }
+  for (int32_t k = 0; k < L->n; k++) v[L->order[k]] = work[k];
 }
-#endif
