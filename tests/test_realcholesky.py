@@ -158,11 +158,17 @@ def test_refuses_to_start_what_will_not_fit(ranks, library):
 @pytest.mark.parametrize("package", ["mumps", "superlu_dist", "umfpack"])
 def test_packages_of_petsc(package):
     options = f"-ksp_type preonly -pc_type realcholesky -pc_factor_mat_solver_type {package} -ksp_view"
-    result = harness.solve(sequences.saddle_point(9), oracle.random_vector(153), options, ranks=2, check=False)
+    result = harness.solve(sequences.shifted(12, -1.3), oracle.random_vector(144), options, ranks=2, check=False)
     if "cannot use the solver type" in result.output:
         pytest.skip(f"PETSc has no {package}")
     result.assert_solved(1e-11)
     assert f"({package}" in result.output
+
+
+def test_packages_of_petsc_give_way_to_its_own_at_a_null_pivot():
+    systems = with_compatible_rhs(sequences.curl_curl(10), sp.diags([1.0, 0, 2, 0, 3]))
+    for result in solve_all(systems, DIRECT + "-s_pc_realcholesky_library petsc", ranks=2):
+        result.assert_solved(1e-10)
 
 
 @pytest.mark.parametrize(
