@@ -34,5 +34,5 @@ def draw(path: str, domain: mesh.Mesh, n: int, side: float, iJ: ufl.core.expr.Ex
     cut.set(title="Flux density through the coil's axis", xlabel="x (mm)", ylabel="z (mm)", aspect=1)
     for name, corner, width, height in [("plate", (40, 80), 160, 20), ("coil", (90, 120), 20, 40), ("", (170, 120), 20, 40)]:
         cut.add_patch(Rectangle(corner, width, height, fill=False, color="orange", zorder=3))
-        cut.annotate(name, (corner[0] - 2, corner[1] + height / 2), color="orange", ha="right", va="center", weight="bold")
+        cut.annotate(name, (corner[0] - 3, corner[1] + height / 2), color="orange", zorder=4, ha="right", va="center", weight="bold")
     figure.savefig(path, dpi=90)

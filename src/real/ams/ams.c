@@ -40,6 +40,8 @@ static PetscErrorCode CreateNodalSolver(PC pc, int s, PC *nodal)
   PetscCall(PCAppendOptionsPrefix(*nodal, s == AMS_GRADIENT ? "realams_gradient_" : "realams_vector_"));
   PetscCall(PCSetErrorIfFailure(*nodal, pc->erroriffailure));
   PetscCall(PCSetType(*nodal, PCREALAMG));
+  /* The nodal matrices are small beside S, so aggressive coarsening saves no more time than its extra iterations take. */
+  PetscCall(PCRealAMGSetCoarsening(*nodal, -1, 0));
   PetscCall(PCSetFromOptions(*nodal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
