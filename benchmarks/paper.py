@@ -94,7 +94,9 @@ def run(case: Case, extra: str = "") -> tuple[int | None, str]:
     """The iterations to a true residual of 1e-6, or None where it was not reached, and the solver's output."""
     with tempfile.TemporaryDirectory() as folder:
         summary = Path(folder) / "summary.json"
-        done = subprocess.run([SOLVER, *f"{case.options()} {extra}".split(), "-json", summary], capture_output=True, text=True)
+        command = [str(SOLVER), *f"{case.options()} {extra}".split(), "-json", str(summary)]
+        # Runs of Open MPI that share a TMPDIR may remove each other's folders.
+        done = subprocess.run(command, capture_output=True, text=True, env={**os.environ, "TMPDIR": folder})
         if done.returncode not in (0, 1):
             raise RuntimeError(f"ttscsp-solve {case.options()} ended with status {done.returncode}:\n{done.stderr}")
         result = json.loads(summary.read_text())

@@ -69,8 +69,7 @@ int main(int argc, char **argv)
   PetscCall(MatMult(M, x, b));
 
   PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
-  PetscCall(KSPSetType(ksp, KSPGMRES)); /* above a resonance W is indefinite, and GMRES cannot break down */
-  PetscCall(KSPSetPCSide(ksp, PC_RIGHT));
+  PetscCall(KSPSetType(ksp, KSPCOCG)); /* it recomputes b - Ax before it stops, which matters near a resonance */
   PetscCall(KSPSetTolerances(ksp, 1e-8, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
   PetscCall(KSPSetErrorIfNotConverged(ksp, PETSC_TRUE));
   PetscCall(KSPGetPC(ksp, &pc));

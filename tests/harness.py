@@ -51,17 +51,21 @@ def run(program, *arguments, ranks=1, check=True, env=None, cwd=None, timeout=30
     """Runs a program, with its errors in stdout. A string argument may hold several words; a Path is one."""
     words = [w for a in arguments for w in (shlex.split(a) if isinstance(a, str) else [str(a)])]
     command = ([*MPIEXEC, "-n", str(ranks)] if ranks > 1 else []) + [str(program), *words]
-    with subprocess.Popen(
-        command,
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        errors="replace",
-        cwd=cwd,
-        env={**os.environ, **ENVIRONMENT, **(env or {})},
-        start_new_session=True,
-    ) as process:
+    # Runs of Open MPI that share a session folder may remove it under each other.
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as session,
+        subprocess.Popen(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+            cwd=cwd,
+            env={**os.environ, **ENVIRONMENT, "OMPI_MCA_orte_tmpdir_base": session, **(env or {})},
+            start_new_session=True,
+        ) as process,
+    ):
         try:
             output, _ = process.communicate(timeout=timeout)
         except subprocess.TimeoutExpired:

@@ -76,6 +76,7 @@ static PetscErrorCode UseType(KSP ksp, KSPType type)
   PetscFunctionBeginUser;
   PetscCall(KSPSetType(ksp, type));
   PetscCall(KSPGMRESSetRestart(ksp, GMRES_RESTART));
+  PetscCall(KSPGMRESSetCGSRefinementType(ksp, KSP_GMRES_CGS_REFINE_IFNEEDED));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(PetscOptionsHasName(NULL, NULL, "-ksp_norm_type", &norm_given));
   for (int side = PC_LEFT; side < PC_SIDE_MAX && !norm_given; side++) {
@@ -186,7 +187,8 @@ static PetscErrorCode SolveOne(Solver *solver, Mat A, Vec b, Vec x, Outcome *o)
     PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, KSPCOCG, &cocg));
     PetscCall(PetscObjectTypeCompareAny((PetscObject)solver->ksp, &gmres, KSPGMRES, KSPFGMRES, ""));
     if (reason == KSP_DIVERGED_PC_FAILED || reason == KSP_DIVERGED_ITS || reason == KSP_CONVERGED_ATOL) break;
-    if (!cocg && !(gmres && reason > 0)) break;
+    /* GMRES gains from a new start only where its running residual has drifted from the true one. */
+    if (!cocg && !(gmres && !solver->stalled && residual < 1)) break;
     if (cocg) {
       PetscCall(PetscSNPrintf(o->note, sizeof(o->note), "cocg stopped at a true residual of %.2e (%s), so gmres carried on",
                               (double)residual, o->reason));
