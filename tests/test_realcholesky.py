@@ -152,6 +152,7 @@ def test_refuses_to_start_what_will_not_fit(ranks, library):
     large, small = solve_all(systems, f"{DIRECT}{library} -s_pc_realcholesky_memory_limit 8", ranks)
     assert large.reason == PC_FAILED and figure(large, "needs") > 8, large.output
     assert "8 MB are allowed" in large.output and "-s_pc_realcholesky_memory_limit" in large.output
+    assert "SETTINGS library 0 limit 8" in large.output
     small.assert_solved(1e-13)
 
 
@@ -167,7 +168,9 @@ def test_packages_of_petsc(package):
 
 def test_packages_of_petsc_give_way_to_its_own_at_a_null_pivot():
     systems = with_compatible_rhs(sequences.curl_curl(10), sp.diags([1.0, 0, 2, 0, 3]))
-    for result in solve_all(systems, DIRECT + "-s_pc_realcholesky_library petsc", ranks=2):
+    results = solve_all(systems, DIRECT + "-s_pc_realcholesky_library petsc", ranks=2)
+    assert "SETTINGS library 2" in results[0].output
+    for result in results:
         result.assert_solved(1e-10)
 
 

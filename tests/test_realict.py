@@ -34,7 +34,7 @@ def test_is_the_dense_algorithm_on_each_block(ranks, tolerance, options):
     (result,) = solve_all([(A, b)], ONCE + (f"-s_pc_realict_drop_tolerance {tolerance}" if options is None else options), ranks)
     blocks = [dense_modified_ict(A.toarray()[np.ix_(rows, rows)], tolerance) for rows in np.split(np.arange(144), ranks)]
     assert oracle.residual(scipy.linalg.block_diag(*blocks), result.x, b) < 1e-13
-    assert f"modified on {ranks} of {ranks} blocks" in result.output
+    assert f"modified on {ranks} of {ranks} blocks" in result.output and f"SETTINGS tolerance {tolerance:.2f}" in result.output
 
 
 def test_keeps_the_row_sums_of_uneven_coefficients():

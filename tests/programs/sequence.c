@@ -68,6 +68,31 @@ static PetscErrorCode Replace(KSP ksp, Mat *A, Mat next)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What the getters say that the options have set. */
+static PetscErrorCode PrintSettings(KSP ksp)
+{
+  MPI_Comm              comm = PetscObjectComm((PetscObject)ksp);
+  PCRealCholeskyLibrary library;
+  PetscReal             value;
+  PetscBool             match;
+  PC                    pc;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCREALCHOLESKY, &match));
+  if (match) {
+    PetscCall(PCRealCholeskyGetLibrary(pc, &library));
+    PetscCall(PCRealCholeskyGetMemoryLimit(pc, &value));
+    PetscCall(PetscPrintf(comm, "SETTINGS library %d limit %.0f\n", (int)library, (double)value));
+  }
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCREALICT, &match));
+  if (match) {
+    PetscCall(PCRealICTGetDropTolerance(pc, &value));
+    PetscCall(PetscPrintf(comm, "SETTINGS tolerance %.2f\n", (double)value));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 int main(int argc, char **argv)
 {
   MPI_Comm    comm;
@@ -94,6 +119,7 @@ int main(int argc, char **argv)
   PetscCall(KSPCreate(comm, &ksp));
   PetscCall(KSPSetOptionsPrefix(ksp, "s_"));
   PetscCall(KSPSetFromOptions(ksp));
+  if (!group) PetscCall(PrintSettings(ksp));
   for (PetscInt k = 0; k < count; k++) {
     Mat                next;
     Vec                b, x;
