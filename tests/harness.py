@@ -112,17 +112,24 @@ class Solve:
         assert self.reason > 0 and self.residual <= tolerance, f"true residual {self.residual}\n{self.output}"
         assert iterations is None or self.iterations <= iterations, self.output
 
+    def assert_refused(self, *words):
+        assert self.status != 0 and all(word in self.output for word in words), self.output
 
-def solve(A, b, options, ranks=1, x0=None, check=True):
-    """Solves in a program that knows nothing of ttscsp, checks for leaks, and recomputes the residual."""
+    def number(self, name):
+        """The value that the output gives as `name = value` or `name: value`."""
+        return float(re.search(re.escape(name) + r" ?[=:] ([^\s,]+)", self.output).group(1))
+
+
+def solve(A, b, options, ranks=1, x0=None, check=True, program="plain"):
+    """Solves, by default in a program that knows nothing of ttscsp, checks for leaks, and recomputes the residual."""
     with tempfile.TemporaryDirectory() as folder:
         write_matrix(f"{folder}/A", A)
         write_vector(f"{folder}/b", b)
         if x0 is not None:
             write_vector(f"{folder}/x0", x0)
             options += " -x0 x0"
-        files = "-A A -b b -x x -malloc_dump -dll_append"
-        done = run(BUILD / "tests" / "plain", files, LIBRARY, options, ranks=ranks, check=check, cwd=folder)
+        library = ["-dll_append", LIBRARY] if program == "plain" else []
+        done = run(BUILD / "tests" / program, "-A A -b b -x x -malloc_dump", *library, options, ranks=ranks, check=check, cwd=folder)
         result = Solve(done.stdout, done.returncode)
         if done.returncode == 0:
             assert_no_leak(done.stdout)

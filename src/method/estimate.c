@@ -53,26 +53,36 @@ static PetscErrorCode Extremes(int n, double projected[STEPS][STEPS], double end
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Makes V[n] S-orthonormal to the vectors before it, and leaves its product in u. The sign of *left tells whether anything was
-   left to normalize (1), nothing (0), or S is not definite (-1). */
+/* Makes V[n] S-orthonormal to the vectors before it, and leaves its product in u. *left tells whether there was anything to
+   normalize (1), nothing but rounding (0), or S is not definite (-1). */
 static PetscErrorCode Orthonormalize(const Operator *op, int n, Vec V[], Vec u, int *left)
 {
-  PetscScalar h[STEPS + 1], square;
+  double first = 0, previous = 0;
 
   PetscFunctionBegin;
-  PetscCall(Multiply(op, V[n], u));
-  PetscCall(VecMDot(u, n + 1, V, h));
-  const double before = PetscRealPart(h[n]);
+  *left = 0;
+  for (int pass = 0; pass < 3; pass++) {
+    PetscScalar h[STEPS + 1];
 
-  for (int j = 0; j < n; j++) h[j] = -PetscRealPart(h[j]);
-  if (n) PetscCall(VecMAXPY(V[n], n, h, V));
-  if (n) PetscCall(Multiply(op, V[n], u));
-  PetscCall(VecDot(u, V[n], &square));
-  const double after = PetscRealPart(square);
+    PetscCall(Multiply(op, V[n], u));
+    PetscCall(VecMDot(u, n + 1, V, h));
+    const double square = PetscRealPart(h[n]);
 
-  *left = after > 1e-12 * fabs(before) ? 1 : after >= -1e-12 * fabs(before) ? 0 : -1;
-  if (*left > 0) PetscCall(VecScale(V[n], 1 / sqrt(after)));
-  if (*left > 0) PetscCall(VecScale(u, 1 / sqrt(after)));
+    if (!pass) first = fabs(square);
+    if (!(square > 1e-12 * first)) {
+      *left = square >= -1e-12 * first ? 0 : -1;
+      break;
+    }
+    if (!n || (pass && square > 0.5 * previous)) { /* little cancelled, so the last pass was accurate */
+      *left = 1;
+      PetscCall(VecScale(V[n], 1 / sqrt(square)));
+      PetscCall(VecScale(u, 1 / sqrt(square)));
+      break;
+    }
+    previous = square;
+    for (int j = 0; j < n; j++) h[j] = -PetscRealPart(h[j]);
+    PetscCall(VecMAXPY(V[n], n, h, V));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -18,6 +18,7 @@ static PetscErrorCode GetReady(PC given, PetscBool estimate, PC_TTSCSP **ts)
 
 static double Tangent(double angle)
 {
+  if (angle > -1e-8 && angle < 0) return 0; /* rounding */
   return angle < PETSC_PI / 2 ? tan(angle) : INFINITY;
 }
 

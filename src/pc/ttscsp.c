@@ -137,12 +137,15 @@ static PetscErrorCode PCPreSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETS
   ts->rtol  = ksp->rtol;
   ts->under = UNDER_KRYLOV;
   if (stationary)
-    ts->under = ksp->max_it <= 5 || (ksp->normtype != KSP_NORM_NONE && ksp->rtol >= 1e-2) ? UNDER_SHORT_RICHARDSON : UNDER_RICHARDSON;
+    ts->under = ksp->max_it <= 3 || (ksp->normtype != KSP_NORM_NONE && ksp->rtol >= 1e-2) ? UNDER_SHORT_RICHARDSON : UNDER_RICHARDSON;
+  /* For a matrix changed in place, PETSc would put this off until the first application. */
+  PetscCall(PCSetUp(ksp->pc));
   PetscCall(GetStates(ts, states));
   if (memcmp(states, ts->states, sizeof(states)) != 0) ts->stale = PETSC_TRUE;
   if (ts->ready) PetscCall(FailureClear(pc));
   if (ts->stale && !pc->reusepreconditioner) PetscCall(PCSetUp_TTSCSP(pc));
   else if (before != (int)ts->under) PetscCall(TTSCSPRefresh(pc, PETSC_FALSE));
+  if (ts->ready && ksp->reason == KSP_DIVERGED_PC_FAILED) ksp->reason = KSP_CONVERGED_ITERATING; /* an earlier solve's failure */
   PetscCall(DemandOf(ksp, &demand));
   for (int k = 0; k < 2; k++) PetscCall(InnerFollow(&ts->inner[k], demand));
   PetscCall(VerifierBegin(pc, ksp));
