@@ -17,14 +17,15 @@ CG = "-s_ksp_type cg -s_pc_type realict -s_ksp_norm_type unpreconditioned -s_ksp
 on_ranks = pytest.mark.parametrize("ranks", [1, 3])
 
 
-def dense_modified_ict(A, tolerance):
+def dense_modified_ict(A, tolerance, share):
     """Right-looking, on a matrix with a constant diagonal. Returns the product of the factors."""
     work, L = A.copy(), np.zeros_like(A)
     for j in range(len(A)):
         column = work[j + 1 :, j].copy()
         dropped = np.where(abs(column) < tolerance * abs(A[j:, j]).sum(), column, 0)
-        L[j:, j] = np.r_[work[j, j] + dropped.sum(), column - dropped] / np.sqrt(work[j, j] + dropped.sum())
-        work[j + 1 :, j + 1 :] += np.diag(dropped) - np.outer(L[j + 1 :, j], L[j + 1 :, j])
+        pivot = work[j, j] + share * dropped.sum()
+        L[j:, j] = np.r_[pivot, column - dropped] / np.sqrt(pivot)
+        work[j + 1 :, j + 1 :] += share * np.diag(dropped) - np.outer(L[j + 1 :, j], L[j + 1 :, j])
     return L @ L.T
 
 
@@ -32,7 +33,8 @@ def dense_modified_ict(A, tolerance):
 def test_is_the_dense_algorithm_on_each_block(ranks, tolerance, options):
     ((A, b),) = with_random_rhs(sequences.shifted(12, 0.01))
     (result,) = solve_all([(A, b)], ONCE + (f"-s_pc_realict_drop_tolerance {tolerance}" if options is None else options), ranks)
-    blocks = [dense_modified_ict(A.toarray()[np.ix_(rows, rows)], tolerance) for rows in np.split(np.arange(144), ranks)]
+    share = 1 if ranks == 1 else 0.85
+    blocks = [dense_modified_ict(A.toarray()[np.ix_(rows, rows)], tolerance, share) for rows in np.split(np.arange(144), ranks)]
     assert oracle.residual(scipy.linalg.block_diag(*blocks), result.x, b) < 1e-13
     assert f"modified on {ranks} of {ranks} blocks" in result.output and f"SETTINGS tolerance {tolerance:.2f}" in result.output
 

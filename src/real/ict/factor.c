@@ -6,8 +6,9 @@ enum { NONE = -1, MAX_SHIFTS = 60 };
 static const double smallest_pivot = 1e-8;
 /* What a row sum may lack of zero, and the share of positive entries off the diagonal, in a matrix that still counts as an M-matrix. */
 static const double row_sum_slack = 1e-2, positive_share = 0.1;
-/* After a bad pivot the modification is weakened, then given up, and then the diagonal is raised. */
-static const double modifications[] = {1, 0.99, 0.9};
+/* After a bad pivot the modification is weakened, then given up, and then the diagonal is raised. A block that is cut from
+   other ranks starts at the weakest: the full modification enlarges the error at the cuts, and takes up to twice the iterations. */
+static const double modifications[] = {1, 0.95, 0.85};
 static const double first_shift     = 1e-3;
 
 typedef struct {
@@ -209,8 +210,12 @@ PetscErrorCode ICTFactorCompute(const RealMat *A, double drop_tolerance, ICTFact
   PetscCall(PetscMalloc4(n, &work.scale, n, &work.kept, n, &work.pivots, n, &work.column));
   PetscCall(PetscMalloc5(n, &work.cursor, n, &work.pattern, n, &work.seen, n, &work.head, n, &work.next));
   FindScale(n, &work);
-  if (FindKeptVector(n, &work))
-    for (size_t k = 0; !L->done && k < PETSC_STATIC_ARRAY_LENGTH(modifications); k++) PetscCall(Attempt(L, &work, modifications[k], 0));
+  if (FindKeptVector(n, &work)) {
+    const size_t count = PETSC_STATIC_ARRAY_LENGTH(modifications), first = A->nghost ? count - 1 : 0;
+
+    for (size_t k = first; !L->done && k < count; k++) PetscCall(Attempt(L, &work, modifications[k], 0));
+    L->weakened = L->done && L->modification < modifications[first] ? PETSC_TRUE : PETSC_FALSE;
+  }
   for (int k = 0; !L->done && k < MAX_SHIFTS; k++) PetscCall(Attempt(L, &work, 0, k ? ldexp(first_shift, 2 * (k - 1)) : 0));
   if (L->done) Unscale(L, &work);
   PetscCall(PetscFree4(work.scale, work.kept, work.pivots, work.column));

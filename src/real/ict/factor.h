@@ -14,6 +14,7 @@ typedef struct {
 
   /* How it went */
   PetscBool done;
+  PetscBool weakened;     /* the modification, after a bad pivot */
   double    modification; /* the share of each dropped entry that went to the diagonal */
   double    shift;        /* relative to the diagonal */
 } ICTFactor;

@@ -24,7 +24,7 @@ static PetscErrorCode Summarize(const RealMat *A, PC_RealICT *ict)
   PetscFunctionBegin;
   figures[BLOCKS]         = A->m > 0;
   figures[MODIFIED]       = A->m > 0 && L->modification > 0;
-  figures[WEAKENED]       = L->modification > 0 && L->modification < 1;
+  figures[WEAKENED]       = L->weakened;
   figures[ENTRIES]        = (double)L->starts[L->n] + L->n;
   figures[MATRIX_ENTRIES] = ((double)A->own.i[A->m] + A->m) / 2;
   figures[SHIFT]          = L->shift;
