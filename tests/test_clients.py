@@ -1,0 +1,165 @@
+"""The Python package, DOLFINx and SLEPc, as Debian ships them."""
+
+import json
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import harness
+import numpy as np
+import oracle
+import pytest
+import scipy.io
+
+pytestmark = pytest.mark.clients
+CLIENTS, EXAMPLES = harness.ROOT / "tests" / "clients", harness.ROOT / "examples"
+PIP = "-m pip --disable-pip-version-check --no-cache-dir"
+OFFLINE = "--no-index --no-build-isolation"
+
+
+def debian(pattern):
+    folders = sorted(Path("/usr/lib").glob(f"{pattern}/lib/python3/dist-packages"))
+    if not folders:
+        pytest.skip(f"Debian's /usr/lib/{pattern} has no Python packages: run `make deps test-clients`")
+    return str(folders[-1].parents[2])
+
+
+def python(interpreter, *arguments, ranks=1, check=True, cwd="/", **variables):
+    """Runs with the complex PETSc, outside the checkout. The make that runs the tests must not steer the one that pip runs."""
+    env = {"PETSC_DIR": debian("petscdir/petsc3.*/*-complex"), "PETSC_OPTIONS": "", "MAKEFLAGS": "", "PYTHONPATH": "", **variables}
+    return harness.run(interpreter, *arguments, ranks=ranks, check=check, cwd=cwd, env=env)
+
+
+def fresh_environment(folder):
+    python(sys.executable, "-m venv --system-site-packages --without-pip", folder)
+    return folder / "bin" / "python"
+
+
+@pytest.fixture(scope="module")
+def checkout(tmp_path_factory):
+    """A repository of its own with what pip needs, so that the builds leave nothing in this one."""
+    folder = tmp_path_factory.mktemp("checkout")
+    for name in ["config", "include", "python", "src"]:
+        shutil.copytree(harness.ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__", "*.so", "*.egg-info"))
+    for name in ["makefile", "pyproject.toml", "setup.py", "MANIFEST.in"]:
+        shutil.copy(harness.ROOT / name, folder)
+    for command in ["init -q", "add .", "-c user.name=test -c user.email=test@example.invalid commit -qm test"]:
+        harness.run("git", command, cwd=folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def installed(checkout, tmp_path_factory):
+    """The interpreter of a virtual environment that got the package from a wheel."""
+    folder = tmp_path_factory.mktemp("wheel")
+    interpreter = fresh_environment(folder / "venv")
+    python(interpreter, PIP, "wheel", OFFLINE, "-w", folder, checkout, CFLAGS="-O1")
+    shutil.rmtree(checkout / "build")
+    python(interpreter, PIP, "install --no-index", *folder.glob("*.whl"))
+    return interpreter
+
+
+@pytest.fixture(scope="module")
+def installed_from_git(checkout, tmp_path_factory):
+    """Built with no PETSC_DIR, when Debian's petsc4py is the real one."""
+    interpreter = fresh_environment(tmp_path_factory.mktemp("git"))
+    python(interpreter, PIP, "install", OFFLINE, f"git+{checkout.as_uri()}", PETSC_DIR="", CFLAGS="-O0")
+    return interpreter
+
+
+@pytest.mark.parametrize("route", ["installed", "installed_from_git"])
+@pytest.mark.parametrize("matrix", ["example2", "concrete_w20"])
+def test_the_installed_package_solves(route, matrix, request, tmp_path):
+    A = oracle.example2(30)[0] if matrix == "example2" else scipy.io.mmread(harness.shared(f"matrices/{matrix}.mtx"))
+    b = oracle.random_vector(A.shape[0])
+    scipy.sparse.save_npz(tmp_path / "A", A)
+    np.save(tmp_path / "b", b)
+    script = 'import numpy as np, scipy.sparse as sp, ttscsp; np.save("x", ttscsp.solve(sp.load_npz("A.npz"), np.load("b.npy")))'
+    python(request.getfixturevalue(route), f"-c '{script}'", cwd=tmp_path)
+    assert oracle.residual(A, np.load(tmp_path / "x.npy"), b) <= 1e-8
+
+
+def test_the_package(installed):
+    python(installed, "-m pytest -q -p no:cacheprovider --noconftest", CLIENTS / "package_cases.py")
+
+
+@pytest.mark.parametrize(
+    ("other", "message"), [("petsc3.*/*-real", "has real scalars"), ("petsc64-*/*-complex", "not the PETSc that ttscsp was built for")]
+)
+def test_another_petsc_is_refused(installed, other, message):
+    done = python(installed, "-c 'import ttscsp'", check=False, PETSC_DIR=debian(f"petscdir/{other}"))
+    assert done.returncode == 1 and re.search(f"ImportError: .*{message}.*export PETSC_DIR=", done.stdout), done.stdout
+
+
+def test_a_real_petsc_stops_the_build(installed, checkout, tmp_path):
+    done = python(installed, PIP, "wheel", OFFLINE, checkout, check=False, cwd=tmp_path, PETSC_DIR=debian("petscdir/petsc3.*/*-real"))
+    assert done.returncode != 0 and "has real scalars" in done.stdout
+
+
+def test_wrong_coordinates_on_one_rank_raise_on_all(installed, tmp_path):
+    (tmp_path / "wrong.py").write_text(
+        "import numpy, ttscsp\n"
+        "from petsc4py import PETSc\n"
+        "G = PETSc.Mat().createAIJ((8, 4), nnz=1)\n"
+        "try:\n"
+        "    ttscsp.set_edge_elements(PETSc.PC().create(), G, numpy.zeros((2 + G.comm.rank, 3)))\n"
+        "except ValueError as error:\n"
+        "    print(error)\n"
+    )
+    assert python(installed, tmp_path / "wrong.py", ranks=2).stdout.count("without ghosts") == 2
+
+
+def cube(interpreter, cases, ranks, **variables):
+    done = python(interpreter, CLIENTS / "solve_cube.py", *(f"'{json.dumps(case)}'" for case in cases), ranks=ranks, **variables)
+    results = [json.loads(line) for line in re.findall(r"^RESULT (.*)", done.stdout, re.MULTILINE)]
+    assert len(results) == len(cases) and all(r["reason"] > 0 and r["residual"] <= 1.01e-8 for r in results), done.stdout
+    return results
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_eddy_currents_with_options_alone(ranks):
+    cases = [{"cells": 10}, {"cells": 10, "upper": 0}, *({"cells": 8, "lower": sigma} for sigma in (1e-2, 1, 1e4, 1e6))]
+    results = cube(sys.executable, cases, ranks, PETSC_OPTIONS=f"-dll_append {harness.LIBRARY} -pc_type ttscsp")
+    assert all(r["iterations"] <= 25 and not r["imported"] for r in results), results
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_eddy_currents_with_the_import_alone(installed, ranks):
+    cases = [{"cells": 10}, {"cells": 32, "dim": 2, "upper": 1}, {"cells": 4, "order": 2}, {"cells": 4, "order": 2, "upper": 0}]
+    results = cube(installed, [{**case, "helper": True} for case in cases], ranks)
+    assert all(r["iterations"] <= (30 if "order" in case else 25) for case, r in zip(cases, results)), results
+
+
+def number(name, output):
+    return float(re.search(rf"{name} ([-+.\de]+)", output).group(1))
+
+
+def test_the_eddy_example(installed, tmp_path):
+    one = python(installed, EXAMPLES / "dolfinx_eddy.py", "--cells 12").stdout
+    two = python(installed, EXAMPLES / "dolfinx_eddy.py", "--cells 12 --plot", tmp_path / "eddy.png", ranks=2).stdout
+    assert max(number("residual", one), number("residual", two)) <= 1e-8
+    assert number("loss", one) > 0 and number("loss", two) == pytest.approx(number("loss", one), rel=1e-3)
+    assert (tmp_path / "eddy.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_tomography_example(installed):
+    one, two = (python(installed, EXAMPLES / "dolfinx_tomography.py", "--cells 14", ranks=ranks).stdout for ranks in (1, 2))
+    assert max(number("residual", one), number("residual", two)) <= 1e-8
+    assert number("phase lag", one) > 0 and number("amplitude", two) == pytest.approx(number("amplitude", one), rel=1e-3)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_the_slepc_example(installed, ranks):
+    m, options = 48, "-st_type sinvert -st_ksp_type bcgs -st_pc_type ttscsp -eps_view"
+    output = python(
+        installed, EXAMPLES / "slepc_damped.py", f"-m {m}", options, ranks=ranks, SLEPC_DIR=debian("slepcdir/slepc3.*/*-complex")
+    ).stdout
+    kappa = 8 * (m + 1) ** 2 * np.sin(np.pi / (2 * m + 2)) ** 2
+    lowest = complex(re.search(r"^eigenvalue (\S+),", output, re.MULTILINE).group(1))
+    assert abs(lowest - (kappa - np.pi**2 + 1j * (10 * np.pi + 0.02 * kappa))) <= 1e-7 and "type: ttscsp" in output
+
+
+def test_the_eddy_benchmark_prints_a_row_for_each_size():
+    output = python(sys.executable, harness.ROOT / "benchmarks" / "eddy.py", "4 6", TTSCSP_BUILD=str(harness.BUILD)).stdout
+    assert re.findall(r"^\| (\d+)³ \| ([\d,]+) \|", output, re.MULTILINE) == [("4", "604"), ("6", "1,854")]
