@@ -1,7 +1,7 @@
 # The source archive, and what is done to an installed copy.
 
 # PREFIX may be relative, or start with a ~ that the shell left alone.
-FULL_PREFIX = $(if $(filter /%,$(firstword $(PREFIX))),$(PREFIX),$(if $(filter ~/%,$(firstword $(PREFIX))),$(subst ~/,$(HOME)/,$(PREFIX)),$(CURDIR)/$(PREFIX)))
+FULL_PREFIX = $(shell printf '%s/' $(call quote,$(PREFIX)) | sed "s|^~/|$$HOME/|" | xargs -0 realpath -ms)
 ROOT        = $(call quote,$(DESTDIR)$(FULL_PREFIX))
 INSTALLED  := bin/ttscsp-solve include/ttscsp.h include/ttscspf.h lib/libttscsp.so lib/$(SONAME) lib/libttscsp.so.$(VERSION) \
               lib/pkgconfig/ttscsp.pc share/doc/ttscsp/LICENSE

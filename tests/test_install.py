@@ -1,5 +1,6 @@
 """Installing, using the installed copy, uninstalling, and the source archive."""
 
+import os
 import re
 import shutil
 import tarfile
@@ -23,7 +24,7 @@ def files(folder):
 @pytest.fixture(scope="module")
 def prefix(tmp_path_factory):
     folder = tmp_path_factory.mktemp("prefix")
-    install(f"PREFIX={folder}")
+    install(f"PREFIX={os.path.relpath(folder, harness.ROOT)}")
     return folder
 
 
@@ -32,6 +33,10 @@ def test_installed_solver_loads_the_installed_library(prefix):
     assert loaded[1].startswith(str(prefix))
     for file in "bin/ttscsp-solve", "lib/libttscsp.so":
         assert str(harness.BUILD / "lib") not in harness.run("readelf", "-d", prefix / file).stdout
+
+
+def test_relative_prefix_does_not_lead_through_the_source(prefix):
+    assert (prefix / "lib" / "pkgconfig" / "ttscsp.pc").read_text().startswith(f"prefix={prefix}\n")
 
 
 def test_check_passes(prefix):

@@ -1,5 +1,6 @@
 /* Chooses the solver, runs it, and judges the result by b - Ax. */
 #include "solve.h"
+#include "sys/compat.h"
 #include <petsc/private/kspimpl.h> /* PETSc has no public way to ask which norms a method supports */
 #include <sys/resource.h>
 
@@ -76,7 +77,7 @@ static PetscErrorCode UseType(KSP ksp, KSPType type)
   PetscFunctionBeginUser;
   PetscCall(KSPSetType(ksp, type));
   PetscCall(KSPGMRESSetRestart(ksp, GMRES_RESTART));
-  PetscCall(KSPGMRESSetCGSRefinementType(ksp, KSP_GMRES_CGS_REFINE_IFNEEDED));
+  PetscCall(KSPOrthogonalizationSetCGSRefinementType(ksp, KSP_ORTHOGONALIZATION_CGS_REFINE_IFNEEDED));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(PetscOptionsHasName(NULL, NULL, "-ksp_norm_type", &norm_given));
   for (int side = PC_LEFT; side < PC_SIDE_MAX && !norm_given; side++) {

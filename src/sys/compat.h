@@ -24,6 +24,11 @@
   #define VecFlag(v, flag) ((flag) ? VecSetInf(v) : PETSC_SUCCESS)
 #endif
 
+#if PETSC_VERSION_LT(3, 26, 0)
+  #define KSPOrthogonalizationSetCGSRefinementType  KSPGMRESSetCGSRefinementType
+  #define KSP_ORTHOGONALIZATION_CGS_REFINE_IFNEEDED KSP_GMRES_CGS_REFINE_IFNEEDED
+#endif
+
 /* The second argument of a setfromoptions operation, which must be named PetscOptionsObject. */
 #if PETSC_VERSION_LT(3, 23, 0)
 typedef PetscOptionItems *OptionItems;
