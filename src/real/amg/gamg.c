@@ -30,7 +30,8 @@ PetscErrorCode HierarchyFromGAMG(PC pc, const RealMat *S, MatNullSpace near, Coa
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(RealAMG_Coarsen, 0, 0, 0, 0));
   PetscCall(RealMatToAIJ(S, MAT_INITIAL_MATRIX, &A));
-  PetscCall(MatSetOption(A, MAT_SPD, PETSC_TRUE));
+  /* Not MAT_SPD: S may prove indefinite, and GAMG's estimate of eigenvalues by CG then ends in an error. */
+  PetscCall(MatSetOption(A, MAT_SYMMETRIC, PETSC_TRUE));
   PetscCall(MatSetOption(A, MAT_HERMITIAN, PETSC_TRUE));
   PetscCall(MatSetNearNullSpace(A, near));
   PetscCall(PCCreate(S->comm, &gamg));
