@@ -1,28 +1,24 @@
 #include "real/amg/hierarchy.h"
 #include "real/matrix/realhypre.h"
+#include "sys/collective.h"
 #include "sys/package.h"
 
 #if defined(TTSCSP_HAVE_HYPRE)
-static double Env(const char *n, double d)
-{
-  return getenv(n) ? atof(getenv(n)) : d;
-}
 
 static PetscErrorCode Configure(const RealMat *S, Coarsening *coarsening, HYPRE_Solver amg)
 {
-  const PetscInt bs = PetscMax(S->rows->bs, 1);
+  const PetscInt bs      = PetscMax(S->rows->bs, 1);
+  double         entries = (double)S->own.i[S->m] + S->ghost.i[S->m];
 
   PetscFunctionBegin;
-  if (coarsening->threshold < 0) coarsening->threshold = 0.25;
-  if (coarsening->aggressive < 0) coarsening->aggressive = 1;
-  HypreCall(HYPRE_BoomerAMGSetCoarsenType(amg, Env("CT", 10))); /* HMIS */
-  HypreCall(HYPRE_BoomerAMGSetInterpType(amg, Env("IT", 6)));   /* extended+i */
-  HypreCall(HYPRE_BoomerAMGSetPMaxElmts(amg, Env("PM", 4)));
-  HypreCall(HYPRE_BoomerAMGSetAggInterpType(amg, Env("AIT", 4)));
-  HypreCall(HYPRE_BoomerAMGSetAggPMaxElmts(amg, Env("APM", 0)));
-  HypreCall(HYPRE_BoomerAMGSetNumPaths(amg, Env("NP", 1)));
-  HypreCall(HYPRE_BoomerAMGSetRAP2(amg, Env("RAP2", 0)));
-  HypreCall(HYPRE_BoomerAMGSetModuleRAP2(amg, Env("MRAP", 0)));
+  PetscCall(AllReduce(S->comm, &entries, 1, MPI_DOUBLE, MPI_SUM));
+  /* Aggressive coarsening halves the set-up, but interpolates too crudely for a system of equations or along a line. */
+  if (coarsening->aggressive < 0) coarsening->aggressive = bs == 1 && entries > 3.5 * (double)S->rows->N;
+  if (coarsening->threshold < 0) coarsening->threshold = bs == 1 ? 0.25 : 0.5;
+  HypreCall(HYPRE_BoomerAMGSetCoarsenType(amg, 10)); /* HMIS */
+  HypreCall(HYPRE_BoomerAMGSetInterpType(amg, 6));   /* extended+i */
+  HypreCall(HYPRE_BoomerAMGSetPMaxElmts(amg, 4));
+  HypreCall(HYPRE_BoomerAMGSetAggInterpType(amg, 4)); /* multipass */
   HypreCall(HYPRE_BoomerAMGSetStrongThreshold(amg, coarsening->threshold));
   HypreCall(HYPRE_BoomerAMGSetAggNumLevels(amg, (HYPRE_Int)coarsening->aggressive));
   HypreCall(HYPRE_BoomerAMGSetNumFunctions(amg, (HYPRE_Int)bs));

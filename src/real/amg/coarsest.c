@@ -18,9 +18,11 @@ static PetscErrorCode Gather(const RealMat *S, const Coarsest *coarsest, PetscSc
 }
 
 /* Through the eigenvectors, which serves singular and indefinite matrices too. */
-static PetscErrorCode Invert(const RealMat *S, PetscInt nullity, Coarsest *coarsest)
+static PetscErrorCode Invert(const RealMat *S, PetscInt nullity, int64_t finest, Coarsest *coarsest)
 {
-  const int    n = coarsest->n, first = (int)S->rows->rstart;
+  const int n = coarsest->n, first = (int)S->rows->rstart;
+  /* Interpolating with floats adds about this much energy to a smooth mode, so a smaller eigenvalue would overcorrect. */
+  const double blur = 4e-15 * (double)finest / n;
   PetscScalar *V;
   PetscReal   *scale, *lambda;
   PetscBool    solved;
@@ -38,8 +40,8 @@ static PetscErrorCode Invert(const RealMat *S, PetscInt nullity, Coarsest *coars
 
     /* The products that made this level have blurred its null space. */
     if (fabs(lambda[e]) < (e < nullity ? 1e-6 : 1e-13)) continue;
-    if (lambda[e] < -1e-9) coarsest->indefinite = PETSC_TRUE;
-    if (lambda[e] > -1e-9) lambda[e] = fabs(lambda[e]);
+    if (lambda[e] < -PetscMax(blur, 1e-9)) coarsest->indefinite = PETSC_TRUE;
+    else lambda[e] = PetscMax(fabs(lambda[e]), blur);
     for (int i = 0; i < coarsest->m; i++) {
       const PetscScalar w = PetscConj(v[first + i]) * (scale[first + i] / lambda[e]);
 
@@ -52,7 +54,7 @@ static PetscErrorCode Invert(const RealMat *S, PetscInt nullity, Coarsest *coars
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CoarsestCreate(const RealMat *S, PetscInt nullity, Coarsest *coarsest)
+PetscErrorCode CoarsestCreate(const RealMat *S, PetscInt nullity, int64_t finest, Coarsest *coarsest)
 {
   int size;
 
@@ -65,7 +67,7 @@ PetscErrorCode CoarsestCreate(const RealMat *S, PetscInt nullity, Coarsest *coar
     PetscCall(PetscCalloc3(size, &coarsest->counts, size, &coarsest->offsets, coarsest->n, &coarsest->b));
     PetscCallMPI(MPI_Allgather(&coarsest->m, 1, MPI_INT, coarsest->counts, 1, MPI_INT, coarsest->comm));
     for (int r = 1; r < size; r++) coarsest->offsets[r] = coarsest->offsets[r - 1] + coarsest->counts[r - 1];
-    PetscCall(Invert(S, nullity, coarsest));
+    PetscCall(Invert(S, nullity, finest, coarsest));
   }
   PetscCall(AnyRank(S->comm, &coarsest->indefinite));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -10,7 +10,7 @@ PetscErrorCode CycleAddLevel(Cycle *cycle, const RealMat *S, const RealMat *P)
   PetscCheck(cycle->nlevels < CYCLE_MAX_LEVELS, S->comm, PETSC_ERR_SUP, "The hierarchy has more than %d levels: coarsen faster",
              CYCLE_MAX_LEVELS);
   PetscCall(PetscLogEventBegin(RealAMG_Pack, 0, 0, 0, 0));
-  if (!P && S->rows->N <= COARSEST_LIMIT) PetscCall(CoarsestCreate(S, cycle->nullity, &cycle->coarsest));
+  if (!P && S->rows->N <= COARSEST_LIMIT) PetscCall(CoarsestCreate(S, cycle->nullity, cycle->levels[0].rows, &cycle->coarsest));
   else {
     PetscCall(LevelCreate(S, P, level));
     PetscCall(MallocLarge(level->mcoarse + level->ncoarseGhost, &level[1].x));

@@ -16,7 +16,8 @@ typedef struct {
 /* Coarsening aims for COARSEST_SIZE rows. A last level above COARSEST_LIMIT is one that would not coarsen, and is only smoothed. */
 enum { COARSEST_SIZE = 100, COARSEST_LIMIT = 600, CYCLE_MAX_LEVELS = 32 };
 
-PetscErrorCode CoarsestCreate(const RealMat *, PetscInt nullity, Coarsest *);
+/* finest is the number of rows that this level stands for. */
+PetscErrorCode CoarsestCreate(const RealMat *, PetscInt nullity, int64_t finest, Coarsest *);
 PetscErrorCode CoarsestSolve(const Coarsest *, Pair x[]);
 PetscErrorCode CoarsestDestroy(Coarsest *);
 

@@ -1,22 +1,56 @@
 /* Smoothed aggregation by PETSc's GAMG. It computes in complex numbers, but from a real matrix and real vectors it makes real ones. */
 #include "real/amg/hierarchy.h"
+#include "sys/collective.h"
 #include "sys/package.h"
 
-static PetscErrorCode Configure(PC pc, Coarsening *coarsening, PC gamg)
+/* The largest share of its row's diagonal that a row's couplings have together, and the least that a nonzero one has. */
+static PetscErrorCode MeasureCouplings(const RealMat *S, double *together, double *least)
 {
+  const RealCSR *blocks[]   = {&S->own, &S->ghost};
+  double         extremes[] = {0, -1};
+
+  PetscFunctionBegin;
+  for (int32_t i = 0; i < S->m; i++) {
+    const double diagonal = fabs(S->own.a[S->own.i[i]]);
+    double       sum = 0, smallest = diagonal;
+
+    for (int b = 0; b < 2; b++) {
+      for (int32_t k = blocks[b]->i[i] + !b; k < blocks[b]->i[i + 1]; k++) {
+        const double a = fabs(blocks[b]->a[k]);
+
+        sum += a;
+        if (a > 0) smallest = PetscMin(smallest, a);
+      }
+    }
+    extremes[0] = PetscMax(extremes[0], diagonal > 0 ? sum / diagonal : PETSC_MAX_REAL);
+    if (diagonal > 0) extremes[1] = PetscMax(extremes[1], -smallest / diagonal);
+  }
+  PetscCall(AllReduce(S->comm, extremes, 2, MPI_DOUBLE, MPI_MAX));
+  *together = extremes[0];
+  *least    = -extremes[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Configure(PC pc, const RealMat *S, Coarsening *coarsening, PC gamg)
+{
+  double      together = 0, least = 0;
   const char *prefix;
 
   PetscFunctionBegin;
-  if (coarsening->threshold < 0) coarsening->threshold = 0.01;
+  PetscCall(MeasureCouplings(S, &together, &least));
+  /* Filtering the graph costs time, and helps only where a scalar problem has weak couplings. */
+  if (coarsening->threshold < 0) coarsening->threshold = S->rows->bs <= 1 && least < 0.02 ? 0.01 : -1;
   if (coarsening->aggressive < 0) coarsening->aggressive = 1;
   PetscCall(PCGetOptionsPrefix(pc, &prefix));
   PetscCall(PCSetOptionsPrefix(gamg, prefix));
   PetscCall(PCAppendOptionsPrefix(gamg, "realamg_"));
   PetscCall(PCSetType(gamg, PCGAMG));
   PetscCall(PCGAMGSetThreshold(gamg, &coarsening->threshold, 1));
-  PetscCall(PCGAMGSetThresholdScale(gamg, 0.5));
+  if (coarsening->threshold > 0) PetscCall(PCGAMGSetThresholdScale(gamg, 0.5));
   PetscCall(PCGAMGSetAggressiveLevels(gamg, coarsening->aggressive));
   PetscCall(PCGAMGSetCoarseEqLim(gamg, COARSEST_SIZE));
+  /* Diagonal dominance bounds the spectrum by 2, which spares a Krylov estimate on every level. */
+  if (together < 1.01) PetscCall(PCGAMGSetEigenvalues(gamg, 2, 0.1));
   PetscCall(PCSetFromOptions(gamg));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -37,7 +71,7 @@ PetscErrorCode HierarchyFromGAMG(PC pc, const RealMat *S, MatNullSpace near, Coa
   PetscCall(PCCreate(S->comm, &gamg));
   PetscCall(PCSetOperators(gamg, A, A));
   PetscCall(MatDestroy(&A));
-  PetscCall(Configure(pc, coarsening, gamg));
+  PetscCall(Configure(pc, S, coarsening, gamg));
   PetscCall(PCSetUp(gamg));
   /* Both lists run from the coarsest level, and are ours to free. */
   PetscCall(PCGetCoarseOperators(gamg, &nlevels, &operators));

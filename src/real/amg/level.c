@@ -63,7 +63,7 @@ static PetscErrorCode FindBorder(const RealMat *S, const RealMat *P, int32_t rea
 static PetscErrorCode PackTriangle(const RealMat *S, int32_t reach, Level *level)
 {
   const RealCSR own   = S->own;
-  int32_t       count = 0, band = 0;
+  int32_t       count = 0, band = 1;
 
   PetscFunctionBegin;
   for (int32_t i = 0; i < S->m; i++) {
@@ -88,8 +88,8 @@ static PetscErrorCode PackTriangle(const RealMat *S, int32_t reach, Level *level
       diagonal += own.a[k] - a;
       if (j > i || a == 0) continue;
       band           = PetscMax(band, i - j);
-      entries[count] = (Entry){j, a};
-      if (j > entries[nearest].j) nearest = count;
+      entries[count] = (Entry){(uint32_t)j, a};
+      if (entries[count].j > entries[nearest].j) nearest = count;
       count++;
     }
     if (count > first) { /* the sweep has to wait for the nearest column, so that goes last */
@@ -150,7 +150,7 @@ static PetscErrorCode PackTransfer(const RealMat *P, const int32_t number[], Lev
   PetscCall(PetscCalloc1(level->nborder + 1, &B->i));
   PetscCall(RealCSRAllocate(B, P ? (size_t)count + P->ghost.i[P->m] : 0));
   PetscCall(MallocLarge(level->m, &level->P.start));
-  PetscCall(MallocLarge(P ? P->own.i[P->m] - count : 0, &level->P.entries));
+  PetscCall(MallocLarge((size_t)level->m + (P ? P->own.i[P->m] - count : 0), &level->P.entries));
   level->P.start[0] = count = 0;
   for (int32_t i = 0; i < level->m; i++) {
     if (P && number[i]) {
@@ -158,12 +158,39 @@ static PetscErrorCode PackTransfer(const RealMat *P, const int32_t number[], Lev
       for (int32_t k = P->ghost.i[i]; k < P->ghost.i[i + 1]; k++) B->j[count] = P->n + P->ghost.j[k], B->a[count++] = P->ghost.a[k];
       B->i[number[i]] = count;
     } else if (P) {
-      for (int32_t k = P->own.i[i]; k < P->own.i[i + 1]; k++) level->P.entries[inside++] = (Entry){P->own.j[k], (float)P->own.a[k]};
+      for (int32_t k = P->own.i[i]; k < P->own.i[i + 1]; k++)
+        level->P.entries[inside++] = (Entry){2 * (uint32_t)P->own.j[k], (float)P->own.a[k]};
     }
+    if (inside == level->P.start[i]) level->P.entries[inside++] = (Entry){0, 0};
+    level->P.entries[inside - 1].j |= 1;
     level->P.start[i + 1] = inside;
   }
   level->mcoarse      = P ? P->n : 0;
   level->ncoarseGhost = P ? P->nghost : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Short rows of nearly one length, as on a grid, go quicker padded to it: the loops' own work was most of their cost. */
+static PetscErrorCode Pad(int32_t m, PackedRows *rows)
+{
+  int32_t width = 0, count = 0;
+  Entry  *padded;
+
+  PetscFunctionBegin;
+  for (int32_t i = 0; i < m; i++) width = PetscMax(width, rows->start[i + 1] - rows->start[i]);
+  if (!width || width > LEVEL_MAX_WIDTH || (double)width * m > PetscMin(1.5 * rows->start[m], INT32_MAX))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MallocLarge((size_t)width * m, &padded));
+  for (int32_t i = 0, first = 0; i < m; i++) {
+    const int32_t end = rows->start[i + 1];
+
+    for (int32_t k = end - first; i > 0 && k < width; k++) padded[count++] = (Entry){(uint32_t)i - 1, 0};
+    for (; first < end; first++) padded[count++] = rows->entries[first];
+    rows->start[i + 1] = count;
+  }
+  PetscCall(PetscFree(rows->entries));
+  rows->entries = padded;
+  rows->width   = width;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -203,6 +230,7 @@ PetscErrorCode LevelCreate(const RealMat *S, const RealMat *P, Level *level)
   PetscCall(PackTriangle(S, reach, level));
   PetscCall(PackCoupling(S, reach, number, level));
   PetscCall(PackTransfer(P, number, level));
+  PetscCall(Pad(S->m, &level->L));
   if (halo) PetscCall(CreateBorderHalo(S, halo, number, level));
   if (halo && P) PetscCall(RealMatCreateHalo(P, &level->coarseHalo));
   PetscCall(PetscSFDestroy(&halo));
@@ -227,10 +255,11 @@ PetscErrorCode LevelCreate(const RealMat *S, const RealMat *P, Level *level)
 double LevelBytes(const Level *level)
 {
   const double m = level->m, entries = (double)level->L.start[level->m] + level->P.start[level->m];
-  const double matrices = entries * sizeof(Entry) + m * (2 * sizeof(int32_t) + sizeof(double));
+  const double matrices = entries * sizeof(Entry) + m * (double)((level->L.width ? 0 : sizeof(int32_t)) + sizeof(double));
 
-  /* Each way reads the matrices and one vector, and writes one; the coarse vector is written once and read once. */
-  return 2 * (matrices + (2 * m + level->mcoarse) * sizeof(Pair));
+  /* Each way reads the matrices and one vector, and writes one; the coarse vector is written once and read once. Only the way
+     up reads P's row starts. */
+  return 2 * (matrices + (2 * m + level->mcoarse) * sizeof(Pair)) + m * sizeof(int32_t);
 }
 
 PetscErrorCode LevelDestroy(Level *level)

@@ -15,13 +15,14 @@
 #include "real/stream.h"
 
 typedef struct {
-  int32_t j;
-  float   a;
+  uint32_t j; /* in L the column; in P twice the column, plus 1 on a row's last entry */
+  float    a;
 } Entry;
 
 typedef struct {
   int32_t *start;
   Entry   *entries;
+  int      width; /* where not 0, every row after the first is padded with zeros to this length */
 } PackedRows;
 
 typedef struct {
@@ -31,7 +32,7 @@ typedef struct {
 
 typedef struct {
   int32_t    m, band; /* local rows, and the largest i - j in L */
-  PackedRows L, P;    /* P is empty on border rows */
+  PackedRows L, P;    /* every row of P has an entry; on the border it is one zero */
   double    *inverse; /* of the smoother's diagonal */
   Slot      *ring;    /* row i is at i & mask */
   int32_t    mask;
@@ -69,6 +70,8 @@ const Kernels *KernelsGet(PCRealAMGKernels);
 
 /* Rows that a kernel takes at a time. */
 enum { LEVEL_CHUNK = 512 };
+/* The kernels are unrolled for padded rows up to this length. */
+enum { LEVEL_MAX_WIDTH = 4 };
 
 PetscErrorCode LevelDown(const Level *, const Kernels *, const RealStream *, Pair coarse[]);
 PetscErrorCode LevelUp(const Level *, const Kernels *, const RealStream *, Pair coarse[]);

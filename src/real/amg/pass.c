@@ -26,7 +26,7 @@ PetscErrorCode LevelDown(const Level *level, const Kernels *kernels, const RealS
   Front front = {0, 0};
 
   PetscFunctionBegin;
-  PetscCall(PetscArrayzero(coarse, level->mcoarse + level->ncoarseGhost));
+  PetscCall(PetscArrayzero(coarse, level->mcoarse + level->ncoarseGhost + 1)); /* P's zeros need a column even where there is none */
   for (int32_t lo = 0, hi; lo < level->m; lo = hi) {
     hi = lo + PetscMin(LEVEL_CHUNK, level->m - lo);
     if (stream->produce) stream->produce(stream->context, lo, hi, x);
