@@ -1,112 +1,12 @@
 /* Conjugate orthogonal conjugate gradients (van der Vorst and Melissen, 1990): CG with x^T y in place of the inner product. */
+#include "ksp/passes.h"
 #include "ksp/symmetry.h"
-#include "sys/collective.h"
 #include "sys/package.h"
-#include "sys/pair.h"
 #include <petsc/private/kspimpl.h>
-
-/* u^T v, with the size that it would have without cancellation, and |v|^2. The layout is that of the reduction. */
-typedef struct {
-  Pair   dot;
-  double bound, square;
-} Product;
-
-static inline double Magnitude(Pair z)
-{
-  return fabs(z[0]) + fabs(z[1]);
-}
-
-static inline void Accumulate(Product *product, Pair u, Pair v)
-{
-  const Pair term = PairTimes(u, v);
-
-  product->dot += term;
-  product->bound += Magnitude(term);
-  product->square += PairSquare(v);
-}
 
 static int Vanishes(const Product *product)
 {
-  return Magnitude(product->dot) <= 10 * PETSC_MACHINE_EPSILON * product->bound;
-}
-
-static PetscErrorCode Multiply(Vec U, Vec V, Product *result)
-{
-  const PetscScalar *u, *v;
-  PetscInt           n;
-  Product            product = {{0, 0}, 0, 0};
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(U, &n));
-  PetscCall(VecGetArrayRead(U, &u));
-  PetscCall(VecGetArrayRead(V, &v));
-  for (PetscInt i = 0; i < n; i++) Accumulate(&product, ((const Pair *)u)[i], ((const Pair *)v)[i]);
-  PetscCall(VecRestoreArrayRead(V, &v));
-  PetscCall(VecRestoreArrayRead(U, &u));
-  *result = product;
-  PetscCall(AllReduce(PetscObjectComm((PetscObject)U), result, 4, MPI_DOUBLE, MPI_SUM));
-  PetscCall(PetscLogFlops(14.0 * (double)n));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* p^T q, and in the same reduction all that gives |r - alpha q|. */
-typedef struct {
-  Product pq;
-  Pair    rq; /* r^H q */
-  double  rr;
-} Direction;
-
-static PetscErrorCode Measure(Vec P, Vec Q, Vec R, Direction *result)
-{
-  const PetscScalar *p, *q, *r;
-  PetscInt           n;
-  Direction          sums = {{{0, 0}, 0, 0}, {0, 0}, 0};
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(P, &n));
-  PetscCall(VecGetArrayRead(P, &p));
-  PetscCall(VecGetArrayRead(Q, &q));
-  PetscCall(VecGetArrayRead(R, &r));
-  for (PetscInt i = 0; i < n; i++) {
-    const Pair qi = ((const Pair *)q)[i], ri = ((const Pair *)r)[i];
-
-    Accumulate(&sums.pq, ((const Pair *)p)[i], qi);
-    sums.rq += PairTimes(ri * (Pair){1, -1}, qi);
-    sums.rr += PairSquare(ri);
-  }
-  PetscCall(VecRestoreArrayRead(R, &r));
-  PetscCall(VecRestoreArrayRead(Q, &q));
-  PetscCall(VecRestoreArrayRead(P, &p));
-  *result = sums;
-  PetscCall(AllReduce(PetscObjectComm((PetscObject)P), result, 7, MPI_DOUBLE, MPI_SUM));
-  PetscCall(PetscLogFlops(26.0 * (double)n));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* x += alpha p and r -= alpha q */
-static PetscErrorCode Advance(PetscScalar alpha, Vec P, Vec Q, Vec X, Vec R)
-{
-  const Pair         a = PairOf(alpha);
-  const PetscScalar *p, *q;
-  PetscScalar       *x, *r;
-  PetscInt           n;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(P, &n));
-  PetscCall(VecGetArrayRead(P, &p));
-  PetscCall(VecGetArrayRead(Q, &q));
-  PetscCall(VecGetArray(X, &x));
-  PetscCall(VecGetArray(R, &r));
-  for (PetscInt i = 0; i < n; i++) {
-    ((Pair *)x)[i] += PairTimes(a, ((const Pair *)p)[i]);
-    ((Pair *)r)[i] -= PairTimes(a, ((const Pair *)q)[i]);
-  }
-  PetscCall(VecRestoreArray(R, &r));
-  PetscCall(VecRestoreArray(X, &x));
-  PetscCall(VecRestoreArrayRead(Q, &q));
-  PetscCall(VecRestoreArrayRead(P, &p));
-  PetscCall(PetscLogFlops(16.0 * (double)n));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return fabs(product->dot[0]) + fabs(product->dot[1]) <= 10 * PETSC_MACHINE_EPSILON * product->bound;
 }
 
 /* Records the norm and asks the convergence test; the monitors see each iteration once. */
@@ -140,15 +40,17 @@ static PetscErrorCode TrueResidual(KSP ksp, Mat A, Vec r, PetscReal *norm)
 
 static PetscErrorCode KSPSolve_COCG(KSP ksp)
 {
-  const Vec   r = ksp->work[0], p = ksp->work[1], z = ksp->work[2], q = z; /* z is spent once p is made */
-  const int   early = ksp->normtype == KSP_NORM_UNPRECONDITIONED || ksp->normtype == KSP_NORM_NONE;
-  PetscReal   norm = 0, recomputed = PETSC_MAX_REAL;
-  PetscScalar previous = 0; /* the last r^T z; 0 starts the directions afresh */
-  Mat         A;
+  FusedMatrix *fused = (FusedMatrix *)ksp->data;
+  const Vec    r = ksp->work[0], p = ksp->work[1], z = ksp->work[2], q = z; /* z is spent once p is made */
+  const int    early = ksp->normtype == KSP_NORM_UNPRECONDITIONED || ksp->normtype == KSP_NORM_NONE;
+  PetscReal    norm = 0, recomputed = PETSC_MAX_REAL;
+  PetscScalar  previous = 0; /* the last r^T z; 0 starts the directions afresh */
+  Mat          A;
 
   PetscFunctionBegin;
   PetscCall(PCGetOperators(ksp->pc, &A, NULL));
   PetscCall(KSPRequireSymmetry(ksp));
+  PetscCall(FusedMatrixUpdate(fused, A));
   ksp->its = 0;
   if (!ksp->guess_zero) PetscCall(TrueResidual(ksp, A, r, &norm));
   else {
@@ -161,7 +63,7 @@ static PetscErrorCode KSPSolve_COCG(KSP ksp)
 
     if (!early) {
       PetscCall(KSP_PCApply(ksp, r, z));
-      PetscCall(Multiply(r, z, &rz));
+      PetscCall(PassProduct(r, z, &rz));
       norm = sqrt(ksp->normtype == KSP_NORM_NATURAL ? PetscAbsScalar(PairScalar(rz.dot)) : rz.square);
       /* x^T y can vanish for vectors that do not, and that is no convergence. */
       if (ksp->normtype == KSP_NORM_NATURAL && Vanishes(&rz)) norm = sqrt(rz.bound);
@@ -177,7 +79,7 @@ static PetscErrorCode KSPSolve_COCG(KSP ksp)
     }
     if (early) {
       PetscCall(KSP_PCApply(ksp, r, z));
-      PetscCall(Multiply(r, z, &rz));
+      PetscCall(PassProduct(r, z, &rz));
     }
     const PetscScalar rho = PairScalar(rz.dot);
 
@@ -188,16 +90,16 @@ static PetscErrorCode KSPSolve_COCG(KSP ksp)
     }
     if (Vanishes(&rz)) PetscCall(BreakDown(ksp, "r^T z is zero. Use -ksp_type gmres"));
     if (ksp->reason) break;
-    PetscCall(previous == 0 ? VecCopy(z, p) : VecAYPX(p, rho / previous, z));
+    PetscCall(previous == 0 ? VecCopy(z, p) : PassTurn(rho / previous, z, p));
     previous = rho;
-    PetscCall(KSP_MatMult(ksp, A, p, q));
-    PetscCall(Measure(p, q, r, &d));
+    if (!fused->halo) PetscCall(KSP_MatMult(ksp, A, p, q));
+    PetscCall(PassDirection(fused, p, q, r, &d));
     KSPCheckDot(ksp, PairScalar(d.pq.dot));
     if (Vanishes(&d.pq)) PetscCall(BreakDown(ksp, "p^T A p is zero. Use -ksp_type gmres"));
     if (ksp->reason) break;
     const PetscScalar alpha = rho / PairScalar(d.pq.dot);
 
-    PetscCall(Advance(alpha, p, q, ksp->vec_sol, r));
+    PetscCall(PassAdvance(alpha, p, q, ksp->vec_sol, r));
     if (ksp->normtype != KSP_NORM_UNPRECONDITIONED) continue;
     const double length = PetscAbsScalar(alpha) * sqrt(d.pq.square);
     const double square = d.rr - 2 * PetscRealPart(alpha * PairScalar(d.rq)) + length * length;
@@ -218,6 +120,19 @@ static PetscErrorCode KSPSetUp_COCG(KSP ksp)
 {
   PetscFunctionBegin;
   PetscCall(KSPSetWorkVecs(ksp, 3));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KSPReset_COCG(KSP ksp)
+{
+  return FusedMatrixUpdate((FusedMatrix *)ksp->data, NULL);
+}
+
+static PetscErrorCode KSPDestroy_COCG(KSP ksp)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPReset_COCG(ksp));
+  PetscCall(PetscFree(ksp->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -255,7 +170,11 @@ static PetscErrorCode KSPBuildResidual_COCG(KSP ksp, PETSC_UNUSED Vec solution, 
 M*/
 PetscErrorCode KSPCreate_COCG(KSP ksp)
 {
+  FusedMatrix *fused;
+
   PetscFunctionBegin;
+  PetscCall(PetscNew(&fused));
+  ksp->data = fused;
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_LEFT, 4));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_RIGHT, 3));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_PRECONDITIONED, PC_LEFT, 2));
@@ -264,6 +183,8 @@ PetscErrorCode KSPCreate_COCG(KSP ksp)
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_NONE, PC_RIGHT, 1));
   ksp->ops->setup         = KSPSetUp_COCG;
   ksp->ops->solve         = KSPSolve_COCG;
+  ksp->ops->reset         = KSPReset_COCG;
+  ksp->ops->destroy       = KSPDestroy_COCG;
   ksp->ops->buildsolution = KSPBuildSolution_COCG;
   ksp->ops->buildresidual = KSPBuildResidual_COCG;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,0 +1,40 @@
+/* COCG's passes over its vectors. Each does all that it can while the data is at hand. */
+#ifndef TTSCSP_PASSES_H
+#define TTSCSP_PASSES_H
+
+#include "sys/pair.h"
+
+/* u^T v, the size that it would have without cancellation, and |v|^2. All doubles, for one reduction. */
+typedef struct {
+  Pair   dot;
+  double bound, square;
+} Product;
+
+/* p^T q, and in the same reduction all that gives |r - alpha q|. */
+typedef struct {
+  Product pq;
+  Pair    rq; /* r^H q */
+  double  rr;
+} Direction;
+
+/* For a plain AIJ matrix, what it takes to form A p in the pass that measures it. halo is NULL for any other matrix. */
+typedef struct {
+  Mat              A; /* borrowed for one solve */
+  PetscObjectId    id;
+  PetscObjectState pattern;
+  PetscSF          halo;
+  Pair            *ghost;
+} FusedMatrix;
+
+/* A NULL matrix empties it. */
+PetscErrorCode FusedMatrixUpdate(FusedMatrix *, Mat);
+
+PetscErrorCode PassProduct(Vec u, Vec v, Product *);
+/* With a halo it forms q = A p too; without, q must hold that. */
+PetscErrorCode PassDirection(const FusedMatrix *, Vec p, Vec q, Vec r, Direction *);
+/* x += alpha p and r -= alpha q */
+PetscErrorCode PassAdvance(PetscScalar alpha, Vec p, Vec q, Vec x, Vec r);
+/* p = z + beta p */
+PetscErrorCode PassTurn(PetscScalar beta, Vec z, Vec p);
+
+#endif
