@@ -36,3 +36,11 @@ def test_the_choice_and_its_reason(case, ranks):
     result = solve(A, A @ oracle.random_vector(A.shape[0]), OPTIONS, ranks)
     result.assert_solved(1e-8, 60)
     assert words in result.output
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_factorization_that_does_not_fit_leaves_multigrid(ranks):
+    A = helmholtz(150, 8)
+    result = solve(A, oracle.random_vector(22500), OPTIONS + "-ttscsp_pc_realcholesky_memory_limit 0.5", ranks)
+    result.assert_solved(1e-8)
+    assert "amg, chosen because nothing better fits, although S is indefinite" in result.output and " MB" in result.output

@@ -101,3 +101,16 @@ def test_an_inner_failure_is_passed_up(ranks):
 @pytest.mark.parametrize("method", ["gmres -ksp_pc_side right", "bcgs -ksp_pc_side right", "cocg"])
 def test_a_tolerance_beyond_rounding_is_not_reported_as_met(method, ranks):
     assert solve(A, B, f"-pc_type ttscsp -ksp_type {method} -ksp_rtol 1e-18 -ksp_max_it 200", ranks).reason < 0
+
+
+@RANKS
+def test_a_nearly_singular_s_is_mended_by_a_restart(ranks):
+    """W + T is 1e-6 from singular, and two half-steps square that."""
+    K = oracle.laplacian(20)
+    lowest = 4 - 4 * np.cos(np.pi / 21)
+    A = K + (0.01j - lowest - 0.01 + 1e-6) * sp.identity(400)
+    options = "-pc_type ttscsp -pc_ttscsp_parameters unit -pc_ttscsp_inner cholesky -ksp_pc_side right -ksp_rtol 1e-10 -ksp_type fgmres"
+    options += " -ksp_gmres_modifiedgramschmidt"
+    solve(A, B[:400], options, ranks).assert_solved(1e-10, 60)
+    unchecked = solve(A, B[:400], options + " -pc_ttscsp_verify 0", ranks)
+    assert unchecked.reason > 0 and unchecked.residual > 1e-9

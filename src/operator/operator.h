@@ -34,7 +34,10 @@ typedef struct {
   double    asymmetry; /* about |A - A^T| / |A|, with a unit diagonal */
   double    scale;     /* a power of 2 near a typical diagonal entry */
   Frame     frame;
-  double    centre;     /* the angle that the numerical range is taken to surround */
+  double    middle;     /* the angle that the numerical range is taken to surround */
+  double    bulk;       /* the angle of the rough modes, which are nearly all of them */
+  double    sparse;     /* from 0 to 1: how sure it is that only a few modes lie far from the bulk */
+  double    centre;     /* the best angle under a Krylov method, which soon removes those few */
   PetscBool indefinite; /* Re(exp(-i centre) A) is known not to be definite */
 } Operator;
 

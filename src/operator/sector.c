@@ -5,6 +5,9 @@
 
 static const double degree = PETSC_PI / 180, quarter = PETSC_PI / 2;
 
+/* How far from the bulk the centre lies when few modes are elsewhere. */
+static const double lean = 27 * PETSC_PI / 180;
+
 /* Increases with the angle of z, from -2 to 2, and costs one division. */
 static double PseudoAngle(Pair z)
 {
@@ -136,23 +139,30 @@ PetscErrorCode SurveySector(const Survey *survey, Operator *op)
 
   PetscFunctionBegin;
   PetscCall(SurveyArc(survey, op->constraints.flags, &arc));
-  if (!(PetscAbsScalar(quotient) > 1e-12 && PetscAbsScalar(quotient) < 0.25)) {
+  const int constantIsSmooth = PetscAbsScalar(quotient) > 1e-12 && PetscAbsScalar(quotient) < 0.25;
+
+  if (!constantIsSmooth) {
     quotient = 0;
     PetscCall(Smooth(survey, op, &quotient));
   }
-  const double smooth = quotient == 0 ? 0 : carg(quotient * Phase(-arc.mean));
-  const double centre = ChooseCentre(&arc, smooth);
+  /* The size, relative to the diagonal, of the term that turns the smooth modes. The smaller it is, the fewer it turns. */
+  const double turning = PetscMax(fabs(PetscImaginaryPart(quotient * Phase(-arc.mean))), arc.hi - arc.lo);
+  const double smooth  = quotient == 0 ? 0 : carg(quotient * Phase(-arc.mean));
+  const double centre  = ChooseCentre(&arc, smooth);
 
-  op->centre = arc.mean + centre;
+  op->bulk   = arc.mean;
+  op->middle = arc.mean + centre;
+  op->sparse = constantIsSmooth && fabs(smooth) < quarter ? PetscClipInterval(log10(2e-2 / PetscMax(turning, 2e-3)), 0, 1) : 0;
+  op->centre = op->middle - op->sparse * (centre - PetscClipInterval(centre, -lean, lean));
   op->indefinite =
       arc.zero || PetscMax(arc.hi, smooth) - centre >= quarter || centre - PetscMin(arc.lo, smooth) >= quarter ? PETSC_TRUE : PETSC_FALSE;
 
   /* Parameters given by the user refer to the paper's W and T, so keep to the axes wherever the diagonal allows. */
   const double lo = arc.mean + arc.lo, hi = arc.mean + arc.hi;
 
-  if (FindQuadrant(PetscMin(lo, op->centre), PetscMax(hi, op->centre), 1e-8, &op->frame) || FindQuadrant(lo, hi, 1e-8, &op->frame))
+  if (FindQuadrant(PetscMin(lo, op->middle), PetscMax(hi, op->middle), 1e-8, &op->frame) || FindQuadrant(lo, hi, 1e-8, &op->frame))
     PetscFunctionReturn(PETSC_SUCCESS);
-  if (hi - lo > quarter) FindQuadrant(op->centre, op->centre, 1e-8, &op->frame);
-  else op->frame = (Frame){op->centre - 45 * degree, 1};
+  if (hi - lo > quarter) FindQuadrant(op->middle, op->middle, 1e-8, &op->frame);
+  else op->frame = (Frame){op->middle - 45 * degree, 1};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -79,8 +79,11 @@ static Parameters Guess(PC_TTSCSP *ts, PetscBool scale)
   Parameters     p       = {variant->rule == RULE_SIZE ? ts->estimate.size : 1, 1, 1};
 
   if (variant->rule != RULE_MIDDLE && variant->rule != RULE_SEARCH) return p;
-  if (variant->rule == RULE_MIDDLE) CentreFrame(ts, ts->op.centre);
-  const double   middle   = variant->rule == RULE_MIDDLE ? FrameAngle(ts->frame, ts->op.centre) : quarter / 2;
+  /* A stationary iteration with no estimate to correct it must be safe for every mode. */
+  const double centre = ts->under == UNDER_SHORT_RICHARDSON ? ts->op.middle : ts->op.centre;
+
+  if (variant->rule == RULE_MIDDLE) CentreFrame(ts, centre);
+  const double   middle   = variant->rule == RULE_MIDDLE ? FrameAngle(ts->frame, centre) : quarter / 2;
   const Spectrum spectrum = {middle - quarter / 2, middle + quarter / 2, 0};
 
   if (variant->rule == RULE_MIDDLE) p = ParametersChoose(variant, &spectrum, PETSC_FALSE);
@@ -139,6 +142,24 @@ static PetscErrorCode ChooseParameters(PC_TTSCSP *ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A Gauss-Seidel cycle falls short of the inverse on every mode. Two half-steps take an eigenvalue z of one to z (2 - z), which is
+   flattest at 1, so stretch the cycle and turn it until the bulk of the modes surround 1. */
+static PetscErrorCode Stretch(PC_TTSCSP *ts)
+{
+  Engine   *engine = &ts->engine;
+  PetscBool cycle;
+
+  PetscFunctionBegin;
+  ts->stretch = 1;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ts->inner[0].ksp->pc, PCREALAMG, &cycle));
+  if (!cycle || ts->inner[0].ownKSP || IsGiven(ts) || ts->choice != PC_TTSCSP_PARAMETERS_AUTO || ts->under != UNDER_KRYLOV ||
+      ts->variant != PC_TTSCSP_VARIANT_TTSCSP)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  ts->stretch = (1.1 + 0.2 * ts->op.sparse) * Phase(0.6 * ts->op.sparse * (ts->op.centre - ts->op.bulk));
+  for (int k = 0; k < engine->nsteps; k++) engine->steps[k].gamma *= ts->stretch;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetUpSteps(PC pc)
 {
   PC_TTSCSP     *ts      = (PC_TTSCSP *)pc->data;
@@ -174,6 +195,7 @@ static PetscErrorCode SetUpSteps(PC pc)
   engine->omega         = ts->parameters.omega;
   engine->firstSuffices = variant->V == V_NONE && variant->steps[0].part == PART_WHOLE ? PETSC_TRUE : PETSC_FALSE;
   engine->A             = pc->useAmat && pc->mat != pc->pmat ? pc->mat : ts->op.A;
+  PetscCall(Stretch(ts));
   PetscCall(EngineSetUp(engine));
   ts->ready = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -32,6 +32,7 @@ typedef struct {
   Estimate         estimate;
   Frame            frame;
   Parameters       parameters;
+  PetscScalar      stretch; /* of each half-step, where it is one multigrid cycle */
   Inner            inner[2];
   Engine           engine;
 

@@ -102,6 +102,50 @@ static PetscErrorCode ScaledResidual(PC_TTSCSP *ts, KSP ksp, PetscReal *ratio)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* One step of iterative refinement: the same method, on the residual in the work vector. x is kept unless that is a clear gain. */
+static PetscErrorCode Refine(Verifier *v, KSP ksp, PetscReal *norm, PetscBool *gained)
+{
+  const Vec                b = ksp->vec_rhs, x = ksp->vec_sol;
+  const PetscReal          rtol = ksp->rtol, rnorm0 = ksp->rnorm0, ttol = ksp->ttol;
+  const PetscInt           its = ksp->its, limit = ksp->max_it;
+  const PetscBool          zero   = ksp->guess_zero;
+  const KSPConvergedReason reason = ksp->reason;
+  PetscReal                better = *norm;
+  Vec                      y;
+
+  PetscFunctionBegin;
+  PetscCall(PetscInfo(ksp, "The true residual is %g, not %g: restarting\n", *norm, v->target));
+  PetscCall(VecDuplicate(x, &y));
+  PetscCall(VecZeroEntries(y));
+  ksp->vec_rhs              = v->work;
+  ksp->vec_sol              = y;
+  ksp->rtol                 = 0.3 * v->target / *norm;
+  ksp->max_it               = PetscMin(limit - its, 2 * its + 10);
+  ksp->guess_zero           = PETSC_TRUE;
+  ksp->reason               = KSP_CONVERGED_ITERATING;
+  const PetscErrorCode code = ksp->ops->solve(ksp);
+
+  ksp->vec_rhs    = b;
+  ksp->vec_sol    = x;
+  ksp->rtol       = rtol;
+  ksp->rnorm0     = rnorm0;
+  ksp->ttol       = ttol;
+  ksp->max_it     = limit;
+  ksp->guess_zero = zero;
+  ksp->reason     = reason;
+  ksp->totalits += ksp->its;
+  ksp->its += its;
+  PetscCall(code);
+  PetscCall(VecAXPY(y, 1, x));
+  PetscCall(Residual(v, ksp, y, &better));
+  *gained = better < 0.5 * *norm || better <= v->target ? PETSC_TRUE : PETSC_FALSE;
+  if (*gained) PetscCall(VecCopy(y, x));
+  PetscCall(VecDestroy(&y));
+  if (*gained) *norm = better;
+  else PetscCall(Residual(v, ksp, x, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Judge(PC pc, KSP ksp)
 {
   PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
@@ -111,14 +155,22 @@ static PetscErrorCode Judge(PC pc, KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(Residual(v, ksp, ksp->vec_sol, &norm));
+  /* An absolute tolerance in a preconditioned norm says nothing about b - Ax. */
+  if (IsPreconditionedNorm(ksp) && ksp->reason == KSP_CONVERGED_ATOL && ksp->abstol > ksp->rtol * ksp->rnorm0 && ksp->rnorm > 0)
+    PetscFunctionReturn(PETSC_SUCCESS);
+  /* A preset is a fixed operator, so the gap is rounding, which a restart removes. A nearly singular S makes it large. */
+  const int fixed  = ts->ready && !ts->inner[0].ownPC && !ts->inner[0].ownKSP && norm < PETSC_MAX_REAL;
+  PetscBool gained = PETSC_TRUE;
+
+  for (int round = 0; fixed && gained && round < 4 && norm > v->target && ksp->its < ksp->max_it; round++)
+    PetscCall(Refine(v, ksp, &norm, &gained));
   if (norm <= 2 * v->target) PetscFunctionReturn(PETSC_SUCCESS); /* a recurrence may stop just short */
-  if (IsPreconditionedNorm(ksp) && ts->ready && !PetscIsInfOrNanReal(norm)) {
-    /* The norm that was asked for is met. Accept that, unless the preconditioner may vary or x is no solution in any units. */
+  if (IsPreconditionedNorm(ksp) && fixed) {
+    /* The norm that was asked for is met. Accept that, unless x is no solution in any units. */
     const double bound = PetscMax(1e-6, ksp->rtol);
 
-    if (ksp->reason == KSP_CONVERGED_ATOL && ksp->abstol > ksp->rtol * ksp->rnorm0) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(ScaledResidual(ts, ksp, &scaled));
-    if (!ts->inner[0].ownPC && !ts->inner[0].ownKSP && (norm <= bound * v->size || scaled <= bound)) PetscFunctionReturn(PETSC_SUCCESS);
+    if (norm <= bound * v->size || scaled <= bound) PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(
       PetscSNPrintf(message, sizeof(message),

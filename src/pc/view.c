@@ -26,6 +26,9 @@ static PetscErrorCode ViewParameters(PC pc, PetscViewer viewer)
     PetscCall(
         PetscViewerASCIIPrintf(viewer, "  parameters (%s): alpha = %.8g, beta = %.8g, omega = %.8g\n", choice, p.alpha, p.beta, p.omega));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "  parameters (%s): alpha = %.8g, omega = %.8g\n", choice, p.alpha, p.omega));
+  if (ts->stretch != 1)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  each cycle is stretched by %.2f and turned by %.0f degrees\n", PetscAbsScalar(ts->stretch),
+                                     carg(ts->stretch) * 180 / PETSC_PI));
   if (ts->estimate.tried && !ts->estimate.found) PetscCall(PetscViewerASCIIPrintf(viewer, "  no estimates: S is not positive definite\n"));
   if (!ts->estimate.found) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCTTSCSPGetEstimates(pc, &lo, &hi));
