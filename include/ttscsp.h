@@ -105,6 +105,4 @@ TTSCSP_EXTERN PetscErrorCode PCRealCholeskyGetMemoryLimit(PC, PetscReal *);
 TTSCSP_EXTERN PetscErrorCode PCRealICTSetDropTolerance(PC, PetscReal);
 TTSCSP_EXTERN PetscErrorCode PCRealICTGetDropTolerance(PC, PetscReal *);
 
-/* PCREALAMS */
-
 #endif

@@ -57,7 +57,9 @@ def test_no_norm_runs_the_steps_asked_for():
 @pytest.mark.parametrize("norm", ["unpreconditioned", "natural"])
 @pytest.mark.parametrize(("diagonal", "b"), [([1, 2], [1, 1j]), ([1, -1], [1, 1])])
 def test_breakdown_is_reported(diagonal, b, norm, ranks):
-    assert solve(sp.diags(np.array(diagonal, complex)), np.array(b), f"-ksp_type cocg -pc_type none -ksp_norm_type {norm}", ranks).reason == -5
+    assert (
+        solve(sp.diags(np.array(diagonal, complex)), np.array(b), f"-ksp_type cocg -pc_type none -ksp_norm_type {norm}", ranks).reason == -5
+    )
 
 
 @RANKS
@@ -81,4 +83,6 @@ def test_an_unsymmetric_matrix_is_refused(ranks):
 
 @RANKS
 def test_rounding_level_accuracy(ranks):
-    solve(oracle.example1(150)[0], oracle.random_vector(22500), "-ksp_type cocg -pc_type ttscsp -ksp_rtol 1e-12", ranks).assert_solved(1e-12)
+    solve(oracle.example1(150)[0], oracle.random_vector(22500), "-ksp_type cocg -pc_type ttscsp -ksp_rtol 1e-12", ranks).assert_solved(
+        1e-12
+    )
