@@ -52,7 +52,7 @@ PetscErrorCode HierarchyFromHypre(const RealMat *S, Coarsening *coarsening, Cycl
   PetscCall(RealHypreVectorCreate(S->rows, &x));
   HypreCall(HYPRE_BoomerAMGCreate(&amg));
   PetscCall(Configure(S, coarsening, amg));
-  HypreCall(HYPRE_BoomerAMGSetup(amg, (HYPRE_ParCSRMatrix)A, (HYPRE_ParVector)x, (HYPRE_ParVector)x));
+  HypreCallOn(S->comm, HYPRE_BoomerAMGSetup(amg, (HYPRE_ParCSRMatrix)A, (HYPRE_ParVector)x, (HYPRE_ParVector)x));
   PetscCall(PetscLogEventEnd(RealAMG_Coarsen, 0, 0, 0, 0));
 
   hypre_ParAMGData *data    = (hypre_ParAMGData *)amg;

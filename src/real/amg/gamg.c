@@ -41,6 +41,7 @@ static PetscErrorCode Configure(PC pc, const RealMat *S, Coarsening *coarsening,
   /* Filtering the graph costs time, and helps only where a scalar problem has weak couplings. */
   if (coarsening->threshold < 0) coarsening->threshold = S->rows->bs <= 1 && least < 0.02 ? 0.01 : -1;
   if (coarsening->aggressive < 0) coarsening->aggressive = 1;
+  PetscCall(PetscObjectSetOptions((PetscObject)gamg, ((PetscObject)pc)->options));
   PetscCall(PCGetOptionsPrefix(pc, &prefix));
   PetscCall(PCSetOptionsPrefix(gamg, prefix));
   PetscCall(PCAppendOptionsPrefix(gamg, "realamg_"));

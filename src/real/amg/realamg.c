@@ -18,6 +18,7 @@ static PetscErrorCode PCReset_RealAMG(PC pc)
   PetscFunctionBegin;
   PetscCall(CycleDestroy(&amg->cycle));
   PetscCall(PetscFree(amg->scale));
+  PetscCall(FailureClear(pc));
   amg->hierarchyUsed = PC_REALAMG_HIERARCHY_AUTO;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -76,7 +77,6 @@ static PetscErrorCode PCSetUp_RealAMG(PC pc)
 
   PetscFunctionBegin;
   PetscCall(PCReset_RealAMG(pc));
-  PetscCall(FailureClear(pc));
   PetscCall(RealMatFromPC(pc, &given));
   PetscBool failed = IsFinite(&given->own, given->m) && IsFinite(&given->ghost, given->m) ? PETSC_FALSE : PETSC_TRUE;
 

@@ -18,7 +18,7 @@ static PetscErrorCode Galerkin(const RealMat *S, const RealMat *P, RealMat **A)
 
   PetscCall(RealMatLendToHypre(S, &s));
   PetscCall(RealMatLendToHypre(P, &p));
-  HypreCall(hypre_BoomerAMGBuildCoarseOperator(p, s, p, &product));
+  HypreCallOn(S->comm, hypre_BoomerAMGBuildCoarseOperator(p, s, p, &product));
   PetscCall(RealMatFromHypre(S->comm, product, A));
   (*A)->symmetric = S->symmetric;
   HypreCall(hypre_ParCSRMatrixDestroy(product));

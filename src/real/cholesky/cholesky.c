@@ -89,15 +89,21 @@ static PetscErrorCode Fail(PC pc)
 static PetscErrorCode PCSetUp_RealCholesky(PC pc)
 {
   PC_RealCholesky *chol = (PC_RealCholesky *)pc->data;
+  RealMat         *A;
+  PetscBool        changed = PETSC_TRUE;
 
   PetscFunctionBegin;
   chol->ready = PETSC_FALSE;
   PetscCall(FailureClear(pc));
   PetscCall(VecDestroy(&chol->residual));
+  PetscCall(RealMatFromPC(pc, &A));
+  if (pc->flag == SAME_NONZERO_PATTERN) PetscCall(RealMatPatternChanged(chol->A, A, &changed));
   PetscCall(RealMatDestroy(&chol->A));
-  PetscCall(RealMatFromPC(pc, &chol->A));
-  if (pc->flag != SAME_NONZERO_PATTERN) chol->indefinite = PETSC_FALSE;
-  if (pc->flag != SAME_NONZERO_PATTERN || chol->symmetric != chol->A->symmetric) PetscCall(DropAnalysis(chol));
+  chol->A = A;
+  if (changed) {
+    chol->indefinite = PETSC_FALSE;
+    PetscCall(DropAnalysis(chol));
+  }
   PetscCall(ScaledMatSetUp(chol->A, &chol->scaled));
   if (!chol->scaled.finite) {
     PetscCall(FailureSet(pc, PC_FACTOR_OTHER, "The matrix has an entry that is NaN or infinite: check its assembly"));

@@ -24,10 +24,15 @@ typedef struct {
   double         held_mb; /* what the last factorization took on this rank */
 } Mumps;
 
-static void Run(Mumps *mumps, int job)
+/* Under -fp_trap, MUMPS and its orderings must still be free to overflow. */
+static PetscErrorCode Run(Mumps *mumps, int job)
 {
+  PetscFunctionBegin;
   mumps->id.job = job;
+  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
   dmumps_c(&mumps->id);
+  PetscCall(PetscFPTrapPop());
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscBool LacksWorkspace(const Mumps *mumps)
@@ -62,7 +67,7 @@ static PetscErrorCode Start(const RealMat *A, Mumps *mumps)
   id->comm_fortran = (MUMPS_INT)MPI_Comm_c2f(mumps->comm);
   id->par          = 1;
   id->sym          = A->symmetric ? 2 : 0;
-  Run(mumps, JOB_START);
+  PetscCall(Run(mumps, JOB_START));
   PetscCall(Judge(mumps, &outcome));
   id->n = (MUMPS_INT)A->rows->N;
   for (int k = 1; k <= 4; k++) id->ICNTL(k) = 0; /* print nothing */
@@ -79,7 +84,7 @@ static PetscErrorCode Start(const RealMat *A, Mumps *mumps)
 static PetscErrorCode End(Mumps *mumps)
 {
   PetscFunctionBegin;
-  Run(mumps, JOB_END);
+  PetscCall(Run(mumps, JOB_END));
   PetscCallMPI(MPI_Comm_free(&mumps->comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -117,7 +122,7 @@ static PetscErrorCode RunOnMatrix(Mumps *mumps, int job, const ScaledMat *S)
   ListEntries(S, id);
   PetscCall(PetscMalloc3(id->nnz_loc + 1, &id->irn_loc, id->nnz_loc + 1, &id->jcn_loc, id->nnz_loc + 1, &id->a_loc));
   ListEntries(S, id);
-  Run(mumps, job);
+  PetscCall(Run(mumps, job));
   PetscCall(PetscFree3(id->irn_loc, id->jcn_loc, id->a_loc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -258,7 +263,7 @@ static PetscErrorCode Solve(Factor *factor, PetscBool transpose, PetscScalar v[]
   for (int c = 0; c < 2; c++)
     PetscCallMPI(MPI_Gatherv(parts[c], m, MPI_DOUBLE, columns[c], mumps->counts, mumps->starts, MPI_DOUBLE, 0, mumps->comm));
   id->ICNTL(9) = transpose ? 0 : 1;
-  Run(mumps, JOB_SOLVE);
+  PetscCall(Run(mumps, JOB_SOLVE));
   PetscCall(Judge(mumps, &factor->outcome));
   for (int c = 0; c < 2; c++)
     PetscCallMPI(MPI_Scatterv(columns[c], mumps->counts, mumps->starts, MPI_DOUBLE, parts[c], m, MPI_DOUBLE, 0, mumps->comm));

@@ -1,8 +1,19 @@
 #include "real/matrix/realhypre.h"
+#include "sys/collective.h"
 
 #if defined(TTSCSP_HAVE_HYPRE)
 
 _Static_assert(sizeof(HYPRE_Complex) == sizeof(double), "hypre must be real and in double precision");
+
+PetscErrorCode HypreCheck(MPI_Comm comm, HYPRE_Int code, const char call[])
+{
+  int errors = (int)(code & ~HYPRE_ERROR_CONV);
+
+  PetscFunctionBegin;
+  PetscCall(AllReduce(comm, &errors, 1, MPI_INT, MPI_BOR));
+  PetscCheck(!errors, comm, PETSC_ERR_LIB, "hypre returned error %d from %s", errors, call);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* hypre is never finalized here: the program may be using it too, and it holds only a small handle. */
 static PetscErrorCode HypreStart(PetscLayout layout)
@@ -11,7 +22,7 @@ static PetscErrorCode HypreStart(PetscLayout layout)
   PetscCheck(sizeof(HYPRE_BigInt) >= sizeof(PetscInt) || (int64_t)layout->N < INT32_MAX, layout->comm, PETSC_ERR_SUP,
              "%" PetscInt_FMT " unknowns are too many for this hypre: build ttscsp with a hypre configured --enable-mixedint", layout->N);
   #if HYPRE_RELEASE_NUMBER >= 22900
-  if (!HYPRE_Initialized()) PetscCheck(!HYPRE_Initialize(), PETSC_COMM_SELF, PETSC_ERR_LIB, "hypre did not start");
+  if (!HYPRE_Initialized()) HypreCall(HYPRE_Initialize());
   #else
   static PetscBool started = PETSC_FALSE;
 
@@ -56,7 +67,7 @@ PetscErrorCode RealMatLendToHypre(const RealMat *S, hypre_ParCSRMatrix **matrix)
   Lend(&S->ghost, S->m, hypre_ParCSRMatrixOffd(A));
   hypre_ParCSRMatrixColMapOffd(A) = hypre_TAlloc(HYPRE_BigInt, (size_t)S->nghost, HYPRE_MEMORY_HOST);
   for (int32_t j = 0; j < S->nghost; j++) hypre_ParCSRMatrixColMapOffd(A)[j] = (HYPRE_BigInt)S->ghosts[j];
-  HypreCall(hypre_MatvecCommPkgCreate(A));
+  HypreCallOn(S->comm, hypre_MatvecCommPkgCreate(A));
   *matrix = A;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

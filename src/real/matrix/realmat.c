@@ -172,6 +172,17 @@ static int SamePattern(const RealCSR *p, const RealCSR *q, int32_t m)
   return SameBytes(p->i, q->i, ((size_t)m + 1) * sizeof(int32_t)) && SameBytes(p->j, q->j, (size_t)p->i[m] * sizeof(int32_t));
 }
 
+PetscErrorCode RealMatPatternChanged(const RealMat *old, const RealMat *S, PetscBool *changed)
+{
+  PetscFunctionBegin;
+  *changed = PETSC_TRUE;
+  if (old && old->m == S->m && old->symmetric == S->symmetric && old->nghost == S->nghost && SamePattern(&old->own, &S->own, S->m) &&
+      SamePattern(&old->ghost, &S->ghost, S->m) && SameBytes(old->ghosts, S->ghosts, (size_t)S->nghost * sizeof(PetscInt)))
+    *changed = PETSC_FALSE;
+  PetscCall(AnyRank(S->comm, changed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RealMatWrap(RealMat *S, Mat *shell)
 {
   Wrapper  *wrapper;
@@ -188,12 +199,7 @@ PetscErrorCode RealMatWrap(RealMat *S, Mat *shell)
     PetscCall(PetscObjectComposeFunction((PetscObject)*shell, "RealMatUnwrap_C", RealMatUnwrap_Real));
   }
   PetscCall(MatShellGetContext(*shell, &wrapper));
-  const RealMat *old = wrapper->S;
-
-  if (old && old->symmetric == S->symmetric && old->nghost == S->nghost && SamePattern(&old->own, &S->own, S->m) &&
-      SamePattern(&old->ghost, &S->ghost, S->m) && SameBytes(old->ghosts, S->ghosts, (size_t)S->nghost * sizeof(PetscInt)))
-    changed = PETSC_FALSE;
-  PetscCall(AnyRank(S->comm, &changed));
+  PetscCall(RealMatPatternChanged(wrapper->S, S, &changed));
   S->references++;
   PetscCall(RealMatDestroy(&wrapper->S));
   wrapper->S = S;

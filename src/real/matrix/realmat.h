@@ -53,13 +53,16 @@ typedef struct {
 PetscErrorCode RealMatFromAIJ(Mat, PetscScalar factor, double shift, const RealIsolation *, RealMat **);
 
 /* What a real PC calls in its set-up. Gives a new reference to the RealMat behind pc->pmat, or else a copy of any assembled
-   square matrix; an imaginary part is an error. The arrays may be shared: do not change them. pc->flag tells, as for any PC,
-   whether the pattern is that of the last set-up. Null spaces stay on pc->pmat. */
+   square matrix; an imaginary part is an error. The arrays may be shared: do not change them.
+   Null spaces stay on pc->pmat. */
 PetscErrorCode RealMatFromPC(PC, RealMat **);
 /* The real part of any assembled matrix, rectangular too, without its explicit zeros and with no special place for the diagonal. */
 PetscErrorCode RealMatFromTransfer(Mat, RealMat **);
 /* A complex MATAIJ copy, for PETSc's own solvers. MAT_REUSE_MATRIX needs the same pattern. */
 PetscErrorCode RealMatToAIJ(const RealMat *, MatReuse, Mat *);
+/* Whether the pattern or the symmetry differs on any rank; old may be NULL. pc->flag cannot tell: it compares counts of changes,
+   which start again when PETSc rebuilds a matrix in place, as MatAXPY() may. */
+PetscErrorCode RealMatPatternChanged(const RealMat *old, const RealMat *, PetscBool *);
 /* Fetches the ghosts: the roots are the local columns, and the leaves 0 ... nghost - 1. */
 PetscErrorCode RealMatCreateHalo(const RealMat *, PetscSF *);
 
