@@ -97,11 +97,26 @@ def test_outside_the_theory(skew, words, ranks):
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
-def test_a_penalty_keeps_its_boundary_values(ranks):
+@pytest.mark.parametrize("method", ["gmres", "cocg", "bcgs -ksp_pc_side right"])
+def test_a_penalty_keeps_its_boundary_values(method, ranks):
     A = with_walls(1e30, 1, 1).tocsr()
     exact = oracle.random_vector(A.shape[0])
-    result = solve(A, A @ exact, "-pc_type ttscsp -ksp_rtol 1e-10", ranks)
+    result = solve(A, A @ exact, f"-pc_type ttscsp -ksp_rtol 1e-10 -ksp_type {method}", ranks)
     assert result.reason > 0 and np.linalg.norm(result.x - exact) < 1e-8 * np.linalg.norm(exact)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_matched_layer(ranks):
+    m = 80
+
+    def stretch(t):
+        return 1 + 3j * np.clip((abs(t - 0.5) - 0.35) / 0.15, 0, 1) ** 2
+
+    difference = sp.diags([1.0, -1.0], [0, -1], shape=(m + 1, m))
+    K = difference.T @ sp.diags(1 / stretch((np.arange(m + 1) + 0.5) / (m + 1))) @ difference
+    mass = sp.diags(stretch(np.arange(1, m + 1) / (m + 1)))
+    A = sp.kron(K, mass) + sp.kron(mass, K) - (2 / (m + 1)) ** 2 * sp.kron(mass, mass)
+    solve(A, oracle.random_vector(m * m), GMRES + "-pc_ttscsp_inner cholesky", ranks).assert_solved(1e-8, 40)
 
 
 @pytest.mark.parametrize("seed", range(10))

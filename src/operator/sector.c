@@ -94,6 +94,45 @@ static PetscErrorCode Smooth(const Survey *survey, const Operator *op, PetscScal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Adds a row's couplings to the extremes of the pseudo-angle and of its negative, if they sum to about zero with its diagonal. */
+static void AddCouplings(const AIJRows *A, PetscInt i, Pair back, double extremes[2])
+{
+  const AIJBlock *blocks[] = {&A->own, &A->ghost};
+  Pair            sum      = {0, 0};
+  double          largest  = 0;
+
+  for (int b = 0; b < 2; b++) {
+    for (PetscInt k = AIJStart(blocks[b], i); k < AIJStart(blocks[b], i + 1); k++)
+      sum += blocks[b]->a[k], largest = PetscMax(largest, PairSquare(blocks[b]->a[k]));
+  }
+  for (int b = 0; b < 2 && PairSquare(sum) < 1e-2 * largest; b++) {
+    for (PetscInt k = AIJStart(blocks[b], i); k < AIJStart(blocks[b], i + 1); k++) {
+      const Pair weight = -PairTimes(back, blocks[b]->a[k]);
+
+      if (weight[0] <= 0 || PairSquare(weight) < 1e-3 * largest) continue;
+      extremes[0] = PetscMax(extremes[0], PseudoAngle(weight));
+      extremes[1] = PetscMax(extremes[1], -PseudoAngle(weight));
+    }
+  }
+}
+
+/* In a matched layer each direction has its own angle, and the diagonal shows only their sum. Rows that sum to zero are those of a
+   Laplacian with complex weights, whose angles then bound the range. Moves the centre where they span more than a quadrant. */
+static PetscErrorCode CentreOnCouplings(const Survey *survey, const Arc *arc, double *centre)
+{
+  const Pair back       = PairOf(Phase(-arc->mean));
+  double     extremes[] = {0, 0};
+
+  PetscFunctionBegin;
+  if (arc->hi - arc->lo < 10 * degree || arc->hi - arc->lo > 80 * degree) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < survey->rows.m; i++) AddCouplings(&survey->rows, i, back, extremes);
+  PetscCall(AllReduce(survey->comm, extremes, 2, MPI_DOUBLE, MPI_MAX));
+  const double hi = TrueAngle(extremes[0]), lo = -TrueAngle(extremes[1]);
+
+  if (hi - lo > quarter + degree) *centre = (PetscMin(lo, arc->lo) + PetscMax(hi, arc->hi)) / 2;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The frame of W + iT, W - iT or their negatives that holds the angles from lo to hi, if one does. */
 static int FindQuadrant(double lo, double hi, double tolerance, Frame *frame)
 {
@@ -148,8 +187,9 @@ PetscErrorCode SurveySector(const Survey *survey, Operator *op)
   /* The size, relative to the diagonal, of the term that turns the smooth modes. The smaller it is, the fewer it turns. */
   const double turning = PetscMax(fabs(PetscImaginaryPart(quotient * Phase(-arc.mean))), arc.hi - arc.lo);
   const double smooth  = quotient == 0 ? 0 : carg(quotient * Phase(-arc.mean));
-  const double centre  = ChooseCentre(&arc, smooth);
+  double       centre  = ChooseCentre(&arc, smooth);
 
+  PetscCall(CentreOnCouplings(survey, &arc, &centre));
   op->bulk   = arc.mean;
   op->middle = arc.mean + centre;
   op->sparse = constantIsSmooth && fabs(smooth) < quarter ? PetscClipInterval(log10(2e-2 / PetscMax(turning, 2e-3)), 0, 1) : 0;
