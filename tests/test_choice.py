@@ -1,5 +1,6 @@
 """-pc_ttscsp_inner auto."""
 
+import numpy as np
 import oracle
 import pytest
 import scipy.sparse as sp
@@ -18,7 +19,14 @@ def plate(m):
     return (1 + 0.05j) * (K @ K) + 1e-7j * sp.identity(m * m)
 
 
+def inclusion(m):
+    """Resonant only in a disc, which no coarse level sees."""
+    x, y = np.divmod(np.arange(m * m), m)
+    return oracle.laplacian(m) - 0.8 * (1 - 0.01j) * sp.diags(1.0 * (np.hypot(x - m / 2, y - m / 2) < 12))
+
+
 CASES = {
+    "locally indefinite": (lambda: inclusion(150), "cholesky, chosen because"),
     "easy": (lambda: oracle.example1(32)[0], "icc, chosen because the system is small"),
     "ill-conditioned": (lambda: oracle.example2(96)[0], "amg, chosen because CG with ICC converges slowly"),
     "large": (lambda: oracle.example1(150)[0], "amg, chosen because the system is large"),

@@ -114,3 +114,27 @@ def test_a_nearly_singular_s_is_mended_by_a_restart(ranks):
     solve(A, B[:400], options, ranks).assert_solved(1e-10, 60)
     unchecked = solve(A, B[:400], options + " -pc_ttscsp_verify 0", ranks)
     assert unchecked.reason > 0 and unchecked.residual > 1e-9
+
+
+def test_a_nested_failure_on_one_rank_does_not_hang():
+    lopsided = oracle.laplacian(20) + sp.diags(0.02j - (np.arange(400) >= 300))
+    nested = "-ttscsp_ksp_type preonly -ttscsp_pc_type bjacobi -ttscsp_sub_ksp_type cg -ttscsp_sub_pc_type jacobi"
+    assert solve(lopsided, B[:400], "-pc_type ttscsp -ksp_type fgmres " + nested, 2).reason == -11
+
+
+@RANKS
+def test_an_inexact_schur_complement_is_not_held_to_a_true_residual(ranks):
+    options = "-ksp_type fgmres -ksp_rtol 1e-8 -pc_type fieldsplit -pc_fieldsplit_block_size 2 -pc_fieldsplit_type schur"
+    options += " -pc_fieldsplit_schur_precondition selfp -fieldsplit_0_pc_type jacobi -fieldsplit_0_ksp_rtol 1e-2"
+    options += " -fieldsplit_1_pc_type ttscsp -fieldsplit_1_pc_ttscsp_inner amg -matload_block_size 2"
+    solve(oracle.laplacian(20) + 0.02j * sp.identity(400), B[:400], options, ranks).assert_solved(1e-8, 20)
+
+
+def test_a_named_factorization_is_judged_as_the_preset_is():
+    line = (1 + 0.1j) * oracle.second_difference(5000)
+    solve(line, np.ones(5000), "-pc_type ttscsp -ksp_rtol 1e-10 -ttscsp_pc_type realcholesky").assert_solved(1e-8)
+
+
+def test_a_restart_does_not_add_the_guess_again():
+    options = "-pc_type ttscsp -ksp_type bcgs -ksp_pc_side right -ksp_rtol 1e-8 -ksp_divtol 1e30 -pc_ttscsp_inner amg"
+    solve(A, B, options, x0=np.full(1600, 1e9)).assert_solved(1e-8)

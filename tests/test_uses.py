@@ -3,7 +3,6 @@
 import numpy as np
 import oracle
 import pytest
-import scipy.linalg
 from harness import solve
 
 A = oracle.example2(30)[0]
@@ -68,14 +67,23 @@ def test_a_matrix_with_no_entries_is_refused(ranks):
     use(TTSCSP + "-case matrix_free -alone", ranks, check=False).assert_refused("assembled matrix", "KSPSetOperators")
 
 
-def test_the_half_steps_can_use_the_operator():
-    use(TTSCSP + "-case matrix_free -pc_use_amat -pc_ttscsp_inner amg").assert_solved(1e-8, 25)
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("nested", ["gamg", "asm", "redundant", "realict"])
+def test_any_nested_pc(nested, ranks):
+    solve(A, B, TTSCSP + f"-ttscsp_pc_type {nested}", ranks).assert_solved(1e-8, 15)
+
+
+@RANKS
+def test_the_half_steps_can_use_an_operator_that_is_replaced(ranks):
+    use(TTSCSP + "-case matrix_free -pc_use_amat -pc_ttscsp_inner amg", ranks).assert_solved(1e-8, 25)
 
 
 @RANKS
 @pytest.mark.parametrize("method", ["richardson", "gmres"])
 def test_getters_give_the_spectrum(method, ranks):
-    mu = scipy.linalg.eigvalsh(A.imag.toarray(), A.real.toarray())
+    line = 2 - 2 * np.cos(np.pi * np.arange(1, 31) / 31)
+    modes = np.sort(np.add.outer(line, line).ravel())[::-1] * 31**2
+    mu = (10 * np.pi + 0.02 * modes) / (modes - np.pi**2)
     result = use(f"-case getters -pc_type ttscsp -ksp_type {method} -ksp_rtol 1e-9 -pc_ttscsp_inner cholesky", ranks)
     result.assert_solved(1e-8)
     assert mu[0] <= result.number("min") < mu[0] + 0.005 and result.number("max") == pytest.approx(mu[-1], rel=1e-6)

@@ -44,17 +44,24 @@ static PetscErrorCode Trial(Inner *inner, double factor, PetscInt steps, PetscBo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Multigrid's theory covers a definite matrix with no positive coupling, so that needs no trial. */
-static PetscErrorCode HasPositiveCoupling(const RealMat *S, PetscBool *has)
+static int RowIsDoubtful(const RealMat *S, int32_t i)
 {
-  int32_t positive = 0;
+  const double diagonal = S->own.a[S->own.i[i]];
+  double       sum = diagonal, largest = 0;
 
+  for (int32_t k = S->own.i[i] + 1; k < S->own.i[i + 1]; k++) sum += S->own.a[k], largest = PetscMax(largest, S->own.a[k]);
+  for (int32_t k = S->ghost.i[i]; k < S->ghost.i[i + 1]; k++) sum += S->ghost.a[k], largest = PetscMax(largest, S->ghost.a[k]);
+  return largest > 1e-10 * diagonal || sum < -1e-10 * diagonal;
+}
+
+/* With no positive coupling and no negative row sum, S is definite and multigrid's theory covers it, so it needs no trial. */
+static PetscErrorCode IsDoubtful(const RealMat *S, PetscBool *doubtful)
+{
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(TTSCSP_Choose, 0, 0, 0, 0));
-  for (int32_t k = 0; k < S->own.i[S->m]; k++) positive += S->own.a[k] > 0;
-  for (int32_t k = 0; k < S->ghost.i[S->m]; k++) positive += S->ghost.a[k] > 0;
-  *has = positive != S->m ? PETSC_TRUE : PETSC_FALSE;
-  PetscCall(AnyRank(S->comm, has));
+  *doubtful = PETSC_FALSE;
+  for (int32_t i = 0; i < S->m && !*doubtful; i++) *doubtful = RowIsDoubtful(S, i) ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(AnyRank(S->comm, doubtful));
   PetscCall(PetscLogEventEnd(TTSCSP_Choose, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -130,7 +137,7 @@ PetscErrorCode InnerChoose(Inner *inner, PC outer, const Operator *op, PetscBool
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(RealMatUnwrap(inner->shell, &S));
-  PetscCall(HasPositiveCoupling(S, &doubtful));
+  PetscCall(IsDoubtful(S, &doubtful));
   if (large && !doubtful && !inner->failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(large ? Trial(inner, 1e-3, 15, &passed) : Trial(inner, 1e-8, 22, &passed));
   if (!passed) PetscCall(Factorize(inner, outer, op, "multigrid stalls"));

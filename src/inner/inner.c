@@ -1,5 +1,6 @@
 /* The nested solver's life cycle. */
 #include "inner/inner.h"
+#include "sys/collective.h"
 #include "sys/failure.h"
 #include <petsc/private/kspimpl.h>
 
@@ -105,17 +106,17 @@ PetscErrorCode InnerSetUp(Inner *inner, PC outer, PCTTSCSPInner requested, const
                           PetscBool imaginary)
 {
   PetscObjectState before = -1, after;
-  PetscInt         m, N, ourm = -1, ourN = -1;
+  PetscLayout      rows, ours;
+  PetscBool        fits = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (inner->version == op->version && inner->requested == requested && inner->imaginary == imaginary &&
       CombinationsAreEqual(&inner->combination, combination))
     PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetSize(op->A, &N, NULL));
-  PetscCall(MatGetLocalSize(op->A, &m, NULL));
-  if (inner->shell) PetscCall(MatGetSize(inner->shell, &ourN, NULL));
-  if (inner->shell) PetscCall(MatGetLocalSize(inner->shell, &ourm, NULL));
-  if (N != ourN || m != ourm) PetscCall(InnerReset(inner));
+  PetscCall(MatGetLayouts(op->A, &rows, NULL));
+  if (inner->shell) PetscCall(MatGetLayouts(inner->shell, &ours, NULL));
+  if (inner->shell) PetscCall(PetscLayoutCompare(rows, ours, &fits));
+  if (!fits) PetscCall(InnerReset(inner));
   if (inner->shell && inner->requested == requested && !inner->failure[0]) PetscCall(MatGetNonzeroState(inner->shell, &before));
   PetscCall(InnerGetKSP(inner, outer, NULL));
   PetscCall(NoticeUser(inner));
@@ -146,6 +147,12 @@ PetscErrorCode InnerSolve(Inner *inner, PetscBool transpose, Vec r, Vec z)
   PetscFunctionBegin;
   PetscCall(transpose && !inner->symmetric ? KSPSolveTranspose(inner->ksp, r, z) : KSPSolve(inner->ksp, r, z));
   PetscCall(KSPGetConvergedReason(inner->ksp, &reason));
+  if (inner->ownPC || inner->ownKSP) { /* a bare application of a block method may fail on one rank alone */
+    int worst = reason;
+
+    PetscCall(AllReduce(PetscObjectComm((PetscObject)r), &worst, 1, MPI_INT, MPI_MIN));
+    reason = (KSPConvergedReason)worst;
+  }
   if (reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (reason == KSP_DIVERGED_ITS) {
     if (!InnerVaries(inner) || inner->demand.kind != OUTER_RIGID) PetscFunctionReturn(PETSC_SUCCESS);

@@ -50,6 +50,8 @@ PetscErrorCode InnerFollow(Inner *, Demand);
 /* Whether the solve depends on its right-hand side nonlinearly, and whether its PC is a factorization. */
 int InnerVaries(const Inner *);
 int InnerIsDirect(const Inner *);
+/* Whether it is known to be a fixed operator, as far as the outer method needs one. */
+int InnerIsTrusted(const Inner *);
 
 /* Between the files of this folder */
 PetscErrorCode InnerForm(Inner *, const Operator *, PetscBool exact);

@@ -25,11 +25,13 @@ static PetscErrorCode SetTypes(Inner *inner, PCTTSCSPInner preset, int ranks)
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsGetString(object->options, object->prefix, "-pc_type", name, sizeof(name), &given));
+  if (given && inner->configured) PetscCall(PCSetType(pc, PCNONE)); /* GAMG keeps some state through a reset */
   if (given) PetscCall(PCSetType(pc, name));
   else if (!inner->ownPC) PetscCall(PCSetType(pc, PresetPC(preset, inner->imaginary, ranks)));
   if (!inner->ownKSP) {
     PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &once, PCREALAMG, PCREALAMS, ""));
     if (InnerIsDirect(inner)) once = PETSC_TRUE;
+    if (given && !inner->imaginary) PetscCall(PCASMSetType(pc, PC_ASM_BASIC)); /* the restricted default is not symmetric */
     PetscCall(KSPSetType(inner->ksp, once ? KSPPREONLY : inner->imaginary ? KSPFGMRES : KSPCG));
     PetscCall(KSPSetNormType(inner->ksp, once ? KSP_NORM_NONE : KSP_NORM_UNPRECONDITIONED));
     PetscCall(KSPSetPCSide(inner->ksp, !once && inner->imaginary ? PC_RIGHT : PC_LEFT));
@@ -124,11 +126,12 @@ static PetscErrorCode NoteFailure(Inner *inner)
 
 PetscErrorCode InnerUsePreset(Inner *inner, PC outer, PCTTSCSPInner preset, const Operator *op)
 {
-  const KSP ksp   = inner->ksp;
-  const PC  pc    = ksp->pc;
-  const int fresh = !inner->configured || !pc->pmat || (!inner->ownPC && preset != inner->preset) || inner->failure[0];
-  PetscBool real, blocks;
-  int       ranks;
+  const KSP     ksp   = inner->ksp;
+  const PC      pc    = ksp->pc;
+  const int     fresh = !inner->configured || !pc->pmat || (!inner->ownPC && preset != inner->preset) || inner->failure[0];
+  PetscBool     real, blocks, cholesky;
+  MatSolverType package = NULL;
+  int           ranks;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)ksp), &ranks));
@@ -147,6 +150,11 @@ PetscErrorCode InnerUsePreset(Inner *inner, PC outer, PCTTSCSPInner preset, cons
     PetscCall(KSPSetFromOptions(ksp));
     if (!real) PetscCall(PassCoordinates(outer, pc));
   }
+  /* In a complex PETSc, CHOLMOD needs to be told that S is Hermitian, and MUMPS refuses it if it is. */
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCCHOLESKY, &cholesky));
+  if (cholesky) PetscCall(PCFactorGetMatSolverType(pc, &package));
+  if (package && !inner->imaginary && strcmp(package, MATSOLVERCHOLMOD) == 0)
+    PetscCall(MatSetOption(inner->aij, MAT_HERMITIAN, PETSC_TRUE));
   PetscCall(HintsCopy(outer, pc));
   inner->configured = PETSC_TRUE;
   PetscCall(PetscStrncpy(inner->types[0], ((PetscObject)ksp)->type_name, sizeof(inner->types[0])));

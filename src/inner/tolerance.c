@@ -45,6 +45,18 @@ int InnerIsDirect(const Inner *inner)
   return Is(pc, PCREALCHOLESKY) || Is(pc, PCLU) || Is(pc, PCCHOLESKY) || Is(pc, PCREDUNDANT) || Is(pc, PCSVD);
 }
 
+int InnerIsTrusted(const Inner *inner)
+{
+  if (!inner->shell || (!inner->ownKSP && !inner->ownPC) || InnerIsDirect(inner)) return 1;
+  const PC pc = inner->ksp->pc;
+
+  /* Other types may hide a Krylov method of their own. */
+  if (inner->ownPC && !Is(pc, PCREALAMG) && !Is(pc, PCREALAMS) && !Is(pc, PCREALICT) && !Is(pc, PCICC) && !Is(pc, PCJACOBI) &&
+      !Is(pc, PCSOR) && !Is(pc, PCGAMG))
+    return 0;
+  return !inner->ownKSP || !InnerVaries(inner);
+}
+
 PetscErrorCode InnerFollow(Inner *inner, Demand demand)
 {
   const KSP ksp = inner->ksp;

@@ -7,7 +7,7 @@ static int IsFused(const Engine *engine)
   for (int k = 0; k < engine->nsteps; k++) {
     if (!engine->steps[k].inner->stream || engine->steps[k].part != PART_WHOLE) return 0;
   }
-  return engine->A == engine->op->A;
+  return 1;
 }
 
 PetscErrorCode EngineReset(Engine *engine)
@@ -165,7 +165,8 @@ static PetscErrorCode Run(Engine *engine, PetscBool transpose, Vec r, Vec x)
   /* We hold no copy of A. If it has changed under a reused preconditioner, a residual from it could cancel the first half-step. */
   PetscCall(PetscObjectStateGet((PetscObject)engine->op->A, &state));
   if (state != engine->state && engine->firstSuffices && nsteps > 1) nsteps = 1, omega = omega / (2 - omega);
-  if (engine->halo && (nsteps == 1 || (!transpose && state == engine->state))) PetscCall(RunFused(engine, nsteps, omega, r, x));
+  if (engine->halo && (nsteps == 1 || (!transpose && state == engine->state && engine->A == engine->op->A)))
+    PetscCall(RunFused(engine, nsteps, omega, r, x));
   else PetscCall(RunGeneral(engine, nsteps, omega, transpose, r, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -86,7 +86,7 @@ typedef struct {
   PetscScalar      rotation; /* takes r into the frame, where a part of it is wanted */
   double           omega;
   PetscBool        firstSuffices; /* the first half-step is a sound preconditioner alone */
-  Mat              A;             /* for the residual between the half-steps */
+  Mat              A;             /* for the residual between the half-steps; borrowed for one application */
   PetscObjectState state;         /* op->A's at the set-up */
   Vec              work[3];
   PetscScalar     *saved; /* the residual on constrained rows */
@@ -94,7 +94,7 @@ typedef struct {
   Pair            *ghost;
 } Engine;
 
-/* After the fields down to A are filled in. */
+/* After the fields down to firstSuffices are filled in. */
 PetscErrorCode EngineSetUp(Engine *);
 /* An inner failure stops it, and is left in that inner solver. */
 PetscErrorCode EngineApply(Engine *, PetscBool transpose, Vec r, Vec x);

@@ -194,7 +194,6 @@ static PetscErrorCode SetUpSteps(PC pc)
   engine->rotation      = Phase(-ts->frame.angle);
   engine->omega         = ts->parameters.omega;
   engine->firstSuffices = variant->V == V_NONE && variant->steps[0].part == PART_WHOLE ? PETSC_TRUE : PETSC_FALSE;
-  engine->A             = pc->useAmat && pc->mat != pc->pmat ? pc->mat : ts->op.A;
   PetscCall(Stretch(ts));
   PetscCall(EngineSetUp(engine));
   ts->ready = PETSC_TRUE;

@@ -36,6 +36,7 @@ static PetscErrorCode Enter(PC shell, PC *pc)
   (*pc)->erroriffailure      = shell->erroriffailure;
   (*pc)->reusepreconditioner = shell->reusepreconditioner;
   (*pc)->useAmat             = shell->useAmat;
+  if ((*pc)->pmat == shell->pmat && (*pc)->mat != shell->mat) PetscCall(PCSetOperators(*pc, shell->mat, (*pc)->pmat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,7 +54,12 @@ static PetscErrorCode SetUp(PC shell)
     PetscObjectOptionsBegin((PetscObject)pc);
     PetscCall(TTSCSPSetFromOptions(pc, PetscOptionsObject));
     PetscOptionsEnd();
-  } else if (pc->pmat->rmap->N != shell->pmat->rmap->N) PetscCall(PCReset(pc));
+  } else {
+    PetscBool same;
+
+    PetscCall(PetscLayoutCompare(pc->pmat->rmap, shell->pmat->rmap, &same));
+    if (!same) PetscCall(PCReset(pc));
+  }
   PetscCall(HintsCopy(shell, pc));
   PetscCall(PCSetOperators(pc, shell->mat, shell->pmat));
   PetscCall(PCSetUp(pc));

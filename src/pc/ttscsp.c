@@ -61,8 +61,9 @@ static PetscErrorCode GetMatrix(PC pc, Mat *A)
 
 static PetscErrorCode PCSetUp_TTSCSP(PC pc)
 {
-  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
-  Mat        A;
+  PC_TTSCSP  *ts       = (PC_TTSCSP *)pc->data;
+  PetscObject gradient = NULL;
+  Mat         A;
 
   PetscFunctionBegin;
   PetscCheck(ts->beta == 0 || VariantUsesBeta(&Variants[ts->variant]), PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_INCOMP,
@@ -75,6 +76,9 @@ static PetscErrorCode PCSetUp_TTSCSP(PC pc)
   PetscCall(GetMatrix(pc, &A));
   PetscCall(OperatorAnalyse(&ts->op, A));
   PetscCall(MatDestroy(&A));
+  /* With edge elements a third of the modes are gradients, far from the rest, whatever the probes suggest. */
+  PetscCall(HintGet(pc, HINT_GRADIENT, &gradient));
+  if (gradient) ts->op.centre = ts->op.middle, ts->op.sparse = 0;
   if (!ts->op.finite)
     PetscCall(FailureSet(pc, PC_SETUP_ERROR, "The matrix has an entry that is infinite or not a number: check its assembly"));
   else if (ts->op.empty)
@@ -98,6 +102,8 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec r, Vec x)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (int k = 0; k < 2; k++) ts->inner[k].failure[0] = '\0';
+  /* The operator can be replaced with no new set-up. */
+  ts->engine.A = pc->useAmat && pc->mat != pc->pmat ? pc->mat : ts->op.A;
   PetscCall(EngineApply(&ts->engine, transpose, r, x));
   for (int k = 0; k < 2; k++) {
     if (!ts->inner[k].failure[0]) continue;
@@ -118,7 +124,7 @@ static PetscErrorCode PCApplyTranspose_TTSCSP(PC pc, Vec r, Vec x)
 }
 
 /* Only here does the PC see the method that it serves. */
-static PetscErrorCode PCPreSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x)
+static PetscErrorCode Prepare(PC pc, KSP ksp)
 {
   PC_TTSCSP       *ts     = (PC_TTSCSP *)pc->data;
   const int        before = ts->under;
@@ -152,6 +158,15 @@ static PetscErrorCode PCPreSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETS
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode PCPreSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x)
+{
+  const PetscErrorCode code = Prepare(pc, ksp);
+
+  /* No postsolve follows an error, and PETSc would refuse every solve after the second that a program caught. */
+  if (code) ksp->pc->presolvedone--;
+  return code;
+}
+
 static PetscErrorCode PCPostSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x)
 {
   PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
@@ -177,7 +192,8 @@ static PetscErrorCode PCExplainAsymmetry_TTSCSP(PC pc, const char **why)
   /* Two different matrices give a symmetric operator only as exact functions of the pencil. */
   for (int k = 0; k < 2; k++) accurate[k] = InnerIsDirect(&ts->inner[k]) || InnerVaries(&ts->inner[k]);
   if (!VariantIsPencil(&Variants[ts->variant], ts->V ? PETSC_TRUE : PETSC_FALSE)) *why = "this variant's half-steps are not";
-  else if (!accurate[0] || !accurate[1]) *why = "inexact half-steps with two different matrices are not (leave alpha and beta unset)";
+  else if (!accurate[0] || !accurate[1])
+    *why = "inexact half-steps with two different matrices are not (the default variant and parameters have one)";
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -9,10 +9,11 @@ extern const char *const ParameterChoiceNames[];
 
 /* The state of one outer solve's check on its true residual. */
 typedef struct {
-  PetscBool active, passed;
-  double    size, target, best; /* |b|, and residuals */
-  int       strikes;
-  Vec       work;
+  PetscBool          active, passed;
+  double             size, target, best; /* |b|, and residuals */
+  int                strikes;
+  const Constraints *masked; /* rows left out of the residual, or NULL */
+  Vec                work;
 } Verifier;
 
 typedef struct {

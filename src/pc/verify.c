@@ -13,6 +13,11 @@ static int IsPreconditionedNorm(KSP ksp)
   return ksp->normtype == KSP_NORM_PRECONDITIONED || ksp->normtype == KSP_NORM_NATURAL;
 }
 
+static int IsFixed(const PC_TTSCSP *ts)
+{
+  return ts->ready && InnerIsTrusted(&ts->inner[0]) && InnerIsTrusted(&ts->inner[1]);
+}
+
 /* Leaves b - Ax in the work vector, less the part that no x can reach. */
 static PetscErrorCode Residual(Verifier *v, KSP ksp, Vec x, PetscReal *norm)
 {
@@ -26,6 +31,7 @@ static PetscErrorCode Residual(Verifier *v, KSP ksp, Vec x, PetscReal *norm)
   PetscCall(VecAYPX(v->work, -1, ksp->vec_rhs));
   PetscCall(ksp->transpose_solve ? MatGetNullSpace(A, &null) : MatGetTransposeNullSpace(A, &null));
   if (null) PetscCall(MatNullSpaceRemove(null, v->work));
+  if (v->masked) PetscCall(ConstraintsZero(v->masked, v->work));
   PetscCall(VecNorm(v->work, NORM_2, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -55,6 +61,32 @@ static PetscErrorCode Converged(KSP ksp, PetscInt n, PetscReal rnorm, KSPConverg
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Boundary values under a penalty swamp |b|, and one step then meets any tolerance. Judge the other rows by themselves: by the
+   residual that is left once the boundary values are in place. */
+static PetscErrorCode MaskPenalties(PC_TTSCSP *ts, KSP ksp, PetscReal *size)
+{
+  const Constraints *c = &ts->op.constraints;
+  const PetscScalar *b;
+  PetscScalar       *x;
+  PetscReal          rest = 0;
+  Vec                X;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(ksp->vec_sol, &X));
+  PetscCall(VecZeroEntries(X));
+  PetscCall(VecGetArrayRead(ksp->vec_rhs, &b));
+  PetscCall(VecGetArray(X, &x));
+  for (PetscInt k = 0; k < c->n; k++) x[c->rows[k]] = c->inverse[k] * b[c->rows[k]];
+  PetscCall(VecRestoreArray(X, &x));
+  PetscCall(VecRestoreArrayRead(ksp->vec_rhs, &b));
+  ts->verifier.masked = c;
+  PetscCall(Residual(&ts->verifier, ksp, X, &rest));
+  PetscCall(VecDestroy(&X));
+  if (rest > 0 && rest < 1e-4 * *size) *size = rest;
+  else ts->verifier.masked = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode VerifierBegin(PC pc, KSP ksp)
 {
   PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
@@ -66,9 +98,13 @@ PetscErrorCode VerifierBegin(PC pc, KSP ksp)
   if (ksp->converged == Converged) ksp->converged = KSPConvergedDefault; /* left by a solve that ended in an error */
   /* Least-squares methods do not aim at a small residual. */
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &exempt, KSPPREONLY, KSPLSQR, KSPCGLS, ""));
+  /* These products are themselves inexact. */
+  if (!exempt) PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc->mat, &exempt, MATSCHURCOMPLEMENT, MATMFFD, ""));
+  v->masked = NULL;
   v->active = ts->verify && !exempt && ksp->converged == KSPConvergedDefault && ksp->normtype != KSP_NORM_NONE ? PETSC_TRUE : PETSC_FALSE;
   if (!v->active) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecNorm(ksp->vec_rhs, NORM_2, &size));
+  if (IsFixed(ts) && ts->op.constraints.total) PetscCall(MaskPenalties(ts, ksp, &size));
   if (!ksp->guess_zero && (size == 0 || ((KSPConvergedDefaultCtx *)ksp->cnvP)->initialrtol)) {
     PetscCall(Residual(v, ksp, ksp->vec_sol, &initial));
     size = initial;
@@ -108,7 +144,6 @@ static PetscErrorCode Refine(Verifier *v, KSP ksp, PetscReal *norm, PetscBool *g
   const Vec                b = ksp->vec_rhs, x = ksp->vec_sol;
   const PetscReal          rtol = ksp->rtol, rnorm0 = ksp->rnorm0, ttol = ksp->ttol;
   const PetscInt           its = ksp->its, limit = ksp->max_it;
-  const PetscBool          zero   = ksp->guess_zero;
   const KSPConvergedReason reason = ksp->reason;
   PetscReal                better = *norm;
   Vec                      y;
@@ -117,22 +152,21 @@ static PetscErrorCode Refine(Verifier *v, KSP ksp, PetscReal *norm, PetscBool *g
   PetscCall(PetscInfo(ksp, "The true residual is %g, not %g: restarting\n", *norm, v->target));
   PetscCall(VecDuplicate(x, &y));
   PetscCall(VecZeroEntries(y));
+  /* guess_zero stays as it is: were it set, BiCGSTAB would add in the guess that it saved. */
   ksp->vec_rhs              = v->work;
   ksp->vec_sol              = y;
   ksp->rtol                 = 0.3 * v->target / *norm;
-  ksp->max_it               = PetscMin(limit - its, 2 * its + 10);
-  ksp->guess_zero           = PETSC_TRUE;
+  ksp->max_it               = PetscMin(limit - its, 2 * its + (v->masked ? 500 : 10));
   ksp->reason               = KSP_CONVERGED_ITERATING;
   const PetscErrorCode code = ksp->ops->solve(ksp);
 
-  ksp->vec_rhs    = b;
-  ksp->vec_sol    = x;
-  ksp->rtol       = rtol;
-  ksp->rnorm0     = rnorm0;
-  ksp->ttol       = ttol;
-  ksp->max_it     = limit;
-  ksp->guess_zero = zero;
-  ksp->reason     = reason;
+  ksp->vec_rhs = b;
+  ksp->vec_sol = x;
+  ksp->rtol    = rtol;
+  ksp->rnorm0  = rnorm0;
+  ksp->ttol    = ttol;
+  ksp->max_it  = limit;
+  ksp->reason  = reason;
   ksp->totalits += ksp->its;
   ksp->its += its;
   PetscCall(code);
@@ -158,8 +192,8 @@ static PetscErrorCode Judge(PC pc, KSP ksp)
   /* An absolute tolerance in a preconditioned norm says nothing about b - Ax. */
   if (IsPreconditionedNorm(ksp) && ksp->reason == KSP_CONVERGED_ATOL && ksp->abstol > ksp->rtol * ksp->rnorm0 && ksp->rnorm > 0)
     PetscFunctionReturn(PETSC_SUCCESS);
-  /* A preset is a fixed operator, so the gap is rounding, which a restart removes. A nearly singular S makes it large. */
-  const int fixed  = ts->ready && !ts->inner[0].ownPC && !ts->inner[0].ownKSP && norm < PETSC_MAX_REAL;
+  /* With a fixed operator the gap is rounding, which a restart removes. A nearly singular S makes it large. */
+  const int fixed  = IsFixed(ts) && norm < PETSC_MAX_REAL;
   PetscBool gained = PETSC_TRUE;
 
   for (int round = 0; fixed && gained && round < 4 && norm > v->target && ksp->its < ksp->max_it; round++)
@@ -195,7 +229,7 @@ PetscErrorCode VerifierEnd(PC pc, KSP ksp)
   if (!v->active) PetscFunctionReturn(PETSC_SUCCESS);
   v->active = PETSC_FALSE;
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPCOCG, &cocg));
-  if (cocg && !IsPreconditionedNorm(ksp)) v->passed = PETSC_TRUE; /* it has recomputed the residual itself */
+  if (cocg && !v->masked && !IsPreconditionedNorm(ksp)) v->passed = PETSC_TRUE; /* it has recomputed the residual itself */
   if (ClaimsConvergence(ksp->reason) && !v->passed) PetscCall(Judge(pc, ksp));
   PetscCall(VecDestroy(&v->work));
   PetscFunctionReturn(PETSC_SUCCESS);

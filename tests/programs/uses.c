@@ -73,9 +73,11 @@ static PetscErrorCode MatrixFree(System *s)
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-alone", &alone, NULL));
-  PetscCall(CreateShell(s->A, &shell));
-  PetscCall(SolveWith(s, shell, alone ? shell : s->A));
-  PetscCall(MatDestroy(&shell));
+  for (int k = 0; k < 2; k++) { /* the second operator comes with no new set-up */
+    PetscCall(CreateShell(s->A, &shell));
+    PetscCall(SolveWith(s, shell, alone ? shell : s->A));
+    PetscCall(MatDestroy(&shell));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
