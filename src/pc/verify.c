@@ -50,6 +50,7 @@ static PetscErrorCode Converged(KSP ksp, PetscInt n, PetscReal rnorm, KSPConverg
   Verifier *v = &((PC_TTSCSP *)pc->data)->verifier;
 
   if (!v->active || n >= ksp->max_it || rnorm == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  *reason = KSP_CONVERGED_ITERATING; /* with any other, a recent PETSc takes the solution to be built already */
   if (n) PetscCall(KSPBuildSolution(ksp, NULL, &x));
   else x = ksp->vec_sol;
   PetscCall(Residual(v, ksp, x, &norm));
@@ -57,7 +58,7 @@ static PetscErrorCode Converged(KSP ksp, PetscInt n, PetscReal rnorm, KSPConverg
   v->strikes = norm < 0.9 * v->best ? 0 : v->strikes + 1;
   v->best    = v->strikes ? v->best : norm;
   /* Below 1e-15 the method would only iterate on rounding. */
-  if (!v->passed && v->strikes < 4 && rnorm > 1e-15 * ksp->rnorm0) *reason = KSP_CONVERGED_ITERATING;
+  if (v->passed || v->strikes >= 4 || rnorm <= 1e-15 * ksp->rnorm0) *reason = KSP_CONVERGED_RTOL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
