@@ -23,7 +23,7 @@ PEERS = {
         f"{RIGHT}-ksp_type bcgs -pc_type gamg {JACOBI}",
     ],
     "ILU": [f"{RIGHT}-ksp_type bcgs -pc_type bjacobi -sub_pc_type ilu"],
-    "MUMPS": [f"-ksp_type preonly -pc_type cholesky -pc_factor_mat_solver_type mumps -mat_mumps_icntl_7 {k}" for k in (2, 3, 4, 0)],
+    "MUMPS": [f"-ksp_type preonly -pc_type cholesky -pc_factor_mat_solver_type mumps -mat_mumps_icntl_7 {k}" for k in (2, 4, 3, 0)],
 }
 OTHERS = {
     "BoomerAMG on W + T": f"{RIGHT}-ksp_type gmres -pc_type shell",

@@ -54,7 +54,7 @@ static PetscErrorCode Bandwidth(void)
 
     best = PetscMax(best, rate);
   }
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "{\"bandwidth\": %g, \"last\": %g}\n", best, a[n - 1]));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "{\"bandwidth\": %.4e, \"last\": %.1f}\n", best, a[n - 1]));
   PetscCall(PetscFree(a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
