@@ -61,13 +61,14 @@ def race(problem: str, settings: list[str], ranks: int, limit: float = LIMIT) ->
 
 def peers(arguments: argparse.Namespace) -> None:
     record: dict[int, dict[str, dict[str, Result]]] = {}
+    chosen = {name: problem for name, problem in problems(arguments.scale).items() if name in arguments.problems}
     for ranks in arguments.ranks:
         first = ranks == arguments.ranks[0]
         others = OTHERS if first else {}
         print(f"\n{ranks} rank(s): seconds (iterations)")
         table("problem", "ours", *PEERS, "best peer / ours", "memory, ours / GAMG", *others)
         record[ranks], ratios = {}, []
-        for name, problem in problems(arguments.scale).items():
+        for name, problem in chosen.items():
             results = {"ours": measure(problem, OURS, ranks)}
             for peer, settings in PEERS.items():
                 winner = [record[arguments.ranks[0]][name][peer].options] if not first else settings
@@ -155,6 +156,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=list(PARTS), default=list(PARTS))
     parser.add_argument("--ranks", nargs="+", type=int, default=[1, 2], help="for the peers; later counts reuse the first's best settings")
+    parser.add_argument("--problems", nargs="+", choices=list(problems(1)), default=list(problems(1)), help="for the peers")
     parser.add_argument("--scale", type=float, default=1, help="of the 2D grids' side; 0.25 gives a sixteenth of the unknowns")
     parser.add_argument("--json", type=Path, help="save the peers' results, with each one's best settings")
     parser.add_argument("--chart", type=Path, help="draw the peers' times; needs Matplotlib")
