@@ -49,6 +49,11 @@ static inline void AddRow(Bilinear *form, const RowSums *sums, Pair random)
   form->norm2 += PairSquare(xy) + PairSquare(yx);
 }
 
+static inline double OutOfPhase(Pair z, Pair unit)
+{
+  return fabs(z[1] * unit[0] - z[0] * unit[1]);
+}
+
 static double Relative(Pair difference, const Bilinear *form)
 {
   return form->norm2 > 0 ? sqrt(PairSquare(difference) / form->norm2) : 0;
@@ -61,6 +66,7 @@ PetscErrorCode SurveyEntries(Survey *survey, Operator *op)
   const char    *fixed  = op->constraints.flags;
   Totals         sums   = {0}, totals;
   Pair          *random;
+  double         turning[] = {0, 0};
 
   PetscFunctionBegin;
   PetscCall(MallocLarge(A->m + A->nghost, &random));
@@ -77,9 +83,12 @@ PetscErrorCode SurveyEntries(Survey *survey, Operator *op)
     sums.weighted += free.weighted * weight[i];
     sums.trace += 1 / (weight[i] * weight[i]);
     sums.count++;
+    turning[0] = PetscMax(turning[0], OutOfPhase(free.constant, survey->unit[i]) * weight[i] * weight[i]);
+    turning[1] = PetscMax(turning[1], OutOfPhase(free.weighted, survey->unit[i]) * weight[i]);
   }
   PetscCall(PetscFree(random));
   totals = sums;
+  PetscCall(AllReduce(survey->comm, turning, 2, MPI_DOUBLE, MPI_MAX));
   PetscCall(AllReduce(survey->comm, &totals, sizeof(totals) / sizeof(double), MPI_DOUBLE, MPI_SUM));
   if (PetscIsInfOrNanScalar(PairScalar(totals.free.skew + totals.coupling.skew))) op->finite = PETSC_FALSE;
 
@@ -91,8 +100,10 @@ PetscErrorCode SurveyEntries(Survey *survey, Operator *op)
 
   if (totals.count > 0) {
     const Pair constant = totals.constant / totals.trace, weighted = totals.weighted / totals.count;
+    const int  plain = PairSquare(constant) < PairSquare(weighted);
 
-    survey->smooth = PairScalar(PairSquare(constant) < PairSquare(weighted) ? constant : weighted);
+    survey->smooth  = PairScalar(plain ? constant : weighted);
+    survey->turning = turning[!plain];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

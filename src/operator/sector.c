@@ -184,8 +184,9 @@ PetscErrorCode SurveySector(const Survey *survey, Operator *op)
     quotient = 0;
     PetscCall(Smooth(survey, op, &quotient));
   }
-  /* The size, relative to the diagonal, of the term that turns the smooth modes. The smaller it is, the fewer it turns. */
-  const double turning = PetscMax(fabs(PetscImaginaryPart(quotient * Phase(-arc.mean))), arc.hi - arc.lo);
+  /* The size, relative to the diagonal, of the term that turns the smooth modes. The smaller it is, the fewer it turns. Its largest row
+     counts, since a damper along one wall already turns many. */
+  const double turning = PetscMax(survey->turning, arc.hi - arc.lo);
   const double smooth  = quotient == 0 ? 0 : carg(quotient * Phase(-arc.mean));
   double       centre  = ChooseCentre(&arc, smooth);
 

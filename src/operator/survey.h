@@ -12,6 +12,7 @@ typedef struct {
   double  *weight; /* 1 / sqrt|a_jj| for each local column, then each ghost; it makes the tests blind to units */
   /* x^T A x over x^T |diag A| x for the smoother of two cheap vectors x */
   PetscScalar smooth;
+  double      turning; /* the most that a row of A x is out of phase with its diagonal entry, relative to it */
 } Survey;
 
 /* The angles of the diagonal entries: their mean, and the extremes relative to it. */
