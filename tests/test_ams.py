@@ -78,6 +78,15 @@ def test_range_of_conductivity(sigma):
 
 
 @needs_hypre
+@pytest.mark.parametrize(("lower", "upper", "most", "ranks"), [(0.01, 0.01, 11, 1), (1e3, 0.01, 14, 1), (1e3, 1e3, 12, 2)])
+def test_the_gradients_centre_the_method_whatever_the_phase(lower, upper, most, ranks):
+    mesh = edges(12)
+    A = mesh.halves(lower * 1j, upper * 1j)
+    for turned in A, np.exp(0.5j) * A, np.exp(-2j) * A.conj():
+        solve(turned, hints(mesh), TTSCSP, ranks=ranks).assert_solved(1.1e-8, most)
+
+
+@needs_hypre
 @pytest.mark.parametrize("conductor", ["lower half", "floating", "none"])
 @pytest.mark.parametrize(("dim", "cells", "ranks"), [(3, 8, 1), (3, 12, 2), (2, 48, 1)])
 def test_regions_that_do_not_conduct(conductor, dim, cells, ranks):

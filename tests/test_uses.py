@@ -40,6 +40,10 @@ def test_a_sub_communicator(inner):
     use(TTSCSP + f"-split -pc_ttscsp_inner {inner}", 3).assert_solved(1e-8, 25)
 
 
+def test_parts_on_another_communicator_are_refused():
+    use(TTSCSP + "-case foreign_parts", 3, check=False).assert_refused("W is on other ranks than the PC")
+
+
 @RANKS
 def test_inside_fieldsplit(ranks):
     blocks = " ".join(f"-fieldsplit_{k}_pc_type ttscsp" for k in (0, 1))

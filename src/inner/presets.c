@@ -1,6 +1,7 @@
 /* Turns a preset into a KSP and a PC that are set up. The user's own options come last, and so win. */
 #include "inner/inner.h"
 #include "real/hints.h"
+#include "real/real.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
 #include <petsc/private/kspimpl.h>
@@ -129,7 +130,7 @@ PetscErrorCode InnerUsePreset(Inner *inner, PC outer, PCTTSCSPInner preset, cons
   const KSP     ksp   = inner->ksp;
   const PC      pc    = ksp->pc;
   const int     fresh = !inner->configured || !pc->pmat || (!inner->ownPC && preset != inner->preset) || inner->failure[0];
-  PetscBool     real, blocks, cholesky;
+  PetscBool     blocks, cholesky;
   MatSolverType package = NULL;
   int           ranks;
 
@@ -137,8 +138,9 @@ PetscErrorCode InnerUsePreset(Inner *inner, PC outer, PCTTSCSPInner preset, cons
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)ksp), &ranks));
   if (fresh && inner->configured && pc->pmat) PetscCall(KSPReset(ksp));
   if (fresh) PetscCall(SetTypes(inner, preset, ranks));
-  inner->preset = inner->ownPC ? PC_TTSCSP_INNER_AUTO : preset == PC_TTSCSP_INNER_AUTO ? PC_TTSCSP_INNER_ICC : preset;
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &real, PCREALAMG, PCREALAMS, PCREALCHOLESKY, PCREALICT, ""));
+  inner->preset  = inner->ownPC ? PC_TTSCSP_INNER_AUTO : preset == PC_TTSCSP_INNER_AUTO ? PC_TTSCSP_INNER_ICC : preset;
+  const int real = PCIsReal(pc);
+
   PetscCheck(!real || !inner->imaginary, PetscObjectComm((PetscObject)ksp), PETSC_ERR_ARG_INCOMP,
              "The second matrix of hss is complex, so -ttscsp_pc_type %s cannot serve: use -pc_ttscsp_inner, or the variant mhss",
              ((PetscObject)pc)->type_name);

@@ -1,5 +1,6 @@
 /* A Krylov solve that stops early is not a linear operator, and a rigid outer method then reports a residual that it does not have. */
 #include "inner/inner.h"
+#include "real/real.h"
 #include <petsc/private/kspimpl.h>
 
 PetscErrorCode DemandOf(KSP outer, Demand *demand)
@@ -51,9 +52,7 @@ int InnerIsTrusted(const Inner *inner)
   const PC pc = inner->ksp->pc;
 
   /* Other types may hide a Krylov method of their own. */
-  if (inner->ownPC && !Is(pc, PCREALAMG) && !Is(pc, PCREALAMS) && !Is(pc, PCREALICT) && !Is(pc, PCICC) && !Is(pc, PCJACOBI) &&
-      !Is(pc, PCSOR) && !Is(pc, PCGAMG))
-    return 0;
+  if (inner->ownPC && !PCIsReal(pc) && !Is(pc, PCICC) && !Is(pc, PCJACOBI) && !Is(pc, PCSOR) && !Is(pc, PCGAMG)) return 0;
   return !inner->ownKSP || !InnerVaries(inner);
 }
 

@@ -98,9 +98,9 @@ static PetscErrorCode SurveyAll(Survey *survey, Operator *op)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode OperatorAnalyse(Operator *op, Mat given)
+PetscErrorCode OperatorAnalyse(Operator *op, Mat given, Mat gradient)
 {
-  Survey      survey = {0};
+  Survey      survey = {.gradient = gradient};
   PetscLayout rows, cols;
   PetscBool   congruent;
 

@@ -41,8 +41,8 @@ typedef struct {
   PetscBool indefinite; /* Re(exp(-i centre) A) is known not to be definite */
 } Operator;
 
-/* Collective; a few passes over the matrix. Where A is not finite or has empty rows, only that is found. */
-PetscErrorCode OperatorAnalyse(Operator *, Mat);
+/* Collective; a few passes over the matrix. Where A is not finite or has empty rows, only that is found. The discrete gradient may be NULL. */
+PetscErrorCode OperatorAnalyse(Operator *, Mat, Mat gradient);
 PetscErrorCode OperatorReset(Operator *);
 PetscErrorCode OperatorView(const Operator *, PetscViewer);
 

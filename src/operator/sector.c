@@ -171,6 +171,27 @@ static double ChooseCentre(const Arc *arc, double smooth)
   return edge + side * PetscClipInterval(side * (middle - edge), 22.5 * degree, 45 * degree);
 }
 
+/* How far the roughest mode lies from the gradients, given how far a diagonal entry does: it has some three times the curl. */
+static double Roughest(double offset)
+{
+  return fabs(offset) < quarter ? atan(3 * tan(offset)) : offset;
+}
+
+/* A third of the modes of edge elements are gradients. The rest lie between them and the roughest. */
+static PetscErrorCode CentreOnGradients(const Survey *survey, const Operator *op, const Arc *arc, double *centre)
+{
+  PetscScalar quotient = 0;
+
+  PetscFunctionBegin;
+  PetscCall(SurveyGradients(survey, op, &quotient));
+  if (quotient == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  const double angle = carg(quotient * Phase(-arc->mean));
+  const double lo = Roughest(PetscMin(arc->lo - angle, 0)), hi = Roughest(PetscMax(arc->hi - angle, 0));
+
+  if (hi - lo < 135 * degree) *centre = angle + (lo + hi) / 2;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SurveySector(const Survey *survey, Operator *op)
 {
   PetscScalar quotient = survey->smooth;
@@ -191,9 +212,11 @@ PetscErrorCode SurveySector(const Survey *survey, Operator *op)
   double       centre  = ChooseCentre(&arc, smooth);
 
   PetscCall(CentreOnCouplings(survey, &arc, &centre));
+  PetscCall(CentreOnGradients(survey, op, &arc, &centre));
   op->bulk   = arc.mean;
   op->middle = arc.mean + centre;
-  op->sparse = constantIsSmooth && fabs(smooth) < quarter ? PetscClipInterval(log10(2e-2 / PetscMax(turning, 2e-3)), 0, 1) : 0;
+  op->sparse =
+      !survey->gradient && constantIsSmooth && fabs(smooth) < quarter ? PetscClipInterval(log10(2e-2 / PetscMax(turning, 2e-3)), 0, 1) : 0;
   op->centre = op->middle - op->sparse * (centre - PetscClipInterval(centre, -lean, lean));
   op->indefinite =
       arc.zero || PetscMax(arc.hi, smooth) - centre >= quarter || centre - PetscMin(arc.lo, smooth) >= quarter ? PETSC_TRUE : PETSC_FALSE;

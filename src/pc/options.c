@@ -75,6 +75,7 @@ PetscErrorCode PCTTSCSPSetVariant(PC pc, PCTTSCSPVariant variant)
   if (!ts) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck((unsigned)variant <= PC_TTSCSP_VARIANT_GSOR, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "%d is not a PCTTSCSPVariant", (int)variant);
+  PetscValidLogicalCollectiveEnum(pc, variant, 2);
   if (ts->variant != variant) ts->stale = PETSC_TRUE;
   ts->variant = variant;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -95,6 +96,7 @@ PetscErrorCode PCTTSCSPGetVariant(PC pc, PCTTSCSPVariant *variant)
 
   PetscFunctionBegin;
   PetscCall(TTSCSPGetData(pc, PETSC_TRUE, &ts));
+  PetscAssertPointer(variant, 2);
   *variant = ts->variant;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -128,6 +130,8 @@ PetscErrorCode PCTTSCSPSetParameters(PC pc, PetscReal alpha, PetscReal beta)
   else PetscCall(CheckParameter(pc, "alpha", alpha));
   if (beta == PETSC_DECIDE || beta == PETSC_DEFAULT) beta = 0;
   else PetscCall(CheckParameter(pc, "beta", beta));
+  PetscValidLogicalCollectiveReal(pc, alpha, 2);
+  PetscValidLogicalCollectiveReal(pc, beta, 3);
   if (ts->alpha != alpha || ts->beta != beta) ts->stale = PETSC_TRUE;
   ts->alpha = alpha;
   ts->beta  = beta;
@@ -154,6 +158,7 @@ PetscErrorCode PCTTSCSPSetParameterChoice(PC pc, PCTTSCSPParameterChoice choice)
   if (!ts) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck((unsigned)choice <= PC_TTSCSP_PARAMETERS_OPTIMAL, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "%d is not a PCTTSCSPParameterChoice", (int)choice);
+  PetscValidLogicalCollectiveEnum(pc, choice, 2);
   if (ts->choice != choice) ts->stale = PETSC_TRUE;
   ts->choice = choice;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -174,6 +179,7 @@ PetscErrorCode PCTTSCSPGetParameterChoice(PC pc, PCTTSCSPParameterChoice *choice
 
   PetscFunctionBegin;
   PetscCall(TTSCSPGetData(pc, PETSC_TRUE, &ts));
+  PetscAssertPointer(choice, 2);
   *choice = ts->choice;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -198,6 +204,7 @@ PetscErrorCode PCTTSCSPSetInner(PC pc, PCTTSCSPInner preset)
   if (!ts) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck((unsigned)preset <= PC_TTSCSP_INNER_AMS, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "%d is not a PCTTSCSPInner", (int)preset);
+  PetscValidLogicalCollectiveEnum(pc, preset, 2);
   if (ts->preset != preset) ts->stale = PETSC_TRUE;
   ts->preset = preset;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -218,6 +225,7 @@ PetscErrorCode PCTTSCSPGetInner(PC pc, PCTTSCSPInner *preset)
 
   PetscFunctionBegin;
   PetscCall(TTSCSPGetData(pc, PETSC_TRUE, &ts));
+  PetscAssertPointer(preset, 2);
   *preset = ts->preset;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -240,6 +248,7 @@ PetscErrorCode PCTTSCSPSetAlwaysEstimate(PC pc, PetscBool always)
   PetscFunctionBegin;
   PetscCall(TTSCSPGetData(pc, PETSC_FALSE, &ts));
   if (!ts) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscValidLogicalCollectiveBool(pc, always, 2);
   if (always && !ts->alwaysEstimate) ts->stale = PETSC_TRUE;
   ts->alwaysEstimate = always;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -260,6 +269,7 @@ PetscErrorCode PCTTSCSPGetAlwaysEstimate(PC pc, PetscBool *always)
 
   PetscFunctionBegin;
   PetscCall(TTSCSPGetData(pc, PETSC_TRUE, &ts));
+  PetscAssertPointer(always, 2);
   *always = ts->alwaysEstimate;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -282,6 +292,7 @@ PetscErrorCode PCTTSCSPSetVerify(PC pc, PetscBool verify)
   PetscFunctionBegin;
   PetscCall(TTSCSPGetData(pc, PETSC_FALSE, &ts));
   if (!ts) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscValidLogicalCollectiveBool(pc, verify, 2);
   ts->verify = verify;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -301,6 +312,7 @@ PetscErrorCode PCTTSCSPGetVerify(PC pc, PetscBool *verify)
 
   PetscFunctionBegin;
   PetscCall(TTSCSPGetData(pc, PETSC_TRUE, &ts));
+  PetscAssertPointer(verify, 2);
   *verify = ts->verify;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -329,6 +341,8 @@ PetscErrorCode PCTTSCSPSetOperators(PC pc, Mat W, Mat T)
   PetscCall(TTSCSPGetData(pc, PETSC_FALSE, &ts));
   if (!ts) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(!W == !T, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_NULL, "Give both W and T, or neither");
+  if (W) PetscValidHeaderSpecific(W, MAT_CLASSID, 2);
+  if (T) PetscValidHeaderSpecific(T, MAT_CLASSID, 3);
   PetscCall(Replace(ts, &ts->W, W));
   PetscCall(Replace(ts, &ts->T, T));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -370,6 +384,7 @@ PetscErrorCode PCTTSCSPSetV(PC pc, Mat V)
   PetscFunctionBegin;
   PetscCall(TTSCSPGetData(pc, PETSC_FALSE, &ts));
   if (!ts) PetscFunctionReturn(PETSC_SUCCESS);
+  if (V) PetscValidHeaderSpecific(V, MAT_CLASSID, 2);
   PetscCall(Replace(ts, &ts->V, V));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -389,6 +404,7 @@ PetscErrorCode PCTTSCSPGetV(PC pc, Mat *V)
 
   PetscFunctionBegin;
   PetscCall(TTSCSPGetData(pc, PETSC_TRUE, &ts));
+  PetscAssertPointer(V, 2);
   *V = ts->V;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -63,6 +63,7 @@ PetscErrorCode PCTTSCSPGetScaling(PC pc, PetscReal *omega)
 
   PetscFunctionBegin;
   PetscCall(GetReady(pc, PETSC_FALSE, &ts));
+  PetscAssertPointer(omega, 2);
   *omega = ts->parameters.omega;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -114,6 +115,7 @@ PetscErrorCode PCTTSCSPGetPredictedRate(PC pc, PetscReal *rate)
 
   PetscFunctionBegin;
   PetscCall(GetReady(pc, PETSC_TRUE, &ts));
+  PetscAssertPointer(rate, 2);
   *rate = TTSCSPRate(ts);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -133,6 +135,7 @@ PetscErrorCode PCTTSCSPGetInnerInUse(PC pc, PCTTSCSPInner *preset)
 
   PetscFunctionBegin;
   PetscCall(TTSCSPGetData(pc, PETSC_TRUE, &ts));
+  PetscAssertPointer(preset, 2);
   *preset = ts->inner[0].shell ? ts->inner[0].preset : PC_TTSCSP_INNER_AUTO;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -157,6 +160,7 @@ PetscErrorCode PCTTSCSPGetKSP(PC pc, PetscInt step, KSP *ksp)
   PetscCall(TTSCSPGetData(pc, PETSC_TRUE, &ts));
   PetscCheck(step == 0 || step == 1, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "The half-steps are 0 and 1, not %" PetscInt_FMT, step);
+  PetscAssertPointer(ksp, 3);
   PetscCall(InnerGetKSP(ts->ready && step < ts->engine.nsteps ? ts->engine.steps[step].inner : &ts->inner[step], pc, ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -179,6 +183,7 @@ PetscErrorCode PCTTSCSPGetFailureMessage(PC pc, const char *message[])
 
   PetscFunctionBegin;
   PetscCall(TTSCSPFind(pc, &found));
+  PetscAssertPointer(message, 2);
   PetscCall(FailureGet(found ? found : pc, message));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,6 +2,7 @@
 #include "ksp/symmetry.h"
 #include "pc/ttscspimpl.h"
 #include "real/hints.h"
+#include "sys/collective.h"
 #include "sys/failure.h"
 #include "sys/package.h"
 
@@ -20,10 +21,13 @@ static PetscErrorCode GetStates(const PC_TTSCSP *ts, PetscObjectState states[3])
 static PetscErrorCode CheckLayout(PC pc, Mat given, const char name[])
 {
   PetscLayout ours, rows, cols;
-  PetscBool   sameRows, sameCols;
+  PetscBool   sameRanks = PETSC_FALSE, sameRows, sameCols;
 
   PetscFunctionBegin;
   if (!given) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SameRanks(PetscObjectComm((PetscObject)pc), PetscObjectComm((PetscObject)given), &sameRanks));
+  PetscCheck(sameRanks, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_NOTSAMECOMM,
+             "%s is on other ranks than the PC: create it on the PC's communicator", name);
   PetscCall(MatGetLayouts(pc->pmat, &ours, NULL));
   PetscCall(MatGetLayouts(given, &rows, &cols));
   PetscCall(PetscLayoutCompare(ours, rows, &sameRows));
@@ -73,12 +77,10 @@ static PetscErrorCode PCSetUp_TTSCSP(PC pc)
   PetscCall(FailureClear(pc));
   PetscCall(GetStates(ts, ts->states));
   PetscCall(EngineReset(&ts->engine));
-  PetscCall(GetMatrix(pc, &A));
-  PetscCall(OperatorAnalyse(&ts->op, A));
-  PetscCall(MatDestroy(&A));
-  /* With edge elements a third of the modes are gradients, far from the rest, whatever the probes suggest. */
   PetscCall(HintGet(pc, HINT_GRADIENT, &gradient));
-  if (gradient) ts->op.centre = ts->op.middle, ts->op.sparse = 0;
+  PetscCall(GetMatrix(pc, &A));
+  PetscCall(OperatorAnalyse(&ts->op, A, (Mat)gradient));
+  PetscCall(MatDestroy(&A));
   if (!ts->op.finite)
     PetscCall(FailureSet(pc, PC_SETUP_ERROR, "The matrix has an entry that is infinite or not a number: check its assembly"));
   else if (ts->op.empty)

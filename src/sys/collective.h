@@ -22,4 +22,15 @@ static inline PetscErrorCode AnyRank(MPI_Comm comm, PetscBool *flag)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the two have the same processes in the same order. This does not communicate. */
+static inline PetscErrorCode SameRanks(MPI_Comm a, MPI_Comm b, PetscBool *same)
+{
+  int relation;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_compare(a, b, &relation));
+  *same = relation == MPI_IDENT || relation == MPI_CONGRUENT ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 #endif

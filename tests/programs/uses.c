@@ -106,6 +106,21 @@ static PetscErrorCode Parts(System *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Each rank gives a W and a T of its own. */
+static PetscErrorCode ForeignParts(System *s)
+{
+  PetscInt n;
+  Mat      W;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetSize(s->b, &n));
+  PetscCall(MatCreateConstantDiagonal(PETSC_COMM_SELF, n, n, n, n, 1, &W));
+  PetscCall(PCTTSCSPSetOperators(s->pc, W, W));
+  PetscCall(MatDestroy(&W));
+  PetscCall(Plain(s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* pmhss with V = diag(1, 2, 3, 1, 2, 3, ...) */
 static PetscErrorCode GivenV(System *s)
 {
@@ -334,6 +349,7 @@ static const struct {
 } cases[] = {{"plain", Plain},
              {"matrix_free", MatrixFree},
              {"parts", Parts},
+             {"foreign_parts", ForeignParts},
              {"given_v", GivenV},
              {"nest", Nest},
              {"fieldsplit", FieldSplit},

@@ -1,5 +1,6 @@
 /* The options of PCREALAMG, and their functions. A setter ignores a PC of another type, as PETSc's do. */
 #include "real/amg/realamgimpl.h"
+#include "real/real.h"
 
 static const char *const hierarchyNames[] = {"auto", "hypre", "gamg", "PCRealAMGHierarchy", "PC_REALAMG_HIERARCHY_", NULL};
 static const char *const kernelNames[]    = {"auto", "portable", "avx2", "PCRealAMGKernels", "PC_REALAMG_KERNELS_", NULL};
@@ -26,19 +27,6 @@ PetscErrorCode PCSetFromOptions_RealAMG(PC pc, OptionItems PetscOptionsObject)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Find(PC pc, PetscBool required, PC_RealAMG **amg)
-{
-  PetscBool match;
-
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCREALAMG, &match));
-  PetscCheck(match || !required, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
-             "This PC is not of type realamg: call PCSetType() first");
-  *amg = match ? (PC_RealAMG *)pc->data : NULL;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /*@
   PCRealAMGSetHierarchy - Chooses the library that builds the coarse levels at the next set-up
 
@@ -55,10 +43,11 @@ PetscErrorCode PCRealAMGSetHierarchy(PC pc, PCRealAMGHierarchy hierarchy)
   PC_RealAMG *amg = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, PETSC_FALSE, &amg));
+  PetscCall(PCRealGetData(pc, PCREALAMG, PETSC_FALSE, &amg));
   if (!amg) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck((unsigned)hierarchy <= PC_REALAMG_HIERARCHY_GAMG, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "%d is not a PCRealAMGHierarchy", (int)hierarchy);
+  PetscValidLogicalCollectiveEnum(pc, hierarchy, 2);
   amg->hierarchy = hierarchy;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -77,7 +66,8 @@ PetscErrorCode PCRealAMGGetHierarchy(PC pc, PCRealAMGHierarchy *hierarchy)
   PC_RealAMG *amg = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, PETSC_TRUE, &amg));
+  PetscCall(PCRealGetData(pc, PCREALAMG, PETSC_TRUE, &amg));
+  PetscAssertPointer(hierarchy, 2);
   *hierarchy = amg->hierarchy;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -98,7 +88,7 @@ PetscErrorCode PCRealAMGSetKernels(PC pc, PCRealAMGKernels kernels)
   PC_RealAMG *amg = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, PETSC_FALSE, &amg));
+  PetscCall(PCRealGetData(pc, PCREALAMG, PETSC_FALSE, &amg));
   if (!amg) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck((unsigned)kernels <= PC_REALAMG_KERNELS_AVX2, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "%d is not a PCRealAMGKernels", (int)kernels);
@@ -123,7 +113,8 @@ PetscErrorCode PCRealAMGGetKernels(PC pc, PCRealAMGKernels *kernels)
   PC_RealAMG *amg = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, PETSC_TRUE, &amg));
+  PetscCall(PCRealGetData(pc, PCREALAMG, PETSC_TRUE, &amg));
+  PetscAssertPointer(kernels, 2);
   *kernels = amg->kernels;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -144,10 +135,12 @@ PetscErrorCode PCRealAMGSetCoarsening(PC pc, PetscReal threshold, PetscInt aggre
   PC_RealAMG *amg = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, PETSC_FALSE, &amg));
+  PetscCall(PCRealGetData(pc, PCREALAMG, PETSC_FALSE, &amg));
   if (!amg) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(threshold < 1, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "The strength threshold is %g: give a value below 1", (double)threshold);
+  PetscValidLogicalCollectiveReal(pc, threshold, 2);
+  PetscValidLogicalCollectiveInt(pc, aggressive, 3);
   amg->coarsening = (Coarsening){threshold, aggressive};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -166,7 +159,7 @@ PetscErrorCode PCRealAMGGetCoarsening(PC pc, PetscReal *threshold, PetscInt *agg
   PC_RealAMG *amg = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, PETSC_TRUE, &amg));
+  PetscCall(PCRealGetData(pc, PCREALAMG, PETSC_TRUE, &amg));
   if (threshold) *threshold = amg->coarsening.threshold;
   if (aggressive) *aggressive = amg->coarsening.aggressive;
   PetscFunctionReturn(PETSC_SUCCESS);

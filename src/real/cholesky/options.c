@@ -1,27 +1,8 @@
-/* The options of PCREALCHOLESKY, with their setters and getters. */
+/* The options of PCREALCHOLESKY, and their functions. A setter ignores a PC of another type, as PETSc's do. */
 #include "real/cholesky/cholesky.h"
+#include "real/real.h"
 
 static const char *const libraries[] = {"auto", "mumps", "petsc", "PCRealCholeskyLibrary", "PC_REALCHOLESKY_LIBRARY_", NULL};
-
-/* NULL for a PC of another type, which ignores a setter as PETSc's do. */
-static PetscErrorCode Find(PC pc, PC_RealCholesky **chol)
-{
-  PetscBool match;
-
-  PetscFunctionBegin;
-  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCREALCHOLESKY, &match));
-  *chol = match ? (PC_RealCholesky *)pc->data : NULL;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Require(PC pc, PC_RealCholesky **chol)
-{
-  PetscFunctionBegin;
-  PetscCall(Find(pc, chol));
-  PetscCheck(*chol, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG, "The PC is not of type realcholesky: call PCSetType() first");
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* Makes the next PCSetUp() start afresh, even with the same matrix. */
 static void Invalidate(PC pc)
@@ -53,7 +34,7 @@ PetscErrorCode PCRealCholeskySetLibrary(PC pc, PCRealCholeskyLibrary library)
   PC_RealCholesky *chol = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, &chol));
+  PetscCall(PCRealGetData(pc, PCREALCHOLESKY, PETSC_FALSE, &chol));
   PetscValidLogicalCollectiveEnum(pc, library, 2);
   if (!chol) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck((unsigned)library <= PC_REALCHOLESKY_LIBRARY_PETSC, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
@@ -87,7 +68,7 @@ PetscErrorCode PCRealCholeskyGetLibrary(PC pc, PCRealCholeskyLibrary *library)
   PC_RealCholesky *chol = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Require(pc, &chol));
+  PetscCall(PCRealGetData(pc, PCREALCHOLESKY, PETSC_TRUE, &chol));
   PetscAssertPointer(library, 2);
   *library = chol->choice;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -117,7 +98,7 @@ PetscErrorCode PCRealCholeskySetMemoryLimit(PC pc, PetscReal megabytes)
   PC_RealCholesky *chol = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Find(pc, &chol));
+  PetscCall(PCRealGetData(pc, PCREALCHOLESKY, PETSC_FALSE, &chol));
   if (!chol) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(megabytes >= 0, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "The memory limit is %g: give a positive number of megabytes, or 0 for the available memory", (double)megabytes);
@@ -147,7 +128,7 @@ PetscErrorCode PCRealCholeskyGetMemoryLimit(PC pc, PetscReal *megabytes)
   PC_RealCholesky *chol = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Require(pc, &chol));
+  PetscCall(PCRealGetData(pc, PCREALCHOLESKY, PETSC_TRUE, &chol));
   PetscAssertPointer(megabytes, 2);
   *megabytes = chol->memory_limit;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -159,17 +159,16 @@ static PetscErrorCode PCDestroy_RealICT(PC pc)
 @*/
 PetscErrorCode PCRealICTSetDropTolerance(PC pc, PetscReal tolerance)
 {
-  PetscBool match;
+  PC_RealICT *ict = NULL;
 
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCREALICT, &match));
-  if (!match) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCRealGetData(pc, PCREALICT, PETSC_FALSE, &ict));
+  if (!ict) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(tolerance >= 0 && tolerance <= 1, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "The drop tolerance is %g: give a number from 0 to 1", (double)tolerance);
   PetscValidLogicalCollectiveReal(pc, tolerance, 2);
-  if (tolerance != ((PC_RealICT *)pc->data)->drop_tolerance) pc->setupcalled = PETSC_FALSE;
-  ((PC_RealICT *)pc->data)->drop_tolerance = tolerance;
+  if (tolerance != ict->drop_tolerance) pc->setupcalled = PETSC_FALSE;
+  ict->drop_tolerance = tolerance;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -190,14 +189,12 @@ PetscErrorCode PCRealICTSetDropTolerance(PC pc, PetscReal tolerance)
 @*/
 PetscErrorCode PCRealICTGetDropTolerance(PC pc, PetscReal *tolerance)
 {
-  PetscBool match;
+  PC_RealICT *ict = NULL;
 
   PetscFunctionBegin;
-  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscCall(PCRealGetData(pc, PCREALICT, PETSC_TRUE, &ict));
   PetscAssertPointer(tolerance, 2);
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCREALICT, &match));
-  PetscCheck(match, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG, "The PC is not of type realict: call PCSetType() first");
-  *tolerance = ((PC_RealICT *)pc->data)->drop_tolerance;
+  *tolerance = ict->drop_tolerance;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
