@@ -47,3 +47,12 @@ def random_vector(n, seed=0):
 
 def residual(A, x, b):
     return np.linalg.norm(b - A @ x) / np.linalg.norm(b)
+
+
+def with_unmirrored_zeros(A, count):
+    """The same matrix, with stored zeros in random places, so that its pattern is not symmetric."""
+    A = A.tocoo()
+    rows, columns = np.random.default_rng(0).integers(0, A.shape[0], (2, count))
+    padded = sp.csr_matrix((np.r_[A.data, np.zeros(count)], (np.r_[A.row, rows], np.r_[A.col, columns])))
+    assert padded.nnz > A.nnz
+    return padded

@@ -154,3 +154,20 @@ def test_empty_rows_are_named(ranks):
     A = scipy.io.mmread(shared("matrices/dwg961a.mtx")).tocsr()
     result = solve(A, oracle.random_vector(961), GMRES, ranks)
     assert result.reason < 0 and "256 empty rows" in result.output
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize(
+    "inner",
+    [
+        "-pc_ttscsp_inner icc",
+        "-pc_ttscsp_inner amg",
+        "-pc_ttscsp_inner amg -ttscsp_pc_realamg_hierarchy gamg",
+        "-ttscsp_pc_type gamg",
+        "-ttscsp_pc_type bjacobi -ttscsp_sub_pc_type lu",
+        "-ttscsp_pc_type redundant -ttscsp_redundant_pc_type cholesky -ttscsp_redundant_pc_factor_mat_ordering_type nd",
+    ],
+)
+def test_symmetric_values_in_a_pattern_that_is_not(inner, ranks):
+    A = oracle.with_unmirrored_zeros(oracle.example2(24)[0], 1000)
+    solve(A, oracle.random_vector(24 * 24), GMRES + inner, ranks).assert_solved(1.1e-8, 25)

@@ -61,10 +61,7 @@ def test_wide_supernodes_and_a_full_matrix():
 
 @everywhere
 def test_explicit_zeros_without_a_mirror_image(ranks, library):
-    A, rng = oracle.laplacian(15).tocoo(), np.random.default_rng(0)
-    rows, columns = rng.integers(0, 225, (2, 300))
-    padded = sp.csr_matrix((np.r_[A.data, np.zeros(300)], (np.r_[A.row, rows], np.r_[A.col, columns])))
-    assert padded.nnz > A.nnz
+    padded = oracle.with_unmirrored_zeros(oracle.laplacian(15), 300)
     solve_all(with_random_rhs(padded), DIRECT + library, ranks)[0].assert_solved(1e-12)
 
 

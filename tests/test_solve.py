@@ -374,3 +374,10 @@ def test_petgem_whatever_our_index_width(tmp_path):
 def test_dwg961a_is_refused_for_its_empty_rows(tmp_path):
     done = solver(tmp_path, "-A", harness.shared("matrices/dwg961a.mtx"), ranks=3, check=False)
     assert_one_message(done, BAD_INPUT, "singular", "256 empty rows")
+
+
+@pytest.mark.parametrize(("pc", "ranks"), [("lu", 1), ("gamg", 3), ("ttscsp", 2)])
+def test_stored_zeros_need_no_mirror_image(tmp_path, pc, ranks):
+    harness.write_matrix(tmp_path / "A.dat", oracle.with_unmirrored_zeros(oracle.example2(24)[0], 1000))
+    result = summary(tmp_path, f"-A A.dat -pc_type {pc}", ranks=ranks)
+    assert result["symmetric"] and result["residual"] <= 1e-8

@@ -44,6 +44,8 @@ PetscErrorCode Inspect(System *s)
   PetscCall(VecNorm(product, NORM_INFINITY, &difference));
   s->symmetric = difference <= 1e-12 ? PETSC_TRUE : PETSC_FALSE;
   if (s->symmetric) PetscCall(MatSetOption(s->A, MAT_SYMMETRIC, PETSC_TRUE));
+  /* That implies a symmetric pattern, but a stored zero may lack its mirror image, and PETSc's orderings then hang or crash. */
+  PetscCall(MatSetOption(s->A, MAT_STRUCTURALLY_SYMMETRIC, PETSC_FALSE));
   PetscCall(VecDestroy(&scale));
   PetscCall(VecDestroy(&v));
   PetscCall(VecDestroy(&product));

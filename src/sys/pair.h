@@ -33,13 +33,19 @@ static inline double PairSquare(Pair z)
   return z[0] * z[0] + z[1] * z[1];
 }
 
+static inline uint64_t HashIndex(uint64_t index)
+{
+  uint64_t h = (index + 1) * UINT64_C(0x9e3779b97f4a7c15);
+
+  h = (h ^ (h >> 31)) * UINT64_C(0xd6e8feb86659fd93);
+  return h ^ (h >> 32);
+}
+
 /* Two pseudo-random numbers in [-1, 1) that depend on the global row alone, and so not on the number of ranks. */
 static inline Pair PairRandom(PetscInt row)
 {
-  uint64_t h = ((uint64_t)row + 1) * UINT64_C(0x9e3779b97f4a7c15);
+  const uint64_t h = HashIndex((uint64_t)row);
 
-  h = (h ^ (h >> 31)) * UINT64_C(0xd6e8feb86659fd93);
-  h ^= h >> 32;
   return (Pair){(int32_t)(uint32_t)h, (int32_t)(uint32_t)(h >> 32)} * 0x1p-31;
 }
 

@@ -52,7 +52,6 @@ static PetscErrorCode SetUpSpace(PC pc, int s)
   AMSSpace      *space = &ams->spaces[s];
   RealMat       *A;
   Mat            matrix = NULL;
-  PetscBool      real;
   PCFailedReason reason;
   const char    *message;
 
@@ -60,8 +59,7 @@ static PetscErrorCode SetUpSpace(PC pc, int s)
   PetscCall(AMSCreateNodalMatrix(ams->S.mat, space->P.mat, &A, &space->unused));
   PetscCall(AMSOperatorSetUp(&space->P));
   PetscCall(CreateNodalSolver(pc, s, &space->pc));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)space->pc, &real, PCREALAMG, PCREALCHOLESKY, PCREALICT, ""));
-  PetscCall(real ? RealMatWrap(A, &matrix) : RealMatToAIJ(A, MAT_INITIAL_MATRIX, &matrix));
+  PetscCall(PCIsReal(space->pc) ? RealMatWrap(A, &matrix) : RealMatToAIJ(A, MAT_INITIAL_MATRIX, &matrix));
   PetscCall(RealMatDestroy(&A));
   PetscCall(MatCreateVecs(matrix, &space->x, &space->b));
   PetscCall(PCSetOperators(space->pc, matrix, matrix));

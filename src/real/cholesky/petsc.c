@@ -89,8 +89,6 @@ static PetscErrorCode FactorSymbolic(Mat A, const char package[], Native *native
   native->info.zeropivot   = NULL_PIVOT;
   native->info.shifttype   = (PetscReal)MAT_SHIFT_INBLOCKS;
   native->info.shiftamount = pivot_shift;
-  /* An explicit zero may lack its mirror image, and nested dissection never ends on such a graph unless it is told. */
-  PetscCall(MatSetOption(A, MAT_STRUCTURALLY_SYMMETRIC, PETSC_FALSE));
   PetscCall(MatGetFactor(A, package, native->kind, &native->F));
   PetscCall(PetscStrcmp(package, MATSOLVERPETSC, &own));
   PetscCall(MatFactorGetCanUseOrdering(native->F, &ordered));
