@@ -1,5 +1,7 @@
 """-pc_type realamg, alone and inside ttscsp."""
 
+import re
+
 import numpy as np
 import oracle
 import pytest
@@ -71,6 +73,17 @@ def test_iterations_do_not_grow_with_size_or_ranks():
         result.assert_solved(1e-8)
         counts.append(result.iterations)
     assert max(counts) <= counts[0] + 3
+
+
+@pytest.mark.skipif(not built_with("HYPRE"), reason="built without hypre")
+@pytest.mark.parametrize(("name", "ranks"), [("3D", 7), ("shuffled", 5), ("1D", 8)])
+def test_small_levels_move_to_fewer_ranks(name, ranks):
+    S = MATRICES[name]()
+    result = solve(S, oracle.random_vector(S.shape[0]), CG + "-pc_realamg_aggressive_levels 0", ranks)
+    result.assert_solved(2e-9, 20)
+    finest, *coarse = ((int(rows), int(on)) for rows, on in re.findall(r"level \d+: (\d+) rows, .* on (\d+) rank", result.output))
+    assert finest[1] == ranks and any(1 < on < ranks for _, on in coarse), result.output
+    assert all(on == 1 or rows >= 128 * on for rows, on in coarse), result.output
 
 
 @RANKS

@@ -40,13 +40,28 @@ static PetscErrorCode Take(MPI_Comm comm, hypre_ParCSRMatrix **theirs, RealMat *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* hypre leaves coarse rows on the ranks where they arose, so that in the end nearly every coupling is a message. With fewer rows than
+   this, a rank would spend longer on messages than on arithmetic. */
+enum { LEAST_ROWS = 256 };
+
+/* How many ranks hand their rows to one. A power of 2, so that each level's ranks are among those of the level above. */
+static int GroupSize(PetscInt rows, int ranks)
+{
+  int group = 1;
+
+  while (group < ranks && (double)rows * group < (double)LEAST_ROWS * ranks) group *= 2;
+  return group;
+}
+
 PetscErrorCode HierarchyFromHypre(const RealMat *S, Coarsening *coarsening, Cycle *cycle)
 {
   hypre_ParCSRMatrix *A;
   hypre_ParVector    *x;
   HYPRE_Solver        amg;
+  int                 ranks, group = 1; /* the finest level stays where the user has it */
 
   PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(S->comm, &ranks));
   PetscCall(PetscLogEventBegin(RealAMG_Coarsen, 0, 0, 0, 0));
   PetscCall(RealMatLendToHypre(S, &A));
   PetscCall(RealHypreVectorCreate(S->rows, &x));
@@ -63,6 +78,11 @@ PetscErrorCode HierarchyFromHypre(const RealMat *S, Coarsening *coarsening, Cycl
 
     if (l > 0) PetscCall(Take(S->comm, &hypre_ParAMGDataAArray(data)[l], &coarse));
     if (l < nlevels - 1) PetscCall(Take(S->comm, &hypre_ParAMGDataPArray(data)[l], &P));
+    const int below = P ? GroupSize(P->cols->N, ranks) : group;
+
+    if (coarse) PetscCall(RealMatRegroup(&coarse, group, group));
+    if (P) PetscCall(RealMatRegroup(&P, group, below));
+    group = below;
     PetscCall(CycleAddLevel(cycle, l > 0 ? coarse : S, P));
     PetscCall(RealMatDestroy(&coarse));
     PetscCall(RealMatDestroy(&P));

@@ -74,8 +74,8 @@ PetscErrorCode CycleView(const Cycle *cycle, PetscViewer viewer)
   for (int l = 0; l < cycle->nlevels; l++) {
     const Level *level = &cycle->levels[l];
 
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  level %d: %lld rows, %.1f entries a row\n", l, (long long)level->rows,
-                                     (double)level->entries / (double)level->rows));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  level %d: %lld rows, %.1f entries a row, on %d rank%s\n", l, (long long)level->rows,
+                                     (double)level->entries / (double)level->rows, level->ranks, level->ranks == 1 ? "" : "s"));
   }
   if (cycle->coarsest.n) PetscCall(PetscViewerASCIIPrintf(viewer, "  level %d: %d rows, dense\n", cycle->nlevels, cycle->coarsest.n));
   if (cycle->nlevels)

@@ -243,11 +243,12 @@ PetscErrorCode LevelCreate(const RealMat *S, const RealMat *P, Level *level)
   PetscCall(MallocLarge(PetscMin(level->mask, S->m), &level->ring));
   PetscCall(PetscMalloc2(level->nborder + S->nghost + 1, &level->borderX, level->nborder + 1, &level->borderR));
 
-  int64_t totals[] = {(int64_t)S->own.i[S->m] + S->ghost.i[S->m], level->indefinite};
+  int64_t totals[] = {(int64_t)S->own.i[S->m] + S->ghost.i[S->m], level->indefinite, S->m > 0};
 
-  PetscCall(AllReduce(S->comm, totals, 2, MPI_INT64_T, MPI_SUM));
+  PetscCall(AllReduce(S->comm, totals, 3, MPI_INT64_T, MPI_SUM));
   level->rows       = S->rows->N;
   level->entries    = totals[0];
+  level->ranks      = (int)totals[2];
   level->indefinite = totals[1] ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

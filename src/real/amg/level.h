@@ -47,6 +47,7 @@ typedef struct {
   PetscSF halo, coarseHalo; /* NULL on one rank */
 
   int64_t   rows, entries; /* of S, over all ranks */
+  int       ranks;         /* that have rows */
   PetscBool indefinite;    /* a diagonal entry is not positive */
 } Level;
 

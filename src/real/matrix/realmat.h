@@ -63,6 +63,8 @@ PetscErrorCode RealMatToAIJ(const RealMat *, MatReuse, Mat *);
 /* Whether the pattern or the symmetry differs on any rank; old may be NULL. pc->flag cannot tell: it compares counts of changes,
    which start again when PETSc rebuilds a matrix in place, as MatAXPY() may. */
 PetscErrorCode RealMatPatternChanged(const RealMat *old, const RealMat *, PetscBool *);
+/* Replaces a small matrix by one in which the first of every rowGroup consecutive ranks holds all their rows; likewise the columns. */
+PetscErrorCode RealMatRegroup(RealMat **, int rowGroup, int columnGroup);
 /* Fetches the ghosts: the roots are the local columns, and the leaves 0 ... nghost - 1. */
 PetscErrorCode RealMatCreateHalo(const RealMat *, PetscSF *);
 
