@@ -8,7 +8,7 @@ install: all
 	ln -sf $(SONAME) $(ROOT)/lib/libttscsp.so
 	install -m 644 include/ttscsp.h include/ttscspf.h $(ROOT)/include
 	install -m 644 LICENSE $(ROOT)/share/doc/ttscsp
-	@sed $(foreach v,PC_PREFIX VERSION FOUND_PETSC_PREFIX FOUND_PETSC_CFLAGS FOUND_PETSC_LIBS FOUND_CC FOUND_FC FOUND_MPIEXEC,\
+	@sed $(foreach v,PC_PREFIX VERSION FOUND_PETSC_PREFIX FOUND_PETSC_CFLAGS FOUND_PETSC_LIBS FOUND_CC FOUND_FC FOUND_FC_FLAGS FOUND_MPIEXEC,\
 	  -e $(call quote,s|@$v@|$(subst &,\&,$($v))|)) config/ttscsp.pc.in > $(ROOT)/lib/pkgconfig/ttscsp.pc
 	chmod 644 $(ROOT)/lib/pkgconfig/ttscsp.pc
 

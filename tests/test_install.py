@@ -7,7 +7,7 @@ import tarfile
 
 import harness
 import pytest
-from toolchain import make
+from toolchain import FOUND, make
 
 DOWNSTREAM = harness.ROOT / "examples" / "downstream"
 
@@ -54,6 +54,17 @@ def test_cmake_finds_the_installed_copy(prefix, tmp_path):
     make(cwd=tmp_path)
     output = harness.run(tmp_path / "main", "-ksp_view", ranks=2).stdout
     assert "type: ttscsp" in output and float(re.search(r"true residual (\S+)\s*$", output)[1]) < 1e-7
+
+
+@pytest.mark.skipif(not FOUND["FC"], reason="this PETSc has no Fortran bindings")
+def test_the_manuals_fortran_command_builds_the_example(prefix, tmp_path):
+    manual = (harness.ROOT / "docs" / "install.md").read_text()
+    command = re.search(r"^\$\(pkg-config --variable=fcompiler.*?-o helmholtz$", manual, re.MULTILINE | re.DOTALL)[0]
+    (tmp_path / "examples").symlink_to(harness.ROOT / "examples")
+    (tmp_path / "build.sh").write_text(command)
+    harness.run("sh", "build.sh", cwd=tmp_path, env={"PKG_CONFIG_PATH": str(prefix / "lib" / "pkgconfig")})
+    output = harness.run(tmp_path / "helmholtz", "-ksp_pc_side right -ksp_rtol 1e-9 -pc_type ttscsp", ranks=2).stdout
+    assert float(re.search(r"true residual *(\S+)", output)[1]) < 1e-8
 
 
 def test_destdir_stages_and_uninstall_removes_only_ours(tmp_path):
