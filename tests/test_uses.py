@@ -3,6 +3,7 @@
 import numpy as np
 import oracle
 import pytest
+import scipy.sparse as sp
 from harness import solve
 
 A = oracle.example2(30)[0]
@@ -38,6 +39,30 @@ def test_ranks_with_no_rows(inner):
 @pytest.mark.parametrize("inner", ["icc", "amg", "cholesky"])
 def test_a_sub_communicator(inner):
     use(TTSCSP + f"-split -pc_ttscsp_inner {inner}", 3).assert_solved(1e-8, 25)
+
+
+@RANKS
+@pytest.mark.parametrize(
+    "options",
+    [
+        "nested_vectors",
+        "nested_vectors -pc_ttscsp_inner cholesky",
+        "nested_vectors -pc_ttscsp_inner amg -ksp_type cocg",
+        "preallocations -ksp_type cocg",
+        "stricter -ksp_type cocg -ksp_rtol 1e-2 -pc_ttscsp_inner amg",
+        "stale_coordinates -ttscsp_pc_type gamg",
+    ],
+)
+def test_rarer_uses(options, ranks):
+    use(f"{TTSCSP} -case {options}", ranks).assert_solved(1e-8, 30)
+
+
+@RANKS
+@pytest.mark.parametrize("how", ["-pc_type composite -pc_composite_pcs ttscsp -sub_0_", "-case columns -pc_type ttscsp -"])
+def test_richardson_converges_where_petsc_does_not_announce_the_solve(how, ranks):
+    # Few of these modes are turned, so the parameters for a Krylov method would neglect them.
+    shifted = oracle.laplacian(30) + 1e-2j * sp.identity(900) - 0.02 * sp.identity(900)
+    use(f"-ksp_type richardson -ksp_rtol 1e-9 -ksp_max_it 60 {how}pc_ttscsp_inner amg", ranks, shifted).assert_solved(1e-7)
 
 
 def test_parts_on_another_communicator_are_refused():

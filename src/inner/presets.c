@@ -65,11 +65,11 @@ static PetscErrorCode UpdateAIJ(Inner *inner, const Operator *op)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Multigrid from PETSc takes coordinates by call, not by name. */
+/* Multigrid from PETSc takes coordinates by call, not by name, and reads past their end where there are too few. */
 static PetscErrorCode PassCoordinates(PC outer, PC pc)
 {
   PetscObject        X;
-  PetscInt           dim, n;
+  PetscInt           dim, n, rows, bs;
   PetscReal         *points;
   const PetscScalar *x;
 
@@ -78,6 +78,12 @@ static PetscErrorCode PassCoordinates(PC outer, PC pc)
   if (!X) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetBlockSize((Vec)X, &dim));
   PetscCall(VecGetLocalSize((Vec)X, &n));
+  PetscCall(MatGetLocalSize(pc->pmat, &rows, NULL));
+  PetscCall(MatGetBlockSize(pc->pmat, &bs));
+  PetscBool other = n / dim * bs != rows && n / dim != rows ? PETSC_TRUE : PETSC_FALSE;
+
+  PetscCall(AnyRank(PetscObjectComm((PetscObject)pc), &other));
+  if (other) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(n, &points));
   PetscCall(VecGetArrayRead((Vec)X, &x));
   for (PetscInt k = 0; k < n; k++) points[k] = PetscRealPart(x[k]);

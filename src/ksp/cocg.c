@@ -106,9 +106,10 @@ static PetscErrorCode KSPSolve_COCG(KSP ksp)
 
     if (square > 1e-6 * d.rr) norm = sqrt(square);
     else PetscCall(VecNorm(r, NORM_2, &norm)); /* the formula has cancelled */
-    if (norm <= ksp->ttol) {                   /* the recurrence drifts from b - Ax, so only the real thing may end the solve */
+    /* The recurrence drifts from b - Ax, so only the real thing may end the solve. A test that goes on past it has other aims than ttol. */
+    if (norm <= ksp->ttol && recomputed > ksp->ttol) {
       PetscCall(TrueResidual(ksp, A, r, &norm));
-      stalled    = norm > 0.9 * recomputed;
+      stalled    = norm > ksp->ttol && norm > 0.9 * recomputed;
       recomputed = norm;
       previous   = 0;
     }

@@ -38,22 +38,22 @@ PetscErrorCode PassProduct(Vec U, Vec V, Product *result)
 
 PetscErrorCode FusedMatrixUpdate(FusedMatrix *fused, Mat A)
 {
-  PetscObjectId    id      = 0;
-  PetscObjectState pattern = 0;
-  PetscBool        plain   = PETSC_FALSE;
+  PetscObjectId    id    = 0;
+  PetscObjectState state = 0;
+  PetscBool        plain = PETSC_FALSE;
   AIJRows          rows;
 
   PetscFunctionBegin;
   if (A) PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &plain, MATSEQAIJ, MATMPIAIJ, ""));
   if (plain) PetscCall(PetscObjectGetId((PetscObject)A, &id));
-  if (plain) PetscCall(MatGetNonzeroState(A, &pattern));
+  if (plain) PetscCall(PetscObjectStateGet((PetscObject)A, &state));
   fused->A = A;
-  if (plain && fused->halo && id == fused->id && pattern == fused->pattern) PetscFunctionReturn(PETSC_SUCCESS);
+  if (plain && fused->halo && id == fused->id && state == fused->state) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscSFDestroy(&fused->halo));
   PetscCall(PetscFree(fused->ghost));
   if (!plain) PetscFunctionReturn(PETSC_SUCCESS);
-  fused->id      = id;
-  fused->pattern = pattern;
+  fused->id    = id;
+  fused->state = state;
   PetscCall(AIJRowsGet(A, &rows));
   PetscCall(HaloCreate(A->cmap, rows.nghost, rows.ghosts, &fused->halo));
   PetscCall(PetscMalloc1(rows.nghost, &fused->ghost));

@@ -21,7 +21,7 @@ typedef struct {
 typedef struct {
   Mat              A; /* borrowed for one solve */
   PetscObjectId    id;
-  PetscObjectState pattern;
+  PetscObjectState state; /* not the nonzero state, which a new preallocation starts again */
   PetscSF          halo;
   Pair            *ghost;
 } FusedMatrix;

@@ -14,6 +14,7 @@ PetscErrorCode EngineReset(Engine *engine)
 {
   PetscFunctionBegin;
   for (int k = 0; k < 3; k++) PetscCall(VecDestroy(&engine->work[k]));
+  for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&engine->copies[k]));
   PetscCall(PetscFree(engine->saved));
   PetscCall(PetscSFDestroy(&engine->halo));
   PetscCall(PetscFree(engine->ghost));
@@ -221,11 +222,46 @@ static PetscErrorCode RunConstrained(Engine *engine, PetscBool transpose, Vec r,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode EngineApply(Engine *engine, PetscBool transpose, Vec r, Vec x)
+/* Unlike VecCopy(), this takes vectors of two types. */
+static PetscErrorCode CopyEntries(Vec From, Vec To)
 {
+  const PetscScalar *from;
+  PetscScalar       *to;
+  PetscInt           n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(From, &n));
+  PetscCall(VecGetArrayRead(From, &from));
+  PetscCall(VecGetArrayWrite(To, &to));
+  PetscCall(PetscArraycpy(to, from, n));
+  PetscCall(VecRestoreArrayWrite(To, &to));
+  PetscCall(VecRestoreArrayRead(From, &from));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The vector itself, or one to stand in for it: the operations of a VECNEST take every other operand for a nest too. */
+static PetscErrorCode StandIn(Engine *engine, int k, Vec given, Vec *v)
+{
+  PetscBool same;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)given, ((PetscObject)engine->work[0])->type_name, &same));
+  if (!same && !engine->copies[k]) PetscCall(VecDuplicate(engine->work[0], &engine->copies[k]));
+  *v = same ? given : engine->copies[k];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode EngineApply(Engine *engine, PetscBool transpose, Vec R, Vec X)
+{
+  Vec r = R, x = X;
+
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(TTSCSP_HalfSteps, 0, 0, 0, 0));
+  PetscCall(StandIn(engine, 0, R, &r));
+  PetscCall(StandIn(engine, 1, X, &x));
+  if (r != R) PetscCall(CopyEntries(R, r));
   PetscCall(engine->op->constraints.total ? RunConstrained(engine, transpose, r, x) : Run(engine, transpose, r, x));
+  if (x != X) PetscCall(CopyEntries(x, X));
   PetscCall(PetscLogEventEnd(TTSCSP_HalfSteps, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

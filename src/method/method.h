@@ -89,8 +89,9 @@ typedef struct {
   Mat              A;             /* for the residual between the half-steps; borrowed for one application */
   PetscObjectState state;         /* op->A's at the set-up */
   Vec              work[3];
-  PetscScalar     *saved; /* the residual on constrained rows */
-  PetscSF          halo;  /* for the fused path */
+  Vec              copies[2]; /* of r and x, where those are of another type than ours */
+  PetscScalar     *saved;     /* the residual on constrained rows */
+  PetscSF          halo;      /* for the fused path */
   Pair            *ghost;
 } Engine;
 

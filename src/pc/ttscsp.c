@@ -92,11 +92,28 @@ static PetscErrorCode PCSetUp_TTSCSP(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PCCOMPOSITE, a block solve and a bare PCApply() skip the presolve. The method around us may then be stationary, or rigid. */
+static PetscErrorCode ServeUnknownMethod(PC pc)
+{
+  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
+
+  PetscFunctionBegin;
+  if (!ts->announced && ts->under == UNDER_KRYLOV) {
+    ts->under = UNDER_SHORT_RICHARDSON;
+    PetscCall(TTSCSPRefresh(pc, PETSC_FALSE));
+  }
+  for (int k = 0; k < 2; k++) {
+    if (ts->inner[k].demand.kind == OUTER_UNKNOWN) PetscCall(InnerFollow(&ts->inner[k], ts->inner[k].demand));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec r, Vec x)
 {
   PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
 
   PetscFunctionBegin;
+  PetscCall(ServeUnknownMethod(pc));
   if (ts->stale && !pc->reusepreconditioner) PetscCall(PCSetUp_TTSCSP(pc));
   if (!ts->ready) {
     if (!pc->failedreason) pc->failedreason = PC_SETUP_ERROR;
@@ -142,8 +159,9 @@ static PetscErrorCode Prepare(PC pc, KSP ksp)
              "The variant %s is linear over the real numbers only, so it cannot precondition %s. Use -ksp_type richardson, or the "
              "variant ttscsp",
              VariantNames[ts->variant], ((PetscObject)ksp)->type_name);
-  ts->rtol  = ksp->rtol;
-  ts->under = UNDER_KRYLOV;
+  ts->announced = PETSC_TRUE;
+  ts->rtol      = ksp->rtol;
+  ts->under     = UNDER_KRYLOV;
   if (stationary)
     ts->under = ksp->max_it <= 3 || (ksp->normtype != KSP_NORM_NONE && ksp->rtol >= 1e-2) ? UNDER_SHORT_RICHARDSON : UNDER_RICHARDSON;
   /* For a matrix changed in place, PETSc would put this off until the first application. */

@@ -39,8 +39,9 @@ typedef struct {
 
   /* The outer KSP, as last seen */
   enum { UNDER_KRYLOV, UNDER_SHORT_RICHARDSON, UNDER_RICHARDSON } under;
-  double   rtol;
-  Verifier verifier;
+  PetscBool announced; /* there has been a presolve */
+  double    rtol;
+  Verifier  verifier;
 } PC_TTSCSP;
 
 /* The PC of type ttscsp that this is, or that stands behind this PCSHELL; else NULL. */

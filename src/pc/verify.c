@@ -146,6 +146,7 @@ static PetscErrorCode Refine(Verifier *v, KSP ksp, PetscReal *norm, PetscBool *g
   const PetscReal          rtol = ksp->rtol, rnorm0 = ksp->rnorm0, ttol = ksp->ttol;
   const PetscInt           its = ksp->its, limit = ksp->max_it;
   const KSPConvergedReason reason = ksp->reason;
+  const PetscBool          raises = ksp->errorifnotconverged;
   PetscReal                better = *norm;
   Vec                      y;
 
@@ -159,15 +160,17 @@ static PetscErrorCode Refine(Verifier *v, KSP ksp, PetscReal *norm, PetscBool *g
   ksp->rtol                 = 0.3 * v->target / *norm;
   ksp->max_it               = PetscMin(limit - its, 2 * its + (v->masked ? 500 : 10));
   ksp->reason               = KSP_CONVERGED_ITERATING;
+  ksp->errorifnotconverged  = PETSC_FALSE; /* a restart that fails is only no gain */
   const PetscErrorCode code = ksp->ops->solve(ksp);
 
-  ksp->vec_rhs = b;
-  ksp->vec_sol = x;
-  ksp->rtol    = rtol;
-  ksp->rnorm0  = rnorm0;
-  ksp->ttol    = ttol;
-  ksp->max_it  = limit;
-  ksp->reason  = reason;
+  ksp->vec_rhs             = b;
+  ksp->vec_sol             = x;
+  ksp->rtol                = rtol;
+  ksp->rnorm0              = rnorm0;
+  ksp->ttol                = ttol;
+  ksp->max_it              = limit;
+  ksp->reason              = reason;
+  ksp->errorifnotconverged = raises;
   ksp->totalits += ksp->its;
   ksp->its += its;
   PetscCall(code);

@@ -343,6 +343,88 @@ static PetscErrorCode Properties(System *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Two copies of the system, with vectors that are nests too. */
+static PetscErrorCode NestedVectors(System *s)
+{
+  Mat A;
+  Vec b, x, other;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(s->x, &other));
+  PetscCall(MatCreateNest(PETSC_COMM_WORLD, 2, NULL, 2, NULL, (Mat[]){s->A, NULL, NULL, s->A}, &A));
+  PetscCall(MatNestSetVecType(A, VECNEST));
+  PetscCall(VecCreateNest(PETSC_COMM_WORLD, 2, NULL, (Vec[]){s->b, s->b}, &b));
+  PetscCall(VecCreateNest(PETSC_COMM_WORLD, 2, NULL, (Vec[]){other, s->x}, &x));
+  PetscCall(KSPSetOperators(s->ksp, A, A));
+  PetscCall(Solve(s->ksp, b, x));
+  PetscCall(VecDestroy(&other));
+  PetscCall(VecDestroy(&b));
+  PetscCall(VecDestroy(&x));
+  PetscCall(MatDestroy(&A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rings with chords of three lengths in one Mat. Each preallocation starts PETSc's count of pattern changes again. */
+static PetscErrorCode Preallocations(System *s)
+{
+  PetscInt     first, end, n, *rows, *columns;
+  PetscScalar *values;
+  Mat          A;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetSize(s->b, &n));
+  PetscCall(VecGetOwnershipRange(s->b, &first, &end));
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, end - first, end - first, n, n, 0, NULL, 0, NULL, &A));
+  const PetscInt count = 5 * (end - first);
+
+  PetscCall(PetscMalloc3(count, &rows, count, &columns, count, &values));
+  for (PetscInt chord = 7; chord < 300; chord += 100) {
+    const PetscInt offsets[] = {0, 1, n - 1, chord, n - chord};
+
+    for (PetscInt k = 0; k < count; k++) {
+      rows[k]    = first + k / 5;
+      columns[k] = (rows[k] + offsets[k % 5]) % n;
+      values[k]  = k % 5 ? -1 : PetscCMPLX(4.1, 0.1);
+    }
+    PetscCall(MatSetPreallocationCOO(A, count, rows, columns));
+    PetscCall(MatSetValuesCOO(A, values, INSERT_VALUES));
+    PetscCall(SolveWith(s, A, A));
+  }
+  PetscCall(PetscFree3(rows, columns, values));
+  PetscCall(MatDestroy(&A));
+  PetscCall(Plain(s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode StricterTest(KSP ksp, PetscInt n, PetscReal norm, KSPConvergedReason *reason, void *context)
+{
+  PetscFunctionBeginUser;
+  PetscCall(KSPConvergedDefault(ksp, n, norm, reason, context));
+  if (*reason > 0 && norm > 1e-9) *reason = KSP_CONVERGED_ITERATING;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The program's own convergence test goes on far beyond -ksp_rtol. */
+static PetscErrorCode Stricter(System *s)
+{
+  void *context;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPConvergedDefaultCreate(&context));
+  PetscCall(KSPSetConvergenceTest(s->ksp, StricterTest, context, KSPConvergedDefaultDestroy));
+  PetscCall(Plain(s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* As after KSPReset(), the coordinates are those of an earlier, smaller system. */
+static PetscErrorCode StaleCoordinates(System *s)
+{
+  PetscFunctionBeginUser;
+  PetscCall(PCSetCoordinates(s->pc, 2, 1, (PetscReal[]){0, 0}));
+  PetscCall(Plain(s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static const struct {
   const char *name;
   PetscErrorCode (*run)(System *);
@@ -359,6 +441,10 @@ static const struct {
              {"columns", ManyColumns},
              {"getters", Getters},
              {"nested_by_call", NestedByCall},
+             {"nested_vectors", NestedVectors},
+             {"preallocations", Preallocations},
+             {"stricter", Stricter},
+             {"stale_coordinates", StaleCoordinates},
              {"properties", Properties}};
 
 /* With -rows, only the last rank has any. */
