@@ -43,6 +43,13 @@ def test_check_passes(prefix):
     assert "5 passed, 0 failed" in make("check", f"PREFIX={prefix}").stdout
 
 
+def test_check_notices_a_launcher_that_starts_separate_programs(prefix, tmp_path):
+    launcher = tmp_path / "launcher"
+    launcher.write_text('shift 2; exec "$@"')
+    done = make("check", f"PREFIX={prefix}", f"MPIEXEC=sh {launcher}", check=False)
+    assert done.returncode and "started 2 separate programs" in done.stdout and "4 passed, 1 failed" in done.stdout
+
+
 def test_check_without_an_installed_copy_says_so(tmp_path):
     done = make("check", f"PREFIX={tmp_path}", check=False)
     assert done.returncode and "nothing is installed" in done.stdout
