@@ -146,7 +146,9 @@ def test_bad_setting_stops_every_time(tmp_path, settings, message):
 def test_complex_petsc_is_found_where_the_default_is_real(tmp_path):
     real = mock_petsc(tmp_path / "real", lambda text: text.replace("#define PETSC_USE_COMPLEX 1", ""))
     write(tmp_path / "PETSc.pc", f"prefix={real}\nName: PETSc\nDescription: a real one\nVersion: 3\n")
-    info = make("info", f"BUILD={tmp_path}/build", "HYPRE=no", "MUMPS=no", "CHOLMOD=no", env={"PKG_CONFIG_PATH": str(tmp_path)}).stdout
+    # Debian's PETSc needs Debian's mpicc, which a loaded module would hide.
+    env = {"PKG_CONFIG_PATH": str(tmp_path), "PATH": "/usr/bin:/bin"}
+    info = make("info", f"BUILD={tmp_path}/build", "HYPRE=no", "MUMPS=no", "CHOLMOD=no", env=env).stdout
     assert re.search("complex, 32-bit indices, in /usr/lib/petscdir", info), info
 
 

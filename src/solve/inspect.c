@@ -1,5 +1,6 @@
 /* What a few products tell about a matrix from a file. */
 #include "solve.h"
+#include "sys/symmetric.h"
 
 /* Refuses a matrix with rows or columns whose size is zero. */
 static PetscErrorCode RefuseEmpty(const System *s, Vec sizes, const char what[])
@@ -43,9 +44,7 @@ PetscErrorCode Inspect(System *s)
   PetscCall(VecPointwiseDivide(product, product, scale));
   PetscCall(VecNorm(product, NORM_INFINITY, &difference));
   s->symmetric = difference <= 1e-12 ? PETSC_TRUE : PETSC_FALSE;
-  if (s->symmetric) PetscCall(MatSetOption(s->A, MAT_SYMMETRIC, PETSC_TRUE));
-  /* That implies a symmetric pattern, but a stored zero may lack its mirror image, and PETSc's orderings then hang or crash. */
-  PetscCall(MatSetOption(s->A, MAT_STRUCTURALLY_SYMMETRIC, PETSC_FALSE));
+  if (s->symmetric) PetscCall(AIJMarkSymmetric(s->A));
   PetscCall(VecDestroy(&scale));
   PetscCall(VecDestroy(&v));
   PetscCall(VecDestroy(&product));

@@ -2,6 +2,7 @@
 #include "real/matrix/realmat.h"
 #include "sys/aij.h"
 #include "sys/collective.h"
+#include "sys/symmetric.h"
 #include <petsc/private/pcimpl.h>
 
 /* Room for the entries of A, and for a diagonal that A may lack. */
@@ -195,34 +196,6 @@ PetscErrorCode RealMatFromPC(PC pc, RealMat **matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A hash that changes sign when the row and the column change places. */
-static uint64_t Skew(PetscInt row, PetscInt column)
-{
-  const uint64_t h = HashIndex(HashIndex((uint64_t)PetscMin(row, column)) ^ (uint64_t)PetscMax(row, column));
-
-  return row < column ? h : row > column ? -h : 0;
-}
-
-/* PETSc takes a symmetric matrix to have a symmetric pattern, and its orderings hang or crash on a stored zero with no mirror image. */
-static PetscErrorCode MirrorPattern(const RealMat *S, Mat aij)
-{
-  uint64_t sum = 0;
-  Mat      mirror;
-
-  PetscFunctionBegin;
-  for (int32_t i = 0; i < S->m; i++) {
-    for (int32_t k = S->own.i[i]; k < S->own.i[i + 1]; k++) sum += Skew(S->rows->rstart + i, S->cols->rstart + S->own.j[k]);
-    for (int32_t k = S->ghost.i[i]; k < S->ghost.i[i + 1]; k++) sum += Skew(S->rows->rstart + i, S->ghosts[S->ghost.j[k]]);
-  }
-  PetscCall(AllReduce(S->comm, &sum, 1, MPI_UINT64_T, MPI_SUM));
-  if (!sum) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatTranspose(aij, MAT_INITIAL_MATRIX, &mirror));
-  PetscCall(MatZeroEntries(mirror));
-  PetscCall(MatAXPY(aij, 1, mirror, DIFFERENT_NONZERO_PATTERN));
-  PetscCall(MatDestroy(&mirror));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode RealMatToAIJ(const RealMat *S, MatReuse reuse, Mat *aij)
 {
   PetscInt    *own, *ghost, *columns, longest = 0;
@@ -257,7 +230,6 @@ PetscErrorCode RealMatToAIJ(const RealMat *S, MatReuse reuse, Mat *aij)
   PetscCall(PetscFree2(columns, values));
   PetscCall(MatAssemblyBegin(*aij, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*aij, MAT_FINAL_ASSEMBLY));
-  if (S->symmetric && reuse == MAT_INITIAL_MATRIX) PetscCall(MirrorPattern(S, *aij));
-  if (S->symmetric) PetscCall(MatSetOption(*aij, MAT_SYMMETRIC, PETSC_TRUE));
+  if (S->symmetric) PetscCall(AIJMarkSymmetric(*aij));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
