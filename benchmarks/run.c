@@ -1,6 +1,6 @@
 /* Times one set-up and solve of a built-in problem, in a plain PETSc program: ttscsp comes in only through -dll_append. */
-#include "real/matrix/realhypre.h"
-#include "solve/problems.h"
+#include "backends/matrix/realhypre.h"
+#include "solve/problems/problems.h"
 #include "sys/collective.h"
 #include "sys/memory.h"
 #include <unistd.h>

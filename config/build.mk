@@ -61,7 +61,7 @@ $(SOLVER) $(BUILD)/tests/read: PROGRAM_LIBS += $(FOUND_ZLIB_LIBS)
 $(BUILD)/tests/read: $(filter-out %/main.o,$(SOLVER_OBJECTS))
 # benchmarks/run.c builds the solver's problems, and calls hypre itself for one peer.
 $(BUILD)/benchmarks/run: PROGRAM_LIBS += $(FOUND_PACKAGE_LIBS)
-$(BUILD)/benchmarks/run: $(filter $(addprefix $(BUILD)/obj/src/,solve/problems% real/matrix/% sys/aij.o sys/memory.o),$(SOLVER_OBJECTS) $(LIBRARY_OBJECTS))
+$(BUILD)/benchmarks/run: $(filter $(addprefix $(BUILD)/obj/src/,solve/problems/% backends/matrix/% sys/aij.o sys/memory.o),$(SOLVER_OBJECTS) $(LIBRARY_OBJECTS))
 $(SOLVER): $(SOLVER_OBJECTS) $(LIBRARY)
 	$(link_program)
 $(BUILD)/tests/%: $(BUILD)/obj/tests/programs/%.o $(LIBRARY)

@@ -2,7 +2,7 @@
 #ifndef TTSCSP_METHOD_H
 #define TTSCSP_METHOD_H
 
-#include "inner/inner.h"
+#include "method/inner.h"
 
 typedef struct {
   double alpha, beta, omega;

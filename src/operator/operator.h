@@ -2,7 +2,7 @@
 #ifndef TTSCSP_OPERATOR_H
 #define TTSCSP_OPERATOR_H
 
-#include "real/matrix/realmat.h"
+#include "backends/matrix/realmat.h"
 #include "sys/aij.h"
 
 /* W + iT is exp(-i angle) A where sign is 1, and its conjugate where sign is -1. */

@@ -1,7 +1,7 @@
 /* A PCSHELL that hands every call to a PC of type ttscsp behind it. */
 #include "ksp/symmetry.h"
 #include "pc/ttscspimpl.h"
-#include "real/hints.h"
+#include "backends/hints.h"
 #include <petsc/private/matimpl.h>
 
 PetscErrorCode TTSCSPFind(PC pc, PC *found)

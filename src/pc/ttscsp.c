@@ -1,7 +1,7 @@
 /* The PC type's life cycle. */
 #include "ksp/symmetry.h"
 #include "pc/ttscspimpl.h"
-#include "real/hints.h"
+#include "backends/hints.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
 #include "sys/package.h"

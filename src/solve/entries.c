@@ -1,5 +1,5 @@
 /* Reads a file in parallel, so that no rank holds much more than its share of the entries. */
-#include "solve.h"
+#include "solve/solve.h"
 #include <sys/stat.h>
 
 #define BATCH 8192

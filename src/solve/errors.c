@@ -1,5 +1,5 @@
 /* Turns PETSc's traceback on every rank into one message and an exit status. */
-#include "solve.h"
+#include "solve/solve.h"
 #include <signal.h>
 #include <time.h>
 

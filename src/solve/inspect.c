@@ -1,5 +1,5 @@
 /* What a few products tell about a matrix from a file. */
-#include "solve.h"
+#include "solve/solve.h"
 #include "sys/symmetric.h"
 
 /* Refuses a matrix with rows or columns whose size is zero. */

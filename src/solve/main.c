@@ -1,5 +1,5 @@
 /* ttscsp-solve: the command line. The manual is docs/solver.md. */
-#include "solve.h"
+#include "solve/solve.h"
 
 static const char usage[] = "Solves a complex symmetric system (W + iT) x = b.\n"
                             "\n"

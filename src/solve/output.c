@@ -1,5 +1,5 @@
 /* Files that are replaced whole or not at all. */
-#include "solve.h"
+#include "solve/solve.h"
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>

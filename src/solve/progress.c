@@ -1,4 +1,4 @@
-#include "solve.h"
+#include "solve/solve.h"
 #include <unistd.h>
 
 static struct {

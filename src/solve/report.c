@@ -1,5 +1,5 @@
 /* The summary, for people and for scripts. */
-#include "solve.h"
+#include "solve/solve.h"
 
 #define Print(...) PetscCall(PetscPrintf(PETSC_COMM_WORLD, __VA_ARGS__))
 

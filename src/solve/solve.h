@@ -3,8 +3,8 @@
 #define TTSCSP_SOLVE_H
 
 #include <ttscsp.h>
-#include "problems.h"
-#include "reader.h"
+#include "solve/problems/problems.h"
+#include "solve/formats/reader.h"
 
 #define TEXT_SIZE 2048
 

@@ -1,5 +1,5 @@
 /* Chooses the solver, runs it, and judges the result by b - Ax. */
-#include "solve.h"
+#include "solve/solve.h"
 #include "sys/compat.h"
 #include <petsc/private/kspimpl.h> /* PETSc has no public way to ask which norms a method supports */
 #include <sys/resource.h>

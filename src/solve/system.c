@@ -1,5 +1,5 @@
 /* The system to solve, from files or built in. */
-#include "solve.h"
+#include "solve/solve.h"
 
 #define MAX_SIDES 4096
 

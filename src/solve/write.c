@@ -1,5 +1,5 @@
 /* Writes the solution and the matrix. Rank 0 takes the other ranks' parts one piece at a time. */
-#include "solve.h"
+#include "solve/solve.h"
 #include <strings.h>
 
 #define PIECE 8192

@@ -1,6 +1,6 @@
 #include "sys/package.h"
 #include "sys/abi.h"
-#include "real/real.h"
+#include "backends/real.h"
 
 PetscLogEvent TTSCSP_Analyse, TTSCSP_Form, TTSCSP_Choose, TTSCSP_Estimate, TTSCSP_HalfSteps;
 PetscLogEvent RealAMG_Coarsen, RealAMG_Pack, RealAMG_Cycle, RealAMG_Finest;

@@ -1,6 +1,6 @@
 /* A libFuzzer target for ttscsp-solve's readers. `make fuzz` runs it. */
 #define _GNU_SOURCE
-#include "solve/reader.h"
+#include "solve/formats/reader.h"
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,0 +1,104 @@
+#include "backends/amg/hierarchy.h"
+#include "backends/matrix/realhypre.h"
+#include "sys/collective.h"
+#include "sys/package.h"
+
+#if defined(TTSCSP_HAVE_HYPRE)
+
+static PetscErrorCode Configure(const RealMat *S, Coarsening *coarsening, HYPRE_Solver amg)
+{
+  const PetscInt bs      = PetscMax(S->rows->bs, 1);
+  double         entries = (double)S->own.i[S->m] + S->ghost.i[S->m];
+
+  PetscFunctionBegin;
+  PetscCall(AllReduce(S->comm, &entries, 1, MPI_DOUBLE, MPI_SUM));
+  /* Aggressive coarsening halves the set-up, but interpolates too crudely for a system of equations or along a line. */
+  if (coarsening->aggressive < 0) coarsening->aggressive = bs == 1 && entries > 3.5 * (double)S->rows->N;
+  if (coarsening->threshold < 0) coarsening->threshold = bs == 1 ? 0.25 : 0.5;
+  HypreCall(HYPRE_BoomerAMGSetCoarsenType(amg, 10)); /* HMIS */
+  HypreCall(HYPRE_BoomerAMGSetInterpType(amg, 6));   /* extended+i */
+  HypreCall(HYPRE_BoomerAMGSetPMaxElmts(amg, 4));
+  HypreCall(HYPRE_BoomerAMGSetAggInterpType(amg, 4)); /* multipass */
+  HypreCall(HYPRE_BoomerAMGSetStrongThreshold(amg, coarsening->threshold));
+  HypreCall(HYPRE_BoomerAMGSetAggNumLevels(amg, (HYPRE_Int)coarsening->aggressive));
+  HypreCall(HYPRE_BoomerAMGSetNumFunctions(amg, (HYPRE_Int)bs));
+  HypreCall(HYPRE_BoomerAMGSetMaxCoarseSize(amg, COARSEST_SIZE));
+  HypreCall(HYPRE_BoomerAMGSetMaxLevels(amg, CYCLE_MAX_LEVELS));
+  /* hypre never runs the cycle, so give it the smoother that needs no set-up, on the coarsest level too. */
+  HypreCall(HYPRE_BoomerAMGSetRelaxType(amg, 0));
+  HypreCall(HYPRE_BoomerAMGSetCycleRelaxType(amg, 0, 3));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Copies one of hypre's matrices and frees it. */
+static PetscErrorCode Take(MPI_Comm comm, hypre_ParCSRMatrix **theirs, RealMat **ours)
+{
+  PetscFunctionBegin;
+  PetscCall(RealMatFromHypre(comm, *theirs, ours));
+  HypreCall(hypre_ParCSRMatrixDestroy(*theirs));
+  *theirs = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* hypre leaves coarse rows on the ranks where they arose, so that in the end nearly every coupling is a message. With fewer rows than
+   this, a rank would spend longer on messages than on arithmetic. */
+enum { LEAST_ROWS = 256 };
+
+/* How many ranks hand their rows to one. A power of 2, so that each level's ranks are among those of the level above. */
+static int GroupSize(PetscInt rows, int ranks)
+{
+  int group = 1;
+
+  while (group < ranks && (double)rows * group < (double)LEAST_ROWS * ranks) group *= 2;
+  return group;
+}
+
+PetscErrorCode HierarchyFromHypre(const RealMat *S, Coarsening *coarsening, Cycle *cycle)
+{
+  hypre_ParCSRMatrix *A;
+  hypre_ParVector    *x;
+  HYPRE_Solver        amg;
+  int                 ranks, group = 1; /* the finest level stays where the user has it */
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(S->comm, &ranks));
+  PetscCall(PetscLogEventBegin(RealAMG_Coarsen, 0, 0, 0, 0));
+  PetscCall(RealMatLendToHypre(S, &A));
+  PetscCall(RealHypreVectorCreate(S->rows, &x));
+  HypreCall(HYPRE_BoomerAMGCreate(&amg));
+  PetscCall(Configure(S, coarsening, amg));
+  HypreCallOn(S->comm, HYPRE_BoomerAMGSetup(amg, (HYPRE_ParCSRMatrix)A, (HYPRE_ParVector)x, (HYPRE_ParVector)x));
+  PetscCall(PetscLogEventEnd(RealAMG_Coarsen, 0, 0, 0, 0));
+
+  hypre_ParAMGData *data    = (hypre_ParAMGData *)amg;
+  const HYPRE_Int   nlevels = hypre_ParAMGDataNumLevels(data);
+
+  for (HYPRE_Int l = 0; l < nlevels; l++) {
+    RealMat *coarse = NULL, *P = NULL;
+
+    if (l > 0) PetscCall(Take(S->comm, &hypre_ParAMGDataAArray(data)[l], &coarse));
+    if (l < nlevels - 1) PetscCall(Take(S->comm, &hypre_ParAMGDataPArray(data)[l], &P));
+    const int below = P ? GroupSize(P->cols->N, ranks) : group;
+
+    if (coarse) PetscCall(RealMatRegroup(&coarse, group, group));
+    if (P) PetscCall(RealMatRegroup(&P, group, below));
+    group = below;
+    PetscCall(CycleAddLevel(cycle, l > 0 ? coarse : S, P));
+    PetscCall(RealMatDestroy(&coarse));
+    PetscCall(RealMatDestroy(&P));
+  }
+  HypreCall(HYPRE_BoomerAMGDestroy(amg));
+  HypreCall(hypre_ParVectorDestroy(x));
+  PetscCall(RealMatReturnFromHypre(S, &A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#else
+
+PetscErrorCode HierarchyFromHypre(const RealMat *S, PETSC_UNUSED Coarsening *coarsening, PETSC_UNUSED Cycle *cycle)
+{
+  PetscFunctionBegin;
+  SETERRQ(S->comm, PETSC_ERR_SUP_SYS, "This build of ttscsp has no hypre: use -pc_realamg_hierarchy gamg, or rebuild with HYPRE_DIR set");
+}
+
+#endif

@@ -1,0 +1,53 @@
+/* What PCREALCHOLESKY asks of a library that factors. All calls are collective, and their results the same on all ranks. */
+#ifndef TTSCSP_LIBRARY_H
+#define TTSCSP_LIBRARY_H
+
+#include "backends/cholesky/budget.h"
+#include "backends/cholesky/scaling.h"
+
+/* A pivot of the scaled matrix below this is nothing but rounding error. */
+#define NULL_PIVOT 1e-14
+
+/* Nested dissection costs about as much, for each entry of the matrix, as this many operations that it would save. */
+#define DISSECTION_FLOPS_PER_ENTRY 2e4
+
+typedef enum {
+  FACTOR_DONE,
+  FACTOR_NEEDS_PIVOTING, /* the matrix is not definite, and this library is for those that are */
+  FACTOR_TOO_LARGE,      /* by the budget */
+  FACTOR_OUT_OF_MEMORY,  /* an allocation failed */
+  FACTOR_BREAKDOWN
+} FactorOutcome;
+
+typedef struct {
+  void         *data;        /* the library's; it lasts as long as the pattern does */
+  const char   *solver_type; /* the user's choice among PETSc's packages, or NULL */
+  MemoryBudget  memory;
+  FactorOutcome outcome;
+  char          method[64];
+  const char   *ordering;
+  double        entries;
+  PetscInt      null_pivots, negative_pivots, refinements;
+  PetscInt      analyses, enlargements; /* counts for the view */
+} Factor;
+
+typedef struct {
+  /* These two set the outcome. */
+  PetscErrorCode (*analyze)(const ScaledMat *, Factor *);
+  PetscErrorCode (*factor)(const ScaledMat *, Factor *);
+  /* Overwrites this rank's part of the right-hand side with the solution. */
+  PetscErrorCode (*solve)(Factor *, PetscBool transpose, PetscScalar[]);
+  PetscErrorCode (*destroy)(Factor *);
+} FactorLibrary;
+
+extern const FactorLibrary FactorLibraryPETSc;
+#if defined(TTSCSP_HAVE_CHOLMOD)
+extern const FactorLibrary FactorLibraryCHOLMOD;
+#endif
+#if defined(TTSCSP_HAVE_MUMPS)
+extern const FactorLibrary FactorLibraryMUMPS;
+/* MUMPS's cheap ordering of a matrix on one rank, as the row that comes at each place. The name is NULL where it failed. */
+PetscErrorCode MumpsOrder(const ScaledMat *, int64_t order[], const char *name[]);
+#endif
+
+#endif

@@ -1,0 +1,288 @@
+/* Real MUMPS: LDL^T or LU with pivoting, on any number of ranks. */
+#include "backends/cholesky/library.h"
+#include "sys/collective.h"
+
+#if defined(TTSCSP_HAVE_MUMPS)
+  #include <dmumps_c.h>
+
+  /* The numbering of MUMPS's manual. */
+  #define ICNTL(k)  icntl[(k)-1]
+  #define CNTL(k)   cntl[(k)-1]
+  #define INFO(k)   info[(k)-1]
+  #define INFOG(k)  infog[(k)-1]
+  #define RINFOG(k) rinfog[(k)-1]
+
+enum { JOB_END = -2, JOB_START = -1, JOB_ANALYZE = 1, JOB_FACTOR = 2, JOB_SOLVE = 3 };
+enum { ORDER_AMF = 2, ORDER_METIS = 5, ORDER_QAMD = 6 };
+enum { MAX_MARGIN = 100000000 }; /* percent */
+
+typedef struct {
+  DMUMPS_STRUC_C id;
+  MPI_Comm       comm; /* MUMPS's own, since it picks its tags freely */
+  PetscMPIInt    rank, size, m, *counts, *starts;
+  double        *part;    /* this rank's real parts, then its imaginary parts */
+  double         held_mb; /* what the last factorization took on this rank */
+} Mumps;
+
+/* Under -fp_trap, MUMPS and its orderings must still be free to overflow. */
+static PetscErrorCode Run(Mumps *mumps, int job)
+{
+  PetscFunctionBegin;
+  mumps->id.job = job;
+  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
+  dmumps_c(&mumps->id);
+  PetscCall(PetscFPTrapPop());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscBool LacksWorkspace(const Mumps *mumps)
+{
+  const MUMPS_INT code = mumps->id.INFOG(1);
+
+  return code == -8 || code == -9 || code == -11 || code == -12 || code == -14 || code == -15 || code == -17 || code == -20;
+}
+
+/* Tells the failures that depend on the matrix from those that are errors. */
+static PetscErrorCode Judge(const Mumps *mumps, FactorOutcome *outcome)
+{
+  const int code = (int)mumps->id.INFOG(1);
+
+  PetscFunctionBegin;
+  if (code >= 0) *outcome = FACTOR_DONE;
+  else if (code == -6 || code == -10) *outcome = FACTOR_BREAKDOWN;
+  else if (code == -5 || code == -7 || code == -13 || code == -19 || LacksWorkspace(mumps)) *outcome = FACTOR_OUT_OF_MEMORY;
+  else SETERRQ(mumps->comm, PETSC_ERR_LIB, "MUMPS failed with INFOG(1) = %d and INFOG(2) = %d", code, (int)mumps->id.INFOG(2));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Start(const RealMat *A, Mumps *mumps)
+{
+  DMUMPS_STRUC_C *id = &mumps->id;
+  FactorOutcome   outcome;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_dup(A->comm, &mumps->comm));
+  PetscCallMPI(MPI_Comm_rank(A->comm, &mumps->rank));
+  PetscCallMPI(MPI_Comm_size(A->comm, &mumps->size));
+  id->comm_fortran = (MUMPS_INT)MPI_Comm_c2f(mumps->comm);
+  id->par          = 1;
+  id->sym          = A->symmetric ? 2 : 0;
+  PetscCall(Run(mumps, JOB_START));
+  PetscCall(Judge(mumps, &outcome));
+  id->n = (MUMPS_INT)A->rows->N;
+  for (int k = 1; k <= 4; k++) id->ICNTL(k) = 0; /* print nothing */
+  id->ICNTL(6)  = 0;                             /* an analysis that does not depend on the values can be reused */
+  id->ICNTL(12) = 1;
+  id->ICNTL(8)  = 0; /* the matrix is scaled already */
+  id->ICNTL(13) = 1; /* ScaLAPACK would miss the null pivots of the last front */
+  id->ICNTL(18) = 3; /* each rank gives its own rows */
+  id->ICNTL(24) = 1; /* replace null pivots by 1 */
+  id->CNTL(3)   = -NULL_PIVOT;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode End(Mumps *mumps)
+{
+  PetscFunctionBegin;
+  PetscCall(Run(mumps, JOB_END));
+  PetscCallMPI(MPI_Comm_free(&mumps->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Append(DMUMPS_STRUC_C *id, PetscInt row, PetscInt column, double value)
+{
+  if (id->sym && column > row) return;
+  if (id->irn_loc) {
+    id->irn_loc[id->nnz_loc] = (MUMPS_INT)(row + 1);
+    id->jcn_loc[id->nnz_loc] = (MUMPS_INT)(column + 1);
+    id->a_loc[id->nnz_loc]   = value;
+  }
+  id->nnz_loc++;
+}
+
+/* Counts the entries, and stores them where there are arrays. */
+static void ListEntries(const ScaledMat *S, DMUMPS_STRUC_C *id)
+{
+  const RealMat *A     = S->A;
+  const PetscInt first = A->rows->rstart;
+
+  id->nnz_loc = 0;
+  for (int32_t i = 0; i < A->m; i++) {
+    for (int32_t k = A->own.i[i]; k < A->own.i[i + 1]; k++) Append(id, first + i, first + A->own.j[k], ScaledOwn(S, i, k));
+    for (int32_t k = A->ghost.i[i]; k < A->ghost.i[i + 1]; k++) Append(id, first + i, A->ghosts[A->ghost.j[k]], ScaledGhost(S, i, k));
+  }
+}
+
+/* The solves do not need the matrix, so its copy lasts for one job only. */
+static PetscErrorCode RunOnMatrix(Mumps *mumps, int job, const ScaledMat *S)
+{
+  DMUMPS_STRUC_C *id = &mumps->id;
+
+  PetscFunctionBegin;
+  ListEntries(S, id);
+  PetscCall(PetscMalloc3(id->nnz_loc + 1, &id->irn_loc, id->nnz_loc + 1, &id->jcn_loc, id->nnz_loc + 1, &id->a_loc));
+  ListEntries(S, id);
+  PetscCall(Run(mumps, job));
+  PetscCall(PetscFree3(id->irn_loc, id->jcn_loc, id->a_loc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Minimum fill, unless a nearly full row would make its time quadratic. */
+static PetscErrorCode AnalyzeCheaply(Mumps *mumps, const ScaledMat *S)
+{
+  const RealMat *A     = S->A;
+  const double   limit = 10 * sqrt((double)A->rows->N);
+  PetscBool      dense = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  for (int32_t i = 0; i < A->m; i++)
+    if ((double)(A->own.i[i + 1] - A->own.i[i]) + (A->ghost.i[i + 1] - A->ghost.i[i]) > limit) dense = PETSC_TRUE;
+  PetscCall(AnyRank(A->comm, &dense));
+  mumps->id.ICNTL(7) = dense ? ORDER_QAMD : ORDER_AMF;
+  PetscCall(RunOnMatrix(mumps, JOB_ANALYZE, S));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static const char *OrderingName(const Mumps *mumps)
+{
+  static const char *const names[] = {"AMD", "given", "AMF", "SCOTCH", "PORD", "METIS", "QAMD"};
+  const size_t             used    = (size_t)mumps->id.INFOG(7);
+
+  return used < PETSC_STATIC_ARRAY_LENGTH(names) ? names[used] : "MUMPS's own";
+}
+
+PetscErrorCode MumpsOrder(const ScaledMat *S, int64_t order[], const char *name[])
+{
+  Mumps mumps = {0};
+
+  PetscFunctionBegin;
+  PetscCall(Start(S->A, &mumps));
+  PetscCall(AnalyzeCheaply(&mumps, S));
+  *name = mumps.id.INFOG(1) >= 0 ? OrderingName(&mumps) : NULL;
+  for (int32_t i = 0; *name && i < S->A->m; i++) order[mumps.id.sym_perm[i] - 1] = i;
+  PetscCall(End(&mumps));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rank 0 holds the two columns of a solve. */
+static PetscErrorCode CreateColumns(const RealMat *A, Mumps *mumps)
+{
+  PetscFunctionBegin;
+  mumps->m       = A->m;
+  mumps->id.nrhs = 2;
+  mumps->id.lrhs = mumps->id.n;
+  if (mumps->rank == 0) PetscCall(PetscMalloc1(2 * (size_t)mumps->id.n, &mumps->id.rhs));
+  PetscCall(PetscMalloc3(mumps->size, &mumps->counts, mumps->size, &mumps->starts, 2 * (size_t)A->m + 1, &mumps->part));
+  for (PetscMPIInt r = 0; r < mumps->size; r++) {
+    PetscCall(PetscMPIIntCast(A->rows->range[r], &mumps->starts[r]));
+    PetscCall(PetscMPIIntCast(A->rows->range[r + 1] - A->rows->range[r], &mumps->counts[r]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Analyze(const ScaledMat *S, Factor *factor)
+{
+  const RealMat *A       = S->A;
+  double         entries = (double)A->own.i[A->m] + A->ghost.i[A->m];
+  Mumps         *mumps;
+  PetscBool      fits;
+
+  PetscFunctionBegin;
+  PetscCheck((int64_t)A->rows->N < INT32_MAX, A->comm, PETSC_ERR_SUP,
+             "The matrix has %" PetscInt_FMT " rows, more than MUMPS can number: use -pc_type realamg", A->rows->N);
+  PetscCall(PetscNew(&mumps));
+  factor->data = mumps;
+  PetscCall(Start(A, mumps));
+  /* Merge fronts of up to 16 pivots, for which MUMPS has no ICNTL. On 2D meshes the overhead of its many small fronts dominates, and this
+     makes a solve four times as quick for a sixth more memory. */
+  mumps->id.keep[0] = 16;
+  PetscCall(CreateColumns(A, mumps));
+  PetscCall(PetscSNPrintf(factor->method, sizeof(factor->method), "MUMPS %s", A->symmetric ? "LDL^T" : "LU"));
+  PetscCall(AnalyzeCheaply(mumps, S));
+  PetscCall(Judge(mumps, &factor->outcome));
+  if (factor->outcome != FACTOR_DONE) PetscFunctionReturn(PETSC_SUCCESS);
+
+  /* One rank orders while all of them factor. MUMPS takes another nested dissection where it lacks METIS; PORD, which it always has,
+     ends the process on a graph that cannot be dissected. */
+  PetscCall(AllReduce(A->comm, &entries, 1, MPI_DOUBLE, MPI_SUM));
+  PetscCall(MemoryBudgetCheck(A->comm, 1e6 * (double)mumps->id.INFO(15), &factor->memory, &fits));
+  if ((!fits || mumps->id.RINFOG(1) > DISSECTION_FLOPS_PER_ENTRY * entries * mumps->size) && entries < 0.1 * PetscSqr((double)A->rows->N)) {
+    mumps->id.ICNTL(7) = ORDER_METIS;
+    PetscCall(RunOnMatrix(mumps, JOB_ANALYZE, S));
+    PetscCall(Judge(mumps, &factor->outcome));
+  }
+  factor->ordering = OrderingName(mumps);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Pivoting can need any amount more than the analysis foresaw. A margin that was raised stays so for the next matrix. */
+static PetscErrorCode Factorize(const ScaledMat *S, Factor *factor)
+{
+  Mumps          *mumps = (Mumps *)factor->data;
+  DMUMPS_STRUC_C *id    = &mumps->id;
+
+  PetscFunctionBegin;
+  while (PETSC_TRUE) {
+    /* INFO(15) includes the margin of the analysis, MUMPS's default, which is at least 20%. */
+    const double needed_mb = (double)id->INFO(15) * (factor->enlargements ? (100.0 + (double)id->ICNTL(14)) / 120 : 1);
+    PetscBool    fits = PETSC_TRUE, grows = needed_mb > mumps->held_mb ? PETSC_TRUE : PETSC_FALSE;
+
+    PetscCall(AnyRank(mumps->comm, &grows));
+    if (grows) PetscCall(MemoryBudgetCheck(mumps->comm, 1e6 * needed_mb, &factor->memory, &fits));
+    if (!fits) {
+      factor->outcome = FACTOR_TOO_LARGE;
+      PetscFunctionReturn(PETSC_SUCCESS);
+    }
+    PetscCall(RunOnMatrix(mumps, JOB_FACTOR, S));
+    mumps->held_mb = needed_mb;
+    if (!LacksWorkspace(mumps) || id->ICNTL(14) > MAX_MARGIN) break;
+    id->ICNTL(14) = 2 * id->ICNTL(14) + 100;
+    factor->enlargements++;
+  }
+  PetscCall(Judge(mumps, &factor->outcome));
+  if (factor->outcome != FACTOR_DONE) PetscFunctionReturn(PETSC_SUCCESS);
+  factor->entries         = id->INFOG(29) < 0 ? -1e6 * (double)id->INFOG(29) : (double)id->INFOG(29);
+  factor->null_pivots     = (PetscInt)id->INFOG(28);
+  factor->negative_pivots = id->sym ? (PetscInt)id->INFOG(12) : 0;
+  PetscCall(PetscLogFlops(id->RINFOG(3) / mumps->size));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve(Factor *factor, PetscBool transpose, PetscScalar v[])
+{
+  Mumps          *mumps    = (Mumps *)factor->data;
+  DMUMPS_STRUC_C *id       = &mumps->id;
+  const int       m        = mumps->m;
+  double         *parts[2] = {mumps->part, mumps->part + m}, *columns[2] = {id->rhs, id->rhs ? id->rhs + id->n : NULL};
+
+  PetscFunctionBegin;
+  for (int i = 0; i < m; i++) {
+    parts[0][i] = PetscRealPart(v[i]);
+    parts[1][i] = PetscImaginaryPart(v[i]);
+  }
+  for (int c = 0; c < 2; c++)
+    PetscCallMPI(MPI_Gatherv(parts[c], m, MPI_DOUBLE, columns[c], mumps->counts, mumps->starts, MPI_DOUBLE, 0, mumps->comm));
+  id->ICNTL(9) = transpose ? 0 : 1;
+  PetscCall(Run(mumps, JOB_SOLVE));
+  PetscCall(Judge(mumps, &factor->outcome));
+  for (int c = 0; c < 2; c++)
+    PetscCallMPI(MPI_Scatterv(columns[c], mumps->counts, mumps->starts, MPI_DOUBLE, parts[c], m, MPI_DOUBLE, 0, mumps->comm));
+  for (int i = 0; i < m; i++) v[i] = PetscCMPLX(parts[0][i], parts[1][i]);
+  PetscCall(PetscLogFlops((id->sym ? 8 : 4) * factor->entries / mumps->size));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Destroy(Factor *factor)
+{
+  Mumps *mumps = (Mumps *)factor->data;
+
+  PetscFunctionBegin;
+  PetscCall(PetscFree(mumps->id.rhs));
+  PetscCall(PetscFree3(mumps->counts, mumps->starts, mumps->part));
+  PetscCall(End(mumps));
+  PetscCall(PetscFree(factor->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const FactorLibrary FactorLibraryMUMPS = {Analyze, Factorize, Solve, Destroy};
+#endif

@@ -1,0 +1,235 @@
+/* Between PETSc's complex matrices and RealMat. */
+#include "backends/matrix/realmat.h"
+#include "sys/aij.h"
+#include "sys/collective.h"
+#include "sys/symmetric.h"
+#include <petsc/private/pcimpl.h>
+
+/* Room for the entries of A, and for a diagonal that A may lack. */
+static PetscErrorCode CreateLike(const AIJRows *A, RealMat **matrix)
+{
+  const size_t own = (size_t)A->own.i[A->m] + (size_t)A->m, ghost = (size_t)AIJStart(&A->ghost, A->m);
+  PetscBool    large = own + ghost >= INT32_MAX ? PETSC_TRUE : PETSC_FALSE;
+  PetscLayout  rows, cols;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLayouts(A->mat, &rows, &cols));
+  PetscCall(AnyRank(rows->comm, &large));
+  PetscCheck(!large, rows->comm, PETSC_ERR_SUP, "A rank has 2^31 matrix entries or more: use more ranks");
+  PetscCall(RealMatCreate(rows, cols, matrix));
+  RealMat *S = *matrix;
+
+  PetscCall(RealCSRAllocate(&S->own, own));
+  PetscCall(RealCSRAllocate(&S->ghost, ghost));
+  S->nghost = (int32_t)A->nghost;
+  PetscCall(PetscMalloc1(S->nghost, &S->ghosts));
+  PetscCall(PetscArraycpy(S->ghosts, A->ghosts, S->nghost));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RealMatFromAIJ(Mat aij, PetscScalar factor, double shift, const RealIsolation *isolation, RealMat **matrix)
+{
+  const double re = PetscRealPart(factor), im = PetscImaginaryPart(factor);
+  int32_t      own = 0, ghost = 0;
+  AIJRows      A;
+
+  PetscFunctionBegin;
+  PetscCall(AIJRowsGet(aij, &A));
+  PetscCall(CreateLike(&A, matrix));
+  const RealCSR O = (*matrix)->own, G = (*matrix)->ghost;
+
+  for (int32_t i = 0; i < A.m; i++) {
+    const int32_t diagonal = own++;
+
+    O.j[diagonal] = i;
+    O.a[diagonal] = shift;
+    if (isolation && isolation->own[i]) O.a[diagonal] = isolation->diagonal;
+    else {
+      for (PetscInt k = A.own.i[i]; k < A.own.i[i + 1]; k++) {
+        const int32_t j     = (int32_t)A.own.j[k];
+        const double  value = re * A.own.a[k][0] - im * A.own.a[k][1];
+
+        if (j == i) O.a[diagonal] += value;
+        else if (!isolation || !isolation->own[j]) O.j[own] = j, O.a[own++] = value;
+      }
+      for (PetscInt k = AIJStart(&A.ghost, i); k < AIJStart(&A.ghost, i + 1); k++) {
+        if (isolation && isolation->ghost[A.ghost.j[k]]) continue;
+        G.j[ghost]   = (int32_t)A.ghost.j[k];
+        G.a[ghost++] = re * A.ghost.a[k][0] - im * A.ghost.a[k][1];
+      }
+    }
+    O.i[i + 1] = own;
+    if (ghost) G.i[i + 1] = ghost;
+  }
+  PetscCall(AIJRowsRestore(&A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void CopyNonzeros(const AIJBlock *from, int32_t m, RealCSR *to)
+{
+  int32_t count = 0;
+
+  for (int32_t i = 0; i < m; i++) {
+    for (PetscInt k = AIJStart(from, i); k < AIJStart(from, i + 1); k++) {
+      if (from->a[k][0] != 0) to->j[count] = (int32_t)from->j[k], to->a[count++] = from->a[k][0];
+    }
+    to->i[i + 1] = count;
+  }
+}
+
+/* Forgets the ghosts that no entry uses. */
+static PetscErrorCode CompressGhosts(RealMat *S)
+{
+  int32_t *number, used = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(S->nghost, &number));
+  for (int32_t k = 0; k < S->ghost.i[S->m]; k++) number[S->ghost.j[k]] = 1;
+  for (int32_t j = 0; j < S->nghost; j++) {
+    if (number[j]) S->ghosts[used] = S->ghosts[j], number[j] = used++;
+  }
+  for (int32_t k = 0; k < S->ghost.i[S->m]; k++) S->ghost.j[k] = number[S->ghost.j[k]];
+  S->nghost = used;
+  PetscCall(PetscFree(number));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RealMatFromTransfer(Mat P, RealMat **matrix)
+{
+  Mat     aij;
+  AIJRows A;
+
+  PetscFunctionBegin;
+  PetscCall(AIJFromAny(P, &aij));
+  PetscCall(AIJRowsGet(aij, &A));
+  PetscCall(CreateLike(&A, matrix));
+  CopyNonzeros(&A.own, (*matrix)->m, &(*matrix)->own);
+  CopyNonzeros(&A.ghost, (*matrix)->m, &(*matrix)->ghost);
+  PetscCall(CompressGhosts(*matrix));
+  PetscCall(AIJRowsRestore(&A));
+  PetscCall(MatDestroy(&aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Row by row, since the rows may be in different units. */
+static PetscErrorCode HasImaginaryPart(Mat aij, PetscBool *has)
+{
+  AIJRows A;
+
+  PetscFunctionBegin;
+  *has = PETSC_FALSE;
+  PetscCall(AIJRowsGet(aij, &A));
+  const AIJBlock *blocks[] = {&A.own, &A.ghost};
+
+  for (PetscInt i = 0; i < A.m; i++) {
+    double re = 0, im = 0;
+
+    for (int b = 0; b < 2; b++) {
+      for (PetscInt k = AIJStart(blocks[b], i); k < AIJStart(blocks[b], i + 1); k++)
+        re += fabs(blocks[b]->a[k][0]), im += fabs(blocks[b]->a[k][1]);
+    }
+    if (im > 1e-12 * re) *has = PETSC_TRUE;
+  }
+  PetscCall(AIJRowsRestore(&A));
+  PetscCall(AnyRank(PetscObjectComm((PetscObject)aij), has));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Compares x^T S y with y^T S x for random x and y, scaled by the diagonal; the two are the parts of one complex vector. */
+static PetscErrorCode TestSymmetry(RealMat *S)
+{
+  Pair   *v;
+  PetscSF halo;
+  double  sums[2] = {0, 0};
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1((size_t)S->m + S->nghost, &v));
+  for (int32_t i = 0; i < S->m; i++) {
+    double size = fabs(S->own.a[S->own.i[i]]);
+
+    for (int32_t k = S->own.i[i]; size == 0 && k < S->own.i[i + 1]; k++) size = fabs(S->own.a[k]);
+    v[i] = PairRandom(S->rows->rstart + i) / sqrt(size > 0 ? size : 1);
+  }
+  PetscCall(RealMatCreateHalo(S, &halo));
+  PetscCall(HaloFetch(halo, MPIU_SCALAR, v, v + S->m));
+  for (int32_t i = 0; i < S->m; i++) {
+    const Pair   w  = RealRowTimes(&S->own, i, v) + RealRowTimes(&S->ghost, i, v + S->m);
+    const double xy = v[i][0] * w[1], yx = v[i][1] * w[0];
+
+    sums[0] += xy - yx;
+    sums[1] += xy * xy + yx * yx;
+  }
+  PetscCall(AllReduce(S->comm, sums, 2, MPI_DOUBLE, MPI_SUM));
+  S->symmetric = fabs(sums[0]) > 1e-13 * sqrt(sums[1]) ? PETSC_FALSE : PETSC_TRUE;
+  PetscCall(PetscSFDestroy(&halo));
+  PetscCall(PetscFree(v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RealMatFromPC(PC pc, RealMat **matrix)
+{
+  const MPI_Comm comm = PetscObjectComm((PetscObject)pc);
+  PetscInt       M, N, m, n;
+  PetscBool      imaginary, uneven;
+  Mat            aij;
+
+  PetscFunctionBegin;
+  PetscCall(RealMatUnwrap(pc->pmat, matrix));
+  if (*matrix) {
+    (*matrix)->references++;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(MatGetSize(pc->pmat, &M, &N));
+  PetscCall(MatGetLocalSize(pc->pmat, &m, &n));
+  uneven = m != n ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(AnyRank(comm, &uneven));
+  PetscCheck(!uneven, comm, PETSC_ERR_ARG_SIZ,
+             "The matrix is %" PetscInt_FMT " by %" PetscInt_FMT ": it must be square, with rows and columns shared among the ranks alike",
+             M, N);
+  PetscCall(AIJFromAny(pc->pmat, &aij));
+  PetscCall(HasImaginaryPart(aij, &imaginary));
+  if (!imaginary) PetscCall(RealMatFromAIJ(aij, 1, 0, NULL, matrix));
+  PetscCall(MatDestroy(&aij));
+  PetscCheck(!imaginary, comm, PETSC_ERR_ARG_WRONG,
+             "-pc_type %s needs a real matrix, and this one has an imaginary part. Use -pc_type ttscsp", ((PetscObject)pc)->type_name);
+  PetscCall(TestSymmetry(*matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RealMatToAIJ(const RealMat *S, MatReuse reuse, Mat *aij)
+{
+  PetscInt    *own, *ghost, *columns, longest = 0;
+  PetscScalar *values;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(S->m, &own, S->m, &ghost));
+  for (int32_t i = 0; i < S->m; i++) {
+    own[i]   = S->own.i[i + 1] - S->own.i[i];
+    ghost[i] = S->ghost.i[i + 1] - S->ghost.i[i];
+    longest  = PetscMax(longest, own[i] + ghost[i]);
+  }
+  if (reuse == MAT_INITIAL_MATRIX) {
+    PetscCall(MatCreate(S->comm, aij));
+    PetscCall(MatSetSizes(*aij, S->m, S->n, S->rows->N, S->cols->N));
+    PetscCall(MatSetBlockSizes(*aij, PetscMax(S->rows->bs, 1), PetscMax(S->cols->bs, 1)));
+    PetscCall(MatSetType(*aij, MATAIJ));
+    PetscCall(MatSeqAIJSetPreallocation(*aij, 0, own));
+    PetscCall(MatMPIAIJSetPreallocation(*aij, 0, own, 0, ghost));
+    PetscCall(MatSetOption(*aij, MAT_NO_OFF_PROC_ENTRIES, PETSC_TRUE));
+  }
+  PetscCall(PetscFree2(own, ghost));
+  PetscCall(PetscMalloc2(longest, &columns, longest, &values));
+  for (int32_t i = 0; i < S->m; i++) {
+    const PetscInt row = S->rows->rstart + i;
+    PetscInt       n   = 0;
+
+    for (int32_t k = S->own.i[i]; k < S->own.i[i + 1]; k++) columns[n] = S->cols->rstart + S->own.j[k], values[n++] = S->own.a[k];
+    for (int32_t k = S->ghost.i[i]; k < S->ghost.i[i + 1]; k++) columns[n] = S->ghosts[S->ghost.j[k]], values[n++] = S->ghost.a[k];
+    PetscCall(MatSetValues(*aij, 1, &row, n, columns, values, INSERT_VALUES));
+  }
+  PetscCall(PetscFree2(columns, values));
+  PetscCall(MatAssemblyBegin(*aij, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*aij, MAT_FINAL_ASSEMBLY));
+  if (S->symmetric) PetscCall(AIJMarkSymmetric(*aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,214 @@
+/* A RealMat's life, and the Mat that carries one to a nested solver. */
+#include "backends/matrix/realmat.h"
+#include "sys/aij.h"
+#include "sys/collective.h"
+#include "sys/memory.h"
+#include <petsc/private/matimpl.h>
+
+PetscErrorCode RealMatCreate(PetscLayout rows, PetscLayout cols, RealMat **matrix)
+{
+  RealMat  *S;
+  PetscBool large = (int64_t)PetscMax(rows->n, cols->n) >= INT32_MAX ? PETSC_TRUE : PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (sizeof(PetscInt) > sizeof(int32_t)) PetscCall(AnyRank(rows->comm, &large));
+  PetscCheck(!large, rows->comm, PETSC_ERR_SUP, "A rank has 2^31 rows or more: use more ranks");
+  PetscCall(PetscNew(&S));
+  /* A layout holds no reference to its communicator, so the matrix does. */
+  PetscCall(PetscCommDuplicate(rows->comm, &S->comm, NULL));
+  PetscCall(PetscLayoutReference(rows, &S->rows));
+  PetscCall(PetscLayoutReference(cols, &S->cols));
+  S->m          = (int32_t)rows->n;
+  S->n          = (int32_t)cols->n;
+  S->references = 1;
+  PetscCall(PetscCalloc1((size_t)S->m + 1, &S->own.i));
+  PetscCall(PetscCalloc1((size_t)S->m + 1, &S->ghost.i));
+  *matrix = S;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RealCSRDestroy(RealCSR *csr)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(csr->i));
+  PetscCall(PetscFree(csr->j));
+  PetscCall(PetscFree(csr->a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RealCSRAllocate(RealCSR *csr, size_t entries)
+{
+  PetscFunctionBegin;
+  PetscCall(MallocLarge(entries, &csr->j));
+  PetscCall(MallocLarge(entries, &csr->a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RealMatDestroy(RealMat **matrix)
+{
+  RealMat *S = *matrix;
+
+  PetscFunctionBegin;
+  *matrix = NULL;
+  if (!S || --S->references) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(RealCSRDestroy(&S->own));
+  PetscCall(RealCSRDestroy(&S->ghost));
+  PetscCall(PetscFree(S->ghosts));
+  PetscCall(PetscLayoutDestroy(&S->rows));
+  PetscCall(PetscLayoutDestroy(&S->cols));
+  PetscCall(PetscCommDestroy(&S->comm));
+  PetscCall(PetscFree(S));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RealMatCreateHalo(const RealMat *S, PetscSF *halo)
+{
+  PetscFunctionBegin;
+  PetscCall(HaloCreate(S->cols, S->nghost, S->ghosts, halo));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef struct {
+  RealMat *S;
+  PetscSF  halo;
+  Pair    *ghost;
+} Wrapper;
+
+static PetscErrorCode MatMult_Real(Mat shell, Vec X, Vec Y)
+{
+  Wrapper           *wrapper;
+  const PetscScalar *x;
+  PetscScalar       *y;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &wrapper));
+  const RealMat *S = wrapper->S;
+
+  PetscCall(VecGetArrayRead(X, &x));
+  PetscCall(VecGetArrayWrite(Y, &y));
+  PetscCall(PetscSFBcastBegin(wrapper->halo, MPIU_SCALAR, x, wrapper->ghost, MPI_REPLACE));
+  for (int32_t i = 0; i < S->m; i++) ((Pair *)y)[i] = RealRowTimes(&S->own, i, (const Pair *)x);
+  PetscCall(PetscSFBcastEnd(wrapper->halo, MPIU_SCALAR, x, wrapper->ghost, MPI_REPLACE));
+  for (int32_t i = 0; S->nghost && i < S->m; i++) {
+    if (S->ghost.i[i] < S->ghost.i[i + 1]) ((Pair *)y)[i] += RealRowTimes(&S->ghost, i, wrapper->ghost);
+  }
+  PetscCall(VecRestoreArrayWrite(Y, &y));
+  PetscCall(VecRestoreArrayRead(X, &x));
+  PetscCall(PetscLogFlops(4.0 * S->own.i[S->m] + 4.0 * S->ghost.i[S->m]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatMultTranspose_Real(Mat shell, Vec X, Vec Y)
+{
+  Wrapper           *wrapper;
+  const PetscScalar *x;
+  PetscScalar       *y;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &wrapper));
+  const RealMat *S = wrapper->S;
+
+  PetscCall(VecGetArrayRead(X, &x));
+  PetscCall(VecGetArrayWrite(Y, &y));
+  PetscCall(PetscArrayzero(y, S->m));
+  PetscCall(PetscArrayzero(wrapper->ghost, S->nghost));
+  for (int32_t i = 0; i < S->m; i++) {
+    RealRowScatter(&S->own, i, ((const Pair *)x)[i], (Pair *)y);
+    RealRowScatter(&S->ghost, i, ((const Pair *)x)[i], wrapper->ghost);
+  }
+  PetscCall(PetscSFReduceBegin(wrapper->halo, MPIU_SCALAR, wrapper->ghost, y, MPIU_SUM));
+  PetscCall(PetscSFReduceEnd(wrapper->halo, MPIU_SCALAR, wrapper->ghost, y, MPIU_SUM));
+  PetscCall(VecRestoreArrayWrite(Y, &y));
+  PetscCall(VecRestoreArrayRead(X, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WrapperClear(Wrapper *wrapper)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscSFDestroy(&wrapper->halo));
+  PetscCall(PetscFree(wrapper->ghost));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatDestroy_Real(Mat shell)
+{
+  Wrapper *wrapper;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &wrapper));
+  PetscCall(WrapperClear(wrapper));
+  PetscCall(RealMatDestroy(&wrapper->S));
+  PetscCall(PetscFree(wrapper));
+  PetscCall(PetscObjectComposeFunction((PetscObject)shell, "RealMatUnwrap_C", NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RealMatUnwrap_Real(Mat shell, RealMat **S)
+{
+  Wrapper *wrapper;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(shell, &wrapper));
+  *S = wrapper->S;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RealMatUnwrap(Mat A, RealMat **S)
+{
+  PetscFunctionBegin;
+  *S = NULL;
+  PetscTryMethod(A, "RealMatUnwrap_C", (Mat, RealMat **), (A, S));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static int SameBytes(const void *p, const void *q, size_t bytes)
+{
+  return !bytes || !memcmp(p, q, bytes);
+}
+
+static int SamePattern(const RealCSR *p, const RealCSR *q, int32_t m)
+{
+  return SameBytes(p->i, q->i, ((size_t)m + 1) * sizeof(int32_t)) && SameBytes(p->j, q->j, (size_t)p->i[m] * sizeof(int32_t));
+}
+
+PetscErrorCode RealMatPatternChanged(const RealMat *old, const RealMat *S, PetscBool *changed)
+{
+  PetscFunctionBegin;
+  *changed = PETSC_TRUE;
+  if (old && old->m == S->m && old->symmetric == S->symmetric && old->nghost == S->nghost && SamePattern(&old->own, &S->own, S->m) &&
+      SamePattern(&old->ghost, &S->ghost, S->m) && SameBytes(old->ghosts, S->ghosts, (size_t)S->nghost * sizeof(PetscInt)))
+    *changed = PETSC_FALSE;
+  PetscCall(AnyRank(S->comm, changed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RealMatWrap(RealMat *S, Mat *shell)
+{
+  Wrapper  *wrapper;
+  PetscBool changed = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (!*shell) {
+    PetscCall(PetscNew(&wrapper));
+    PetscCall(MatCreateShell(S->comm, S->m, S->n, S->rows->N, S->cols->N, wrapper, shell));
+    PetscCall(MatShellSetManageScalingShifts(*shell));
+    PetscCall(MatShellSetOperation(*shell, MATOP_MULT, (void (*)(void))MatMult_Real));
+    PetscCall(MatShellSetOperation(*shell, MATOP_MULT_TRANSPOSE, (void (*)(void))MatMultTranspose_Real));
+    PetscCall(MatShellSetOperation(*shell, MATOP_DESTROY, (void (*)(void))MatDestroy_Real));
+    PetscCall(PetscObjectComposeFunction((PetscObject)*shell, "RealMatUnwrap_C", RealMatUnwrap_Real));
+  }
+  PetscCall(MatShellGetContext(*shell, &wrapper));
+  PetscCall(RealMatPatternChanged(wrapper->S, S, &changed));
+  S->references++;
+  PetscCall(RealMatDestroy(&wrapper->S));
+  wrapper->S = S;
+  if (changed) {
+    PetscCall(WrapperClear(wrapper));
+    PetscCall(RealMatCreateHalo(S, &wrapper->halo));
+    PetscCall(PetscMalloc1(S->nghost, &wrapper->ghost));
+    (*shell)->nonzerostate++;
+  }
+  PetscCall(PetscObjectStateIncrease((PetscObject)*shell));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,202 @@
+/* The nested solver's life cycle. */
+#include "method/inner.h"
+#include "sys/collective.h"
+#include "sys/failure.h"
+#include <petsc/private/kspimpl.h>
+
+const char *const InnerNames[] = {"auto", "icc", "ict", "cholesky", "amg", "ams", "PCTTSCSPInner", "PC_TTSCSP_INNER_", NULL};
+
+PetscErrorCode InnerGetKSP(Inner *inner, PC outer, KSP *ksp)
+{
+  const char *prefix;
+  PC          pc;
+
+  PetscFunctionBegin;
+  if (!inner->ksp) {
+    PetscCall(KSPCreate(PetscObjectComm((PetscObject)outer), &inner->ksp));
+    PetscCall(PetscObjectSetOptions((PetscObject)inner->ksp, ((PetscObject)outer)->options));
+    PetscCall(KSPGetPC(inner->ksp, &pc));
+    PetscCall(PetscObjectIncrementTabLevel((PetscObject)pc, (PetscObject)outer, 1));
+    PetscCall(KSPNestInPC(inner->ksp, outer));
+    /* Only the relative tolerance is blind to units. */
+    inner->rtol = 1e-12;
+    PetscCall(KSPSetTolerances(inner->ksp, inner->rtol, 0, 1e50, PETSC_DEFAULT));
+  }
+  if (!inner->configured) {
+    PetscCall(PCGetOptionsPrefix(outer, &prefix));
+    PetscCall(KSPSetOptionsPrefix(inner->ksp, prefix));
+    PetscCall(KSPAppendOptionsPrefix(inner->ksp, "ttscsp_"));
+  }
+  if (ksp) *ksp = inner->ksp;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode HasOption(KSP ksp, const char name[], PetscBool *has)
+{
+  PetscBool given;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsHasName(((PetscObject)ksp)->options, ((PetscObject)ksp)->prefix, name, &given));
+  if (given) *has = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NoticeUser(Inner *inner)
+{
+  const char *ksp = ((PetscObject)inner->ksp)->type_name, *pc = ((PetscObject)inner->ksp->pc)->type_name;
+
+  PetscFunctionBegin;
+  if (ksp && strcmp(ksp, inner->types[0]) != 0) inner->ownKSP = PETSC_TRUE;
+  if (pc && strcmp(pc, inner->types[1]) != 0) inner->ownPC = PETSC_TRUE;
+  PetscCall(HasOption(inner->ksp, "-ksp_type", &inner->ownKSP));
+  PetscCall(HasOption(inner->ksp, "-pc_type", &inner->ownPC));
+  PetscCall(HasOption(inner->ksp, "-ksp_rtol", &inner->ownTolerance));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A bare application of a real PC can skip the KSP, unless the KSP has something to do or to print. */
+static PetscErrorCode FindStream(Inner *inner)
+{
+  PetscBool    bare, watched = inner->ksp->numbermonitors ? PETSC_TRUE : PETSC_FALSE;
+  MatNullSpace null;
+
+  PetscFunctionBegin;
+  inner->stream = NULL;
+  PetscCall(PetscObjectTypeCompare((PetscObject)inner->ksp, KSPPREONLY, &bare));
+  PetscCall(HasOption(inner->ksp, "-ksp_converged_reason", &watched));
+  PetscCall(HasOption(inner->ksp, "-ksp_view", &watched));
+  PetscCall(MatGetNullSpace(inner->shell, &null));
+  if (bare && !watched && !null) PetscCall(PetscObjectQueryFunction((PetscObject)inner->ksp->pc, REAL_STREAM_APPLY, &inner->stream));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode InnerForm(Inner *inner, const Operator *op, PetscBool exact)
+{
+  Combination combination = inner->combination;
+  RealMat    *S;
+
+  PetscFunctionBegin;
+  if (inner->imaginary) combination.shift = 0;
+  PetscCall(OperatorForm(op, &combination, exact, &S));
+  inner->symmetric = S->symmetric;
+  PetscCall(RealMatWrap(S, &inner->shell));
+  PetscCall(RealMatDestroy(&S));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PassNullSpaces(PC outer, const Combination *combination, Mat S)
+{
+  Mat          A, P;
+  MatNullSpace null, near;
+
+  PetscFunctionBegin;
+  PetscCall(PCGetOperators(outer, &A, &P));
+  PetscCall(MatGetNullSpace(P, &null));
+  if (!null) PetscCall(MatGetNullSpace(A, &null));
+  PetscCall(MatGetNearNullSpace(P, &near));
+  if (!near) PetscCall(MatGetNearNullSpace(A, &near));
+  if (combination->shift != 0) null = NULL;
+  PetscCall(MatSetNullSpace(S, null));
+  PetscCall(MatSetTransposeNullSpace(S, null));
+  PetscCall(MatSetNearNullSpace(S, near));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode InnerSetUp(Inner *inner, PC outer, PCTTSCSPInner requested, const Operator *op, const Combination *combination,
+                          PetscBool imaginary)
+{
+  PetscObjectState before = -1, after;
+  PetscLayout      rows, ours;
+  PetscBool        fits = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (inner->version == op->version && inner->requested == requested && inner->imaginary == imaginary &&
+      CombinationsAreEqual(&inner->combination, combination))
+    PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetLayouts(op->A, &rows, NULL));
+  if (inner->shell) PetscCall(MatGetLayouts(inner->shell, &ours, NULL));
+  if (inner->shell) PetscCall(PetscLayoutCompare(rows, ours, &fits));
+  if (!fits) PetscCall(InnerReset(inner));
+  if (inner->shell && inner->requested == requested && !inner->failure[0]) PetscCall(MatGetNonzeroState(inner->shell, &before));
+  PetscCall(InnerGetKSP(inner, outer, NULL));
+  PetscCall(NoticeUser(inner));
+  inner->requested   = requested;
+  inner->combination = *combination;
+  inner->imaginary   = imaginary;
+  inner->version     = op->version;
+
+  const int automatic = requested == PC_TTSCSP_INNER_AUTO && !inner->ownPC && !imaginary;
+  const int exact     = !inner->ownPC && (automatic ? inner->preset : requested) == PC_TTSCSP_INNER_CHOLESKY;
+
+  PetscCall(InnerForm(inner, op, exact ? PETSC_TRUE : PETSC_FALSE));
+  PetscCall(PassNullSpaces(outer, combination, inner->shell));
+  PetscCall(MatGetNonzeroState(inner->shell, &after));
+  if (!automatic) inner->reason[0] = '\0';
+  if (automatic) PetscCall(InnerChoose(inner, outer, op, before == after ? PETSC_TRUE : PETSC_FALSE));
+  else PetscCall(InnerUsePreset(inner, outer, requested, op));
+  PetscCall(FindStream(inner));
+  PetscCall(InnerFollow(inner, inner->demand));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode InnerSolve(Inner *inner, PetscBool transpose, Vec r, Vec z)
+{
+  KSPConvergedReason reason;
+  const char        *remedy = "Try -pc_ttscsp_inner cholesky", *cause;
+
+  PetscFunctionBegin;
+  PetscCall(transpose && !inner->symmetric ? KSPSolveTranspose(inner->ksp, r, z) : KSPSolve(inner->ksp, r, z));
+  PetscCall(KSPGetConvergedReason(inner->ksp, &reason));
+  if (inner->ownPC || inner->ownKSP) { /* a bare application of a block method may fail on one rank alone */
+    int worst = reason;
+
+    PetscCall(AllReduce(PetscObjectComm((PetscObject)r), &worst, 1, MPI_INT, MPI_MIN));
+    reason = (KSPConvergedReason)worst;
+  }
+  if (reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (reason == KSP_DIVERGED_ITS) {
+    if (!InnerVaries(inner) || inner->demand.kind != OUTER_RIGID) PetscFunctionReturn(PETSC_SUCCESS);
+    remedy = "Cut short, it makes the preconditioner vary: raise its -ksp_max_it, or use -ksp_type fbcgs or fgmres";
+  }
+  if (reason == KSP_DIVERGED_INDEFINITE_MAT || reason == KSP_DIVERGED_INDEFINITE_PC)
+    remedy = "Its matrix is not positive definite: use -pc_ttscsp_inner auto or cholesky";
+  if (reason == KSP_DIVERGED_NANORINF) remedy = "Check that the right-hand side is finite and the matrix not singular";
+  PetscCall(FailureGet(inner->ksp->pc, &cause));
+  PetscCall(PetscSNPrintf(inner->failure, sizeof(inner->failure), "The nested solver ended with %s. %s", KSPConvergedReasons[reason],
+                          cause ? cause : remedy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode InnerView(const Inner *inner, const char title[], PetscViewer viewer)
+{
+  PetscFunctionBegin;
+  if (!inner->shell) PetscFunctionReturn(PETSC_SUCCESS);
+  if (inner->ownPC) PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: set by the user\n", title));
+  else if (inner->reason[0])
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: %s, chosen because %s\n", title, InnerNames[inner->preset], inner->reason));
+  else PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: %s\n", title, InnerNames[inner->preset]));
+  PetscCall(PetscViewerASCIIPushTab(viewer));
+  PetscCall(KSPView(inner->ksp, viewer));
+  PetscCall(PetscViewerASCIIPopTab(viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode InnerReset(Inner *inner)
+{
+  PetscFunctionBegin;
+  if (inner->ksp && inner->shell) PetscCall(KSPReset(inner->ksp));
+  PetscCall(MatDestroy(&inner->shell));
+  PetscCall(MatDestroy(&inner->aij));
+  inner->version    = 0;
+  inner->stream     = NULL;
+  inner->failure[0] = '\0';
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode InnerDestroy(Inner *inner)
+{
+  PetscFunctionBegin;
+  PetscCall(InnerReset(inner));
+  PetscCall(KSPDestroy(&inner->ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,61 @@
+/* The nested solver for one matrix S: its presets, the automatic choice among them, and how exactly it must solve. */
+#ifndef TTSCSP_INNER_H
+#define TTSCSP_INNER_H
+
+#include "operator/operator.h"
+#include "backends/stream.h"
+
+extern const char *const InnerNames[];
+
+/* What the outer method allows a nested Krylov solver. */
+typedef struct {
+  enum { OUTER_UNKNOWN, OUTER_FLEXIBLE, OUTER_RIGID } kind;
+  double rtol;
+} Demand;
+
+typedef struct {
+  KSP           ksp;
+  Mat           shell, aij; /* S for the real PCs, and for PETSc's */
+  PCTTSCSPInner preset;     /* in use; auto where the user chose the PC */
+  char          reason[640];
+  char          failure[1024]; /* empty while all is well */
+  /* What the user set, by option or on the KSP, which no preset overrides */
+  PetscBool ownKSP, ownPC, ownTolerance;
+  PetscBool configured;
+  char      types[2][64]; /* of the KSP and the PC, as last left, to notice such a change */
+  double    rtol;         /* likewise */
+  Demand    demand;
+  /* What was set up */
+  PCTTSCSPInner    requested;
+  Combination      combination;
+  PetscBool        imaginary;
+  PetscInt         version;
+  PetscObjectState pattern; /* the shell's nonzero state that aij follows */
+  PetscBool        symmetric;
+  RealStreamApply  stream; /* not NULL where a solve is one call of this */
+} Inner;
+
+PetscErrorCode InnerGetKSP(Inner *, PC outer, KSP *);
+/* Sets up for S, or with imaginary set for shift I + i Re(factor A); does nothing if that is done. A failure is left in failure. */
+PetscErrorCode InnerSetUp(Inner *, PC outer, PCTTSCSPInner, const Operator *, const Combination *, PetscBool imaginary);
+PetscErrorCode InnerSolve(Inner *, PetscBool transpose, Vec r, Vec z);
+PetscErrorCode InnerView(const Inner *, const char title[], PetscViewer);
+PetscErrorCode InnerReset(Inner *);
+PetscErrorCode InnerDestroy(Inner *);
+
+/* outer may be NULL. */
+PetscErrorCode DemandOf(KSP outer, Demand *);
+/* Sets the tolerance. An error where the user's options make the solve vary under a rigid method. */
+PetscErrorCode InnerFollow(Inner *, Demand);
+/* Whether the solve depends on its right-hand side nonlinearly, and whether its PC is a factorization. */
+int InnerVaries(const Inner *);
+int InnerIsDirect(const Inner *);
+/* Whether it is known to be a fixed operator, as far as the outer method needs one. */
+int InnerIsTrusted(const Inner *);
+
+/* Between the files of this folder */
+PetscErrorCode InnerForm(Inner *, const Operator *, PetscBool exact);
+PetscErrorCode InnerUsePreset(Inner *, PC outer, PCTTSCSPInner, const Operator *);
+PetscErrorCode InnerChoose(Inner *, PC outer, const Operator *, PetscBool samePattern);
+
+#endif

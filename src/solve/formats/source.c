@@ -1,0 +1,172 @@
+#include "solve/formats/source.h"
+#include <ttscspconf.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+#if defined(TTSCSP_HAVE_ZLIB)
+  #include <zlib.h>
+#endif
+
+bool SourceFail(Source *s, const char format[], ...)
+{
+  va_list arguments;
+
+  va_start(arguments, format);
+  if (!s->error[0]) (void)vsnprintf(s->error, sizeof(s->error), format, arguments);
+  va_end(arguments);
+  return false;
+}
+
+static bool Fill(Source *s)
+{
+  s->offset += (int64_t)s->end;
+  s->at = s->end = 0;
+  if (s->error[0]) return false;
+#if defined(TTSCSP_HAVE_ZLIB)
+  if (s->gz) {
+    const int got = gzread(s->gz, s->buffer, sizeof(s->buffer));
+    int       code;
+
+    (void)gzerror(s->gz, &code);
+    if (code == Z_ERRNO) return SourceFail(s, "cannot read it: %s", strerror(errno));
+    if (code != Z_OK || got < 0) return SourceFail(s, "its gzip data are %s: copy it again", code == Z_BUF_ERROR ? "cut short" : "damaged");
+    s->end = (size_t)got;
+    return got > 0;
+  }
+#endif
+  while (s->end < sizeof(s->buffer)) {
+    const ssize_t got = read(s->fd, s->buffer + s->end, sizeof(s->buffer) - s->end);
+
+    if (got == 0) break;
+    if (got > 0) s->end += (size_t)got;
+    else if (errno != EINTR) return SourceFail(s, "cannot read it: %s", strerror(errno));
+  }
+  return s->end > 0;
+}
+
+bool SourceOpen(Source *s, const char path[])
+{
+  struct stat status;
+
+  memset(s, 0, sizeof(*s));
+  s->unit = 1;
+  s->fd   = open(path, O_RDONLY | O_CLOEXEC);
+  if (s->fd < 0 || fstat(s->fd, &status)) return SourceFail(s, "cannot open it: %s", strerror(errno));
+  if (S_ISDIR(status.st_mode)) return SourceFail(s, "it is a folder: name a file");
+  s->regular = S_ISREG(status.st_mode);
+  s->size    = s->regular ? status.st_size : -1;
+#if defined(TTSCSP_HAVE_ZLIB)
+  unsigned char magic[2];
+
+  /* A pipe cannot be peeked at, but zlib passes plain data through. */
+  if (!s->regular || (pread(s->fd, magic, 2, 0) == 2 && magic[0] == 0x1f && magic[1] == 0x8b)) {
+    s->size = -1;
+    s->gz   = gzdopen(s->fd, "rb");
+    if (!s->gz) return SourceFail(s, "zlib cannot open it");
+  }
+#endif
+  return Fill(s) || SourceFail(s, "it is empty");
+}
+
+void SourceClose(Source *s)
+{
+#if defined(TTSCSP_HAVE_ZLIB)
+  if (s->gz) (void)gzclose(s->gz);
+#endif
+  if (!s->gz && s->fd >= 0) (void)close(s->fd);
+  s->gz = NULL;
+  s->fd = -1;
+}
+
+int64_t SourceTell(const Source *s)
+{
+  return s->offset + (int64_t)s->at;
+}
+
+bool SourceSeek(Source *s, int64_t offset)
+{
+  int64_t reached = -1;
+
+  if (offset >= s->offset && offset - s->offset <= (int64_t)s->end) {
+    s->at = (size_t)(offset - s->offset);
+    return true;
+  }
+#if defined(TTSCSP_HAVE_ZLIB)
+  if (s->gz) reached = gzseek(s->gz, offset, SEEK_SET);
+#endif
+  if (!s->gz) reached = lseek(s->fd, offset, SEEK_SET);
+  s->offset = offset;
+  s->at = s->end = 0;
+  return reached == offset || SourceFail(s, "cannot move to its byte %lld", (long long)offset);
+}
+
+int SourceByte(Source *s)
+{
+  return s->at < s->end || Fill(s) ? s->buffer[s->at++] : -1;
+}
+
+int64_t SourceMeasure(Source *s)
+{
+  if (s->size >= 0 || !s->regular) return s->size;
+  while (Fill(s)) continue;
+  return s->error[0] ? -1 : s->offset;
+}
+
+void SourceStartText(Source *s)
+{
+  const unsigned char *b = s->buffer;
+
+  if (s->end < 4) return;
+  /* The first character is a byte-order mark or ASCII, so the zeros around it tell the rest. */
+  s->big_endian = !b[0] || (b[0] == 0xfe && b[1] == 0xff);
+  if ((!b[0] && !b[1]) || (!b[2] && !b[3])) s->unit = 4;
+  else if (s->big_endian || !b[1] || (b[0] == 0xff && b[1] == 0xfe)) s->unit = 2;
+  else if (!memcmp(b, "\xef\xbb\xbf", 3)) s->at = 3;
+}
+
+static inline int64_t Character(Source *s)
+{
+  int64_t code = 0;
+
+  if (s->unit == 1) {
+    code = SourceByte(s);
+    if (code != 0xc2) return code;
+    /* UTF-8's no-break space, which comes with text from a web page */
+    if ((code = SourceByte(s)) == 0xa0) return code;
+    s->at -= code >= 0;
+    return '?';
+  }
+  for (int k = 0; k < s->unit; k++) {
+    const int64_t byte = SourceByte(s);
+
+    if (byte < 0) return -1;
+    code |= byte << 8 * (s->big_endian ? s->unit - 1 - k : k);
+  }
+  return code == 0xfeff ? ' ' : code;
+}
+
+bool SourceLine(Source *s, char line[SOURCE_MAX_LINE + 1], bool *cut)
+{
+  size_t  length = 0;
+  int64_t c      = Character(s);
+
+  *cut = false;
+  if (c < 0) return false;
+  for (; c >= 0 && c != '\n' && c != '\r'; c = Character(s)) {
+    const bool blank = c == ' ' || c == '\t' || c == '\f' || c == '\v' || c == 0xa0 || c == 0x1a; /* the last is DOS's end of file */
+
+    if (blank && (!length || line[length - 1] == ' ')) continue;
+    if (length == SOURCE_MAX_LINE) *cut = true;
+    else line[length++] = (char)(blank ? ' ' : c > ' ' && c < 127 ? c : '?');
+  }
+  /* The buffer holds whole code units, so one of them can always be put back. */
+  if (c == '\r' && (c = s->unit == 1 ? SourceByte(s) : Character(s)) >= 0 && c != '\n') s->at -= (size_t)s->unit;
+  if (length && line[length - 1] == ' ') length--;
+  line[length] = '\0';
+  s->line++;
+  return !s->error[0];
+}
