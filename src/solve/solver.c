@@ -208,7 +208,7 @@ static PetscErrorCode SolveOne(Solver *solver, Mat A, Vec b, Vec x, Outcome *o)
 
 static PetscErrorCode Describe(const Solver *solver, Outcome *o)
 {
-  static const char *const presets[] = {NULL, "icc", "ict", "cholesky", "amg", "ams"};
+  static const char *const presets[] = {NULL, "icc", "ict", "cholesky", "amg", "ams", "direct"};
   const char              *type;
   struct rusage            usage = {0};
 
