@@ -1,5 +1,9 @@
 # The targets that run this build.
 TESTS ?= not clients and not memcheck
+# A test spends part of its time waiting for MPI to start and stop, so one more worker than cores keeps the cores busy.
+TEST_JOBS ?= $(shell cores=$$(env -u OMP_NUM_THREADS nproc 2>/dev/null || echo 1); echo $$((cores < 8 ? cores + 1 : 8)))
+# Without pytest-xdist the tests run one after another.
+SIDE_BY_SIDE = $(if $(filter-out 0 1,$(TEST_JOBS)),$(shell $(PYTHON) -c 'import xdist' 2>/dev/null && echo --numprocesses=$(TEST_JOBS)))
 
 RUN = . config/mpi.env; export TTSCSP_BUILD=$(abspath $(BUILD)) TTSCSP_MPIEXEC=$(call quote,$(FOUND_MPIEXEC));
 
@@ -8,8 +12,9 @@ demo: all
 	@$(RUN) set -x; $(FOUND_MPIEXEC) -n 2 $(SOLVER) -problem example2 -m 256
 
 test: programs
-	@$(RUN) $(PYTHON) -m pytest tests -q -rfEs -m '$(TESTS)' $(PYTEST_ARGS)
+	@$(RUN) $(PYTHON) -m pytest tests -q -rfEs -m '$(TESTS)' $(SIDE_BY_SIDE) $(PYTEST_ARGS)
 
+# These run one after another, because each worker would build the Python package again.
 test-clients: programs
 	@$(RUN) $(PYTHON) -m pytest tests -q -rfEs -m clients $(PYTEST_ARGS)
 

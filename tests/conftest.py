@@ -15,7 +15,8 @@ def pytest_configure(config):
 
 def pytest_unconfigure(config):
     reporter = config.pluginmanager.get_plugin("terminalreporter")
-    if reporter is None or config.option.collectonly or config.option.help:
+    # A worker of pytest-xdist has seen only its share of the tests. The process that started it has seen them all.
+    if reporter is None or hasattr(config, "workerinput") or config.option.collectonly or config.option.help:
         return
     passed, failed, errors, skipped = (len(reporter.stats.get(k, [])) for k in ("passed", "failed", "error", "skipped"))
     print(f"{passed} passed, {failed + errors} failed" + (f", {skipped} skipped" if skipped else ""))

@@ -29,6 +29,8 @@ ENVIRONMENT = {
     "OMPI_MCA_pml": "ob1",
     "OMPI_MCA_btl": "self,vader",
     "OMPI_MCA_ess_singleton_isolated": "1",
+    # Nor does it need a survey of its processors' details and its devices, which every process would repeat.
+    "HWLOC_COMPONENTS": "-x86,-linuxio,-pci,-opencl,-gl",
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
 }
