@@ -5,12 +5,19 @@
 
 enum { STEPS = 10 };
 
+typedef struct {
+  const Operator *op;
+  double          centre;
+} Pencil;
+
 /* u = (S + iN) v, so for a real v the two parts of u are both products. */
-static PetscErrorCode Multiply(const Operator *op, Vec v, Vec u)
+static PetscErrorCode Multiply(Pencil pencil, Vec v, Vec u)
 {
+  const Operator *op = pencil.op;
+
   PetscFunctionBegin;
   PetscCall(MatMult(op->symmetric, v, u));
-  PetscCall(VecScale(u, Phase(-op->centre) / op->scale));
+  PetscCall(VecScale(u, Phase(-pencil.centre) / op->scale));
   PetscCall(ConstraintsZero(&op->constraints, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -55,7 +62,7 @@ static PetscErrorCode Extremes(int n, double projected[STEPS][STEPS], double end
 
 /* Makes V[n] S-orthonormal to the vectors before it, and leaves its product in u. *left tells whether there was anything to
    normalize (1), nothing but rounding (0), or S is not definite (-1). */
-static PetscErrorCode Orthonormalize(const Operator *op, int n, Vec V[], Vec u, int *left)
+static PetscErrorCode Orthonormalize(Pencil pencil, int n, Vec V[], Vec u, int *left)
 {
   double first = 0, previous = 0;
 
@@ -64,7 +71,7 @@ static PetscErrorCode Orthonormalize(const Operator *op, int n, Vec V[], Vec u, 
   for (int pass = 0; pass < 3; pass++) {
     PetscScalar h[STEPS + 1];
 
-    PetscCall(Multiply(op, V[n], u));
+    PetscCall(Multiply(pencil, V[n], u));
     PetscCall(VecMDot(u, n + 1, V, h));
     const double square = PetscRealPart(h[n]);
 
@@ -88,18 +95,18 @@ static PetscErrorCode Orthonormalize(const Operator *op, int n, Vec V[], Vec u, 
 
 /* Lanczos, with the inner solver applied to the residual and the projection made from S and N themselves. An inexact solver then
    only slows it: the estimate never leaves the true interval. */
-static PetscErrorCode Lanczos(const Operator *op, Inner *inner, Vec V[], Vec r, Vec u, double projected[STEPS][STEPS], int *steps)
+static PetscErrorCode Lanczos(Pencil pencil, Inner *inner, Vec V[], Vec r, Vec u, double projected[STEPS][STEPS], int *steps)
 {
   PetscFunctionBegin;
-  PetscCall(Random(op, r));
+  PetscCall(Random(pencil.op, r));
   for (*steps = 0; *steps < STEPS;) {
     const int   n = *steps;
     PetscScalar h[STEPS];
     int         left = -1;
 
-    PetscCall(Solve(op, inner, r, V[n]));
+    PetscCall(Solve(pencil.op, inner, r, V[n]));
 
-    if (!inner->failure[0]) PetscCall(Orthonormalize(op, n, V, u, &left));
+    if (!inner->failure[0]) PetscCall(Orthonormalize(pencil, n, V, u, &left));
     if (left < 0) *steps = 0;
     if (left <= 0) break;
     PetscCall(VecMDot(u, n + 1, V, h));
@@ -108,14 +115,14 @@ static PetscErrorCode Lanczos(const Operator *op, Inner *inner, Vec V[], Vec r, 
     /* r = N v - S V h */
     PetscCall(VecZeroEntries(V[n + 1]));
     PetscCall(VecMAXPY(V[n + 1], n + 1, h, V));
-    PetscCall(Multiply(op, V[n + 1], r));
+    PetscCall(Multiply(pencil, V[n + 1], r));
     PetscCall(VecAXPBY(r, -PETSC_i, -1, u));
     PetscCall(VecRealPart(r));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode EstimateAngles(const Operator *op, Inner *inner, Estimate *estimate)
+PetscErrorCode EstimateAngles(const Operator *op, double centre, Inner *inner, Estimate *estimate)
 {
   double projected[STEPS][STEPS], ends[2] = {0, 0}, earlier[2] = {0, 0};
   Vec    r, *V;
@@ -125,14 +132,14 @@ PetscErrorCode EstimateAngles(const Operator *op, Inner *inner, Estimate *estima
   PetscCall(PetscLogEventBegin(TTSCSP_Estimate, 0, 0, 0, 0));
   PetscCall(MatCreateVecs(op->A, &r, NULL));
   PetscCall(VecDuplicateVecs(r, STEPS + 1, &V));
-  PetscCall(Lanczos(op, inner, V, r, V[STEPS], projected, &steps));
+  PetscCall(Lanczos((Pencil){op, centre}, inner, V, r, V[STEPS], projected, &steps));
   PetscCall(VecDestroyVecs(STEPS + 1, &V));
   PetscCall(VecDestroy(&r));
   estimate->found = PETSC_FALSE;
   if (steps) PetscCall(Extremes(steps == STEPS ? steps - 3 : steps, projected, earlier, &estimate->found));
   if (steps) PetscCall(Extremes(steps, projected, ends, &estimate->found));
-  estimate->lo = op->centre + ends[0];
-  estimate->hi = op->centre + ends[1];
+  estimate->lo = centre + ends[0];
+  estimate->hi = centre + ends[1];
   /* An end that was still moving may move as much again. */
   for (int k = 0; k < 2; k++) estimate->margin[k] = fabs(ends[k] - earlier[k]);
   PetscCall(PetscLogEventEnd(TTSCSP_Estimate, 0, 0, 0, 0));
@@ -140,9 +147,10 @@ PetscErrorCode EstimateAngles(const Operator *op, Inner *inner, Estimate *estima
 }
 
 /* Power iteration on S and on its inverse; W's Rayleigh quotients at the results stand for its extreme eigenvalues. */
-PetscErrorCode EstimateSize(const Operator *op, Inner *inner, Estimate *estimate)
+PetscErrorCode EstimateSize(const Operator *op, double centre, Frame frame, Inner *inner, Estimate *estimate)
 {
-  Vec v, u;
+  const Pencil pencil = {op, centre};
+  Vec          v, u;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(TTSCSP_Estimate, 0, 0, 0, 0));
@@ -153,15 +161,15 @@ PetscErrorCode EstimateSize(const Operator *op, Inner *inner, Estimate *estimate
 
     PetscCall(Random(op, v));
     for (int step = 0; step < STEPS && !inner->failure[0]; step++) {
-      PetscCall(inverse ? Solve(op, inner, v, u) : Multiply(op, v, u));
+      PetscCall(inverse ? Solve(op, inner, v, u) : Multiply(pencil, v, u));
       PetscCall(VecCopy(u, v));
       PetscCall(VecRealPart(v));
       if (!inner->failure[0]) PetscCall(VecNormalize(v, NULL));
     }
-    PetscCall(Multiply(op, v, u));
+    PetscCall(Multiply(pencil, v, u));
     PetscCall(VecDot(u, v, &quotient));
     /* Where W is singular, a part of T stands in. */
-    const double w = PetscMax(PetscRealPart(quotient * Phase(op->centre - op->frame.angle)), 0.1 * PetscAbsScalar(quotient));
+    const double w = PetscMax(PetscRealPart(quotient * Phase(centre - frame.angle)), 0.1 * PetscAbsScalar(quotient));
 
     if (w > 0) estimate->size *= sqrt(w);
   }

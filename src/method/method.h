@@ -71,8 +71,8 @@ typedef struct {
 } Estimate;
 
 /* Both need the inner solver set up for Re(exp(-i centre) A). */
-PetscErrorCode EstimateAngles(const Operator *, Inner *, Estimate *);
-PetscErrorCode EstimateSize(const Operator *, Inner *, Estimate *);
+PetscErrorCode EstimateAngles(const Operator *, double centre, Inner *, Estimate *);
+PetscErrorCode EstimateSize(const Operator *, double centre, Frame, Inner *, Estimate *);
 
 /* Runs the half-steps from x = 0. */
 typedef struct {

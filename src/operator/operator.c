@@ -197,7 +197,6 @@ PetscErrorCode OperatorView(const Operator *op, PetscViewer viewer)
   else
     PetscCall(PetscViewerASCIIPrintf(viewer, "  the matrix is %s (off by about %.0e)%s\n", kinds[op->symmetry], op->asymmetry,
                                      op->symmetry == OPERATOR_ROUNDED ? "" : ": the theory does not cover it"));
-  if (op->indefinite) PetscCall(PetscViewerASCIIPrintf(viewer, "  W or T is indefinite: the theory does not cover it\n"));
   if (op->constraints.total)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  %" PetscInt_FMT " constrained rows are solved apart%s\n", op->constraints.total,
                                      op->constraints.symmetric ? "" : ", and their columns are not zeroed"));

@@ -3,13 +3,8 @@
 #define TTSCSP_OPERATOR_H
 
 #include "backends/matrix/realmat.h"
+#include "operator/sector.h"
 #include "sys/aij.h"
-
-/* W + iT is exp(-i angle) A where sign is 1, and its conjugate where sign is -1. */
-typedef struct {
-  double angle;
-  int    sign;
-} Frame;
 
 typedef enum { OPERATOR_SYMMETRIC, OPERATOR_ROUNDED, OPERATOR_HERMITIAN, OPERATOR_GENERAL } Symmetry;
 
@@ -30,15 +25,10 @@ typedef struct {
   PetscBool   finite;
   Constraints constraints;
   /* The rest describes the rows that are not constrained. */
-  Symmetry  symmetry;
-  double    asymmetry; /* about |A - A^T| / |A|, with a unit diagonal */
-  double    scale;     /* a power of 2 near a typical diagonal entry */
-  Frame     frame;
-  double    middle;     /* the angle that the numerical range is taken to surround */
-  double    bulk;       /* the angle of the rough modes, which are nearly all of them */
-  double    sparse;     /* from 0 to 1: how sure it is that only a few modes lie far from the bulk */
-  double    centre;     /* the best angle under a Krylov method, which soon removes those few */
-  PetscBool indefinite; /* Re(exp(-i centre) A) is known not to be definite */
+  Symmetry symmetry;
+  double   asymmetry; /* about |A - A^T| / |A|, with a unit diagonal */
+  double   scale;     /* a power of 2 near a typical diagonal entry */
+  Sector   sector;
 } Operator;
 
 /* Collective; a few passes over the matrix. Where A is not finite or has empty rows, only that is found. The discrete gradient may be NULL. */
@@ -62,22 +52,5 @@ static inline int CombinationsAreEqual(const Combination *p, const Combination *
 PetscErrorCode OperatorForm(const Operator *, const Combination *, PetscBool exact, RealMat **);
 
 PetscErrorCode ConstraintsZero(const Constraints *, Vec);
-
-static inline PetscScalar Phase(double angle)
-{
-  return PetscCMPLX(cos(angle), sin(angle));
-}
-
-/* An angle of A's numerical range as one of W + iT's, in (-pi, pi]. */
-static inline double FrameAngle(Frame frame, double angle)
-{
-  return frame.sign * remainder(angle - frame.angle, 2 * PETSC_PI);
-}
-
-/* The factor for A that does what z does for W + iT. */
-static inline PetscScalar FrameFactor(Frame frame, PetscScalar z)
-{
-  return Phase(-frame.angle) * (frame.sign > 0 ? z : PetscConj(z));
-}
 
 #endif

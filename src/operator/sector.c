@@ -3,10 +3,7 @@
 #include "operator/survey.h"
 #include "sys/collective.h"
 
-static const double degree = PETSC_PI / 180, quarter = PETSC_PI / 2;
-
-/* How far from the bulk the centre lies when few modes are elsewhere. */
-static const double lean = 27 * PETSC_PI / 180;
+static const double degree = PETSC_PI / 180;
 
 /* Increases with the angle of z, from -2 to 2, and costs one division. */
 static double PseudoAngle(Pair z)
@@ -117,8 +114,8 @@ static void AddCouplings(const AIJRows *A, PetscInt i, Pair back, double extreme
 }
 
 /* In a matched layer each direction has its own angle, and the diagonal shows only their sum. Rows that sum to zero are those of a
-   Laplacian with complex weights, whose angles then bound the range. Moves the centre where they span more than a quadrant. */
-static PetscErrorCode CentreOnCouplings(const Survey *survey, const Arc *arc, double *centre)
+   Laplacian with complex weights, whose angles then bound the range. The pass is spared where the diagonal shows no such layer. */
+static PetscErrorCode SurveyCouplings(const Survey *survey, const Arc *arc, double angles[2])
 {
   const Pair back       = PairOf(Phase(-arc->mean));
   double     extremes[] = {0, 0};
@@ -127,106 +124,31 @@ static PetscErrorCode CentreOnCouplings(const Survey *survey, const Arc *arc, do
   if (arc->hi - arc->lo < 10 * degree || arc->hi - arc->lo > 80 * degree) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt i = 0; i < survey->rows.m; i++) AddCouplings(&survey->rows, i, back, extremes);
   PetscCall(AllReduce(survey->comm, extremes, 2, MPI_DOUBLE, MPI_MAX));
-  const double hi = TrueAngle(extremes[0]), lo = -TrueAngle(extremes[1]);
-
-  if (hi - lo > quarter + degree) *centre = (PetscMin(lo, arc->lo) + PetscMax(hi, arc->hi)) / 2;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The frame of W + iT, W - iT or their negatives that holds the angles from lo to hi, if one does. */
-static int FindQuadrant(double lo, double hi, double tolerance, Frame *frame)
-{
-  const Frame frames[] = {{0, 1}, {0, -1}, {PETSC_PI, 1}, {PETSC_PI, -1}};
-
-  for (int k = 0; k < 4; k++) {
-    const double a = FrameAngle(frames[k], lo), b = FrameAngle(frames[k], hi);
-
-    if (PetscMin(a, b) < -tolerance || PetscMax(a, b) > quarter + tolerance) continue;
-    *frame = frames[k];
-    return 1;
-  }
-  return 0;
-}
-
-/* The centre, relative to the arc's mean, as is the smooth vector's angle. The method is fast within 45 degrees of the
-   centre and sound within 90, so a guess that hedges costs little. */
-static double ChooseCentre(const Arc *arc, double smooth)
-{
-  const double width = arc->hi - arc->lo, lo = PetscMin(arc->lo, smooth), hi = PetscMax(arc->hi, smooth);
-  Frame        frame;
-
-  if (width > 135 * degree) return arc->side * 45 * degree;
-  if (width > 90 * degree) return (arc->lo + arc->hi) / 2;
-  if (width > 45 * degree) return (PetscMax(lo, arc->hi - quarter) + PetscMin(hi, arc->lo + quarter)) / 2;
-
-  const int    side = smooth >= 0 ? 1 : -1;
-  const double edge = side > 0 ? arc->lo : arc->hi;
-
-  if (!FindQuadrant(arc->mean + lo, arc->mean + hi, 1e-13, &frame)) return edge + side * 45 * degree;
-  /* All that was seen fits the paper's assumptions, and then the middle of the quadrant is the guess to beat. */
-  const double middle = frame.sign * (45 * degree - FrameAngle(frame, arc->mean));
-  const int    clear  = side * smooth > (side > 0 ? arc->hi : -arc->lo) + width + 1e-9;
-
-  if (fabs(middle) > 42 * degree || !clear) return middle;
-  return edge + side * PetscClipInterval(side * (middle - edge), 22.5 * degree, 45 * degree);
-}
-
-/* How far the roughest mode lies from the gradients, given how far a diagonal entry does: it has some three times the curl. */
-static double Roughest(double offset)
-{
-  return fabs(offset) < quarter ? atan(3 * tan(offset)) : offset;
-}
-
-/* A third of the modes of edge elements are gradients. The rest lie between them and the roughest. */
-static PetscErrorCode CentreOnGradients(const Survey *survey, const Operator *op, const Arc *arc, double *centre)
-{
-  PetscScalar quotient = 0;
-
-  PetscFunctionBegin;
-  PetscCall(SurveyGradients(survey, op, &quotient));
-  if (quotient == 0) PetscFunctionReturn(PETSC_SUCCESS);
-  const double angle = carg(quotient * Phase(-arc->mean));
-  const double lo = Roughest(PetscMin(arc->lo - angle, 0)), hi = Roughest(PetscMax(arc->hi - angle, 0));
-
-  if (hi - lo < 135 * degree) *centre = angle + (lo + hi) / 2;
+  angles[0] = -TrueAngle(extremes[1]);
+  angles[1] = TrueAngle(extremes[0]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode SurveySector(const Survey *survey, Operator *op)
 {
-  PetscScalar quotient = survey->smooth;
-  Arc         arc;
+  Sector     *sector   = &op->sector;
+  PetscScalar quotient = survey->smooth, gradient = 0;
 
   PetscFunctionBegin;
-  PetscCall(SurveyArc(survey, op->constraints.flags, &arc));
-  const int constantIsSmooth = PetscAbsScalar(quotient) > 1e-12 && PetscAbsScalar(quotient) < 0.25;
+  PetscCall(SurveyArc(survey, op->constraints.flags, &sector->arc));
+  const PetscScalar back = Phase(-sector->arc.mean);
 
-  if (!constantIsSmooth) {
+  sector->constantIsSmooth = PetscAbsScalar(quotient) > 1e-12 && PetscAbsScalar(quotient) < 0.25 ? PETSC_TRUE : PETSC_FALSE;
+  if (!sector->constantIsSmooth) {
     quotient = 0;
     PetscCall(Smooth(survey, op, &quotient));
   }
-  /* The size, relative to the diagonal, of the term that turns the smooth modes. The smaller it is, the fewer it turns. Its largest row
-     counts, since a damper along one wall already turns many. */
-  const double turning = PetscMax(survey->turning, arc.hi - arc.lo);
-  const double smooth  = quotient == 0 ? 0 : carg(quotient * Phase(-arc.mean));
-  double       centre  = ChooseCentre(&arc, smooth);
-
-  PetscCall(CentreOnCouplings(survey, &arc, &centre));
-  PetscCall(CentreOnGradients(survey, op, &arc, &centre));
-  op->bulk   = arc.mean;
-  op->middle = arc.mean + centre;
-  op->sparse =
-      !survey->gradient && constantIsSmooth && fabs(smooth) < quarter ? PetscClipInterval(log10(2e-2 / PetscMax(turning, 2e-3)), 0, 1) : 0;
-  op->centre = op->middle - op->sparse * (centre - PetscClipInterval(centre, -lean, lean));
-  op->indefinite =
-      arc.zero || PetscMax(arc.hi, smooth) - centre >= quarter || centre - PetscMin(arc.lo, smooth) >= quarter ? PETSC_TRUE : PETSC_FALSE;
-
-  /* Parameters given by the user refer to the paper's W and T, so keep to the axes wherever the diagonal allows. */
-  const double lo = arc.mean + arc.lo, hi = arc.mean + arc.hi;
-
-  if (FindQuadrant(PetscMin(lo, op->middle), PetscMax(hi, op->middle), 1e-8, &op->frame) || FindQuadrant(lo, hi, 1e-8, &op->frame))
-    PetscFunctionReturn(PETSC_SUCCESS);
-  if (hi - lo > quarter) FindQuadrant(op->middle, op->middle, 1e-8, &op->frame);
-  else op->frame = (Frame){op->middle - 45 * degree, 1};
+  sector->smooth  = quotient == 0 ? 0 : carg(quotient * back);
+  sector->turning = PetscMax(survey->turning, sector->arc.hi - sector->arc.lo);
+  PetscCall(SurveyCouplings(survey, &sector->arc, sector->couplings));
+  PetscCall(SurveyGradients(survey, op, &gradient));
+  sector->edges         = survey->gradient ? PETSC_TRUE : PETSC_FALSE;
+  sector->gradientFound = gradient != 0 ? PETSC_TRUE : PETSC_FALSE;
+  sector->gradient      = carg(gradient * back);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

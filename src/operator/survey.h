@@ -16,13 +16,6 @@ typedef struct {
   double      turning; /* the most that a row of A x is out of phase with its diagonal entry, relative to it */
 } Survey;
 
-/* The angles of the diagonal entries: their mean, and the extremes relative to it. */
-typedef struct {
-  double    mean, lo, hi;
-  int       side; /* of the mean on which the entries reach further from its line */
-  PetscBool zero; /* some entry is zero */
-} Arc;
-
 PetscErrorCode ConstraintsFind(const Survey *, Constraints *);
 PetscErrorCode ConstraintsComplete(const Survey *, Constraints *);
 PetscErrorCode ConstraintsDestroy(Constraints *);

@@ -81,6 +81,7 @@ static PetscErrorCode PCSetUp_TTSCSP(PC pc)
   PetscCall(GetMatrix(pc, &A));
   PetscCall(OperatorAnalyse(&ts->op, A, (Mat)gradient));
   PetscCall(MatDestroy(&A));
+  ts->aim = PlanAim(&ts->op.sector);
   if (!ts->op.finite)
     PetscCall(FailureSet(pc, PC_SETUP_ERROR, "The matrix has an entry that is infinite or not a number: check its assembly"));
   else if (ts->op.empty)

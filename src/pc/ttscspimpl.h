@@ -2,6 +2,7 @@
 #define TTSCSP_TTSCSPIMPL_H
 
 #include "method/method.h"
+#include "plan/aim.h"
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
@@ -30,6 +31,7 @@ typedef struct {
   PetscObjectState states[3]; /* of W, T and V */
   PetscBool        ready;     /* it succeeded */
   Operator         op;
+  Aim              aim;
   Estimate         estimate;
   Frame            frame;
   Parameters       parameters;

@@ -52,6 +52,7 @@ PetscErrorCode TTSCSPView(PC pc, PetscViewer viewer)
   PetscCall(FailureView(pc, viewer));
   if (ts->op.symmetric) {
     PetscCall(OperatorView(&ts->op, viewer));
+    if (ts->aim.indefinite) PetscCall(PetscViewerASCIIPrintf(viewer, "  W or T is indefinite: the theory does not cover it\n"));
     PetscCall(ViewFrame(ts->frame, viewer));
   }
   if (ts->ready) PetscCall(ViewParameters(pc, viewer));

@@ -1,5 +1,5 @@
 /* Real MUMPS: LDL^T or LU with pivoting, on any number of ranks. */
-#include "backends/cholesky/library.h"
+#include "backends/factor/library.h"
 #include "sys/collective.h"
 
 #if defined(TTSCSP_HAVE_MUMPS)

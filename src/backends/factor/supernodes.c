@@ -1,5 +1,5 @@
 /* The layout of a supernodal factor, and solves with it. */
-#include "backends/cholesky/supernodes.h"
+#include "backends/factor/supernodes.h"
 #include "sys/pair.h"
 
 /* Wider supernodes are cut, which bounds the work arrays. This is enough for the BLAS to run at full speed. */

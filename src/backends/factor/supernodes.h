@@ -3,7 +3,7 @@
 #ifndef TTSCSP_SUPERNODES_H
 #define TTSCSP_SUPERNODES_H
 
-#include "backends/cholesky/scaling.h"
+#include "backends/factor/scaling.h"
 
 typedef struct {
   int32_t  n, count;

@@ -1,4 +1,4 @@
-#include "backends/cholesky/scaling.h"
+#include "backends/factor/scaling.h"
 #include "sys/collective.h"
 
 /* Each sweep halves the exponents that are left, and those of a double have 11 bits. */

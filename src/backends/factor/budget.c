@@ -1,4 +1,4 @@
-#include "backends/cholesky/budget.h"
+#include "backends/factor/budget.h"
 #include "sys/collective.h"
 
 enum { LINE = 4096 };

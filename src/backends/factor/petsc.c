@@ -1,5 +1,5 @@
 /* The best factorization that PETSc has, in complex arithmetic. A package that works on one rank only gets the matrix on rank 0. */
-#include "backends/cholesky/library.h"
+#include "backends/factor/library.h"
 #include "sys/collective.h"
 
 enum { MAX_REFINEMENTS = 10 };

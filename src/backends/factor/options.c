@@ -1,5 +1,5 @@
 /* The options of PCREALCHOLESKY, and their functions. A setter ignores a PC of another type, as PETSc's do. */
-#include "backends/cholesky/cholesky.h"
+#include "backends/factor/cholesky.h"
 #include "backends/real.h"
 
 static const char *const libraries[] = {"auto", "mumps", "petsc", "PCRealCholeskyLibrary", "PC_REALCHOLESKY_LIBRARY_", NULL};

@@ -2,6 +2,7 @@
 #include "method/inner.h"
 #include "backends/hints.h"
 #include "backends/real.h"
+#include "plan/aim.h"
 #include "sys/collective.h"
 #include "sys/package.h"
 #include <petsc/private/kspimpl.h>
@@ -120,7 +121,7 @@ PetscErrorCode InnerChoose(Inner *inner, PC outer, const Operator *op, PetscBool
   const int large = S->rows->N > small;
 
   if (edges) why = "edge elements need AMS, and this build has no hypre";
-  else if (op->indefinite && inner->combination.shift == 0) why = "S is indefinite";
+  else if (PlanAim(&op->sector).indefinite && inner->combination.shift == 0) why = "S is indefinite";
   else if (op->symmetry == OPERATOR_GENERAL && (!large || op->asymmetry > 0.1)) why = "the matrix is not symmetric";
   if (why || rung == PC_TTSCSP_INNER_CHOLESKY) {
     PetscCall(Factorize(inner, outer, op, why));

@@ -1,5 +1,5 @@
 /* The life of a PCREALCHOLESKY, and its choice of library. */
-#include "backends/cholesky/cholesky.h"
+#include "backends/factor/cholesky.h"
 #include "backends/real.h"
 #include "sys/collective.h"
 #include "sys/failure.h"

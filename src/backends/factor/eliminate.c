@@ -1,6 +1,6 @@
 /* The left-looking supernodal factorization. CHOLMOD's own needs half as much memory again, for padding and a copy of the matrix, and
    enters an OpenMP region of four threads for every small loop, whatever OMP_NUM_THREADS says. */
-#include "backends/cholesky/supernodes.h"
+#include "backends/factor/supernodes.h"
 #include <petscblaslapack.h>
 
 /* A complex PETSc declares the complex routines only. */

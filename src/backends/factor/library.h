@@ -2,8 +2,8 @@
 #ifndef TTSCSP_LIBRARY_H
 #define TTSCSP_LIBRARY_H
 
-#include "backends/cholesky/budget.h"
-#include "backends/cholesky/scaling.h"
+#include "backends/factor/budget.h"
+#include "backends/factor/scaling.h"
 
 /* A pivot of the scaled matrix below this is nothing but rounding error. */
 #define NULL_PIVOT 1e-14

@@ -2,7 +2,7 @@
 #ifndef TTSCSP_CHOLESKY_H
 #define TTSCSP_CHOLESKY_H
 
-#include "backends/cholesky/library.h"
+#include "backends/factor/library.h"
 #include <petsc/private/pcimpl.h>
 
 typedef struct {

@@ -1,6 +1,6 @@
 /* LL^T of a definite matrix on one rank, on the supernodes that CHOLMOD finds. Its 64-bit interface holds every index of a RealMat. */
-#include "backends/cholesky/library.h"
-#include "backends/cholesky/supernodes.h"
+#include "backends/factor/library.h"
+#include "backends/factor/supernodes.h"
 #include "sys/memory.h"
 
 #if defined(TTSCSP_HAVE_CHOLMOD)

@@ -51,7 +51,7 @@ static PetscErrorCode MakeEstimate(PC pc)
 {
   PC_TTSCSP        *ts     = (PC_TTSCSP *)pc->data;
   Inner            *inner  = &ts->inner[0];
-  const Combination centre = {Phase(-ts->op.centre), 0, NULL};
+  const Combination centre = {Phase(-ts->aim.centre), 0, NULL};
   const Demand      demand = inner->demand;
 
   PetscFunctionBegin;
@@ -59,8 +59,8 @@ static PetscErrorCode MakeEstimate(PC pc)
   PetscCall(InnerSetUp(inner, pc, ts->preset, &ts->op, &centre, PETSC_FALSE));
   if (inner->failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(InnerFollow(inner, (Demand){OUTER_FLEXIBLE, 0}));
-  if (!ts->op.indefinite) PetscCall(EstimateAngles(&ts->op, inner, &ts->estimate));
-  if (Variants[ts->variant].rule == RULE_SIZE) PetscCall(EstimateSize(&ts->op, inner, &ts->estimate));
+  if (!ts->aim.indefinite) PetscCall(EstimateAngles(&ts->op, ts->aim.centre, inner, &ts->estimate));
+  if (Variants[ts->variant].rule == RULE_SIZE) PetscCall(EstimateSize(&ts->op, ts->aim.centre, ts->aim.frame, inner, &ts->estimate));
   PetscCall(InnerFollow(inner, demand));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -80,7 +80,7 @@ static Parameters Guess(PC_TTSCSP *ts, PetscBool scale)
 
   if (variant->rule != RULE_MIDDLE && variant->rule != RULE_SEARCH) return p;
   /* A stationary iteration with no estimate to correct it must be safe for every mode. */
-  const double centre = ts->under == UNDER_SHORT_RICHARDSON ? ts->op.middle : ts->op.centre;
+  const double centre = ts->under == UNDER_SHORT_RICHARDSON ? ts->aim.middle : ts->aim.centre;
 
   if (variant->rule == RULE_MIDDLE) CentreFrame(ts, centre);
   const double   middle   = variant->rule == RULE_MIDDLE ? FrameAngle(ts->frame, centre) : quarter / 2;
@@ -124,7 +124,7 @@ static PetscErrorCode ChooseParameters(PC_TTSCSP *ts)
   const PetscBool automatic = ts->choice == PC_TTSCSP_PARAMETERS_AUTO ? PETSC_TRUE : PETSC_FALSE;
 
   PetscFunctionBegin;
-  ts->frame = ts->op.frame;
+  ts->frame = ts->aim.frame;
   if (IsGiven(ts)) {
     ts->parameters = (Parameters){ts->alpha > 0 ? ts->alpha : 1, ts->beta > 0 ? ts->beta : 1, 1};
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -133,7 +133,7 @@ static PetscErrorCode ChooseParameters(PC_TTSCSP *ts)
   if (!NeedsEstimate(ts) || !ts->estimate.found) PetscFunctionReturn(PETSC_SUCCESS);
   if (automatic && variant->rule == RULE_MIDDLE) PetscCall(Improve(ts));
   else {
-    ts->frame = ts->op.frame;
+    ts->frame = ts->aim.frame;
     CentreFrame(ts, (ts->estimate.lo + ts->estimate.hi) / 2);
     const Spectrum spectrum = TTSCSPSpectrum(ts, automatic);
 
@@ -142,8 +142,6 @@ static PetscErrorCode ChooseParameters(PC_TTSCSP *ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A Gauss-Seidel cycle falls short of the inverse on every mode. Two half-steps take an eigenvalue z of one to z (2 - z), which is
-   flattest at 1, so stretch the cycle and turn it until the bulk of the modes surround 1. */
 static PetscErrorCode Stretch(PC_TTSCSP *ts)
 {
   Engine   *engine = &ts->engine;
@@ -155,7 +153,7 @@ static PetscErrorCode Stretch(PC_TTSCSP *ts)
   if (!cycle || ts->inner[0].ownKSP || IsGiven(ts) || ts->choice != PC_TTSCSP_PARAMETERS_AUTO || ts->under != UNDER_KRYLOV ||
       ts->variant != PC_TTSCSP_VARIANT_TTSCSP)
     PetscFunctionReturn(PETSC_SUCCESS);
-  ts->stretch = (1.1 + 0.2 * ts->op.sparse) * Phase(0.6 * ts->op.sparse * (ts->op.centre - ts->op.bulk));
+  ts->stretch = PlanStretch(&ts->aim);
   for (int k = 0; k < engine->nsteps; k++) engine->steps[k].gamma *= ts->stretch;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
