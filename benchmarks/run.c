@@ -1,8 +1,10 @@
-/* Times one set-up and solve of a built-in problem, in a plain PETSc program: ttscsp comes in only through -dll_append. */
+/* Times one set-up and solve of a built-in problem or of the one in -folder, in a plain PETSc program: ttscsp comes in only through -dll_append. */
 #include "backends/matrix/realhypre.h"
+#include "folder.h"
 #include "solve/problems/problems.h"
 #include "sys/collective.h"
 #include "sys/memory.h"
+#include <time.h>
 #include <unistd.h>
 #if defined(__GLIBC__)
   #include <malloc.h>
@@ -147,52 +149,74 @@ static PetscErrorCode FillShell(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* On one rank the processor's time, which other work on the machine changes less than it does the clock's. */
+static double Now(void)
+{
+  int ranks = 1;
+
+  (void)MPI_Comm_size(PETSC_COMM_WORLD, &ranks);
+  return ranks > 1 ? MPI_Wtime() : (double)clock() / CLOCKS_PER_SEC;
+}
+
 static PetscErrorCode Time(void)
 {
-  Problem   problem;
-  Mat       A;
-  Vec       b, x, r;
-  KSP       ksp;
-  PetscInt  iterations;
-  PetscReal limit = 0, residual, size;
-  double    before, peak, times[3];
+  Problem            problem;
+  Folder             system                   = {0};
+  char               name[PETSC_MAX_PATH_LEN] = "";
+  KSPConvergedReason reason;
+  Vec                x, r;
+  KSP                ksp;
+  PetscInt           iterations;
+  PetscReal          limit = 0, residual, size;
+  double             before, peak, times[3];
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-time_limit", &limit, NULL));
-  PetscCall(ProblemFromOptions(PETSC_COMM_WORLD, &problem));
-  PetscCall(ProblemCreate(PETSC_COMM_WORLD, &problem, &A, &b));
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-folder", name, sizeof(name), NULL));
+  if (name[0]) PetscCall(FolderLoad(name, &system));
+  else {
+    PetscCall(ProblemFromOptions(PETSC_COMM_WORLD, &problem));
+    PetscCall(ProblemCreate(PETSC_COMM_WORLD, &problem, &system.A, &system.b));
+  }
+  const Mat A = system.A;
+  const Vec b = system.b;
+
   PetscCall(VecDuplicate(b, &x));
   PetscCall(ProblemRandomVector(x, 1)); /* so that its pages count as the system's */
   ResetPeak();
   PetscCall(Memory("VmRSS:", &before));
   alarm((unsigned)ceil(limit));
-  times[0] = MPI_Wtime();
+  times[0] = Now();
   PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
   PetscCall(KSPSetOperators(ksp, A, A));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(FillShell(ksp));
+  PetscCall(FolderGiveHints(&system, ksp));
   PetscCall(KSPSetUp(ksp));
   PetscCall(KSPSetUpOnBlocks(ksp));
-  times[1] = MPI_Wtime();
+  times[1] = Now();
   PetscCall(KSPSolve(ksp, b, x));
   PetscCallMPI(MPI_Barrier(PETSC_COMM_WORLD));
-  times[2] = MPI_Wtime();
+  times[2] = Now();
   alarm(0);
   PetscCall(Memory("VmHWM:", &peak));
   PetscCall(KSPGetIterationNumber(ksp, &iterations));
+  PetscCall(KSPGetConvergedReason(ksp, &reason));
   PetscCall(VecDuplicate(b, &r));
   PetscCall(MatResidual(A, b, x, r));
   PetscCall(VecNorm(r, NORM_2, &residual));
   PetscCall(VecNorm(b, NORM_2, &size));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD,
-                        "{\"seconds\": %.3f, \"setup\": %.3f, \"megabytes\": %.1f, \"iterations\": %" PetscInt_FMT
-                        ", \"residual\": %.2e}\n",
-                        times[2] - times[0], times[1] - times[0], peak - before, iterations, residual < size ? residual / size : 1));
+  PetscCall(PetscPrintf(
+      PETSC_COMM_WORLD,
+      "{\"seconds\": %.3f, \"setup\": %.3f, \"megabytes\": %.1f, \"iterations\": %" PetscInt_FMT ", \"residual\": %.2e, \"reason\": %d}\n",
+      times[2] - times[0], times[1] - times[0], peak - before, iterations, residual < size ? residual / size : 1, (int)reason));
   PetscCall(KSPDestroy(&ksp));
   PetscCall(VecDestroy(&r));
   PetscCall(VecDestroy(&x));
-  PetscCall(VecDestroy(&b));
-  PetscCall(MatDestroy(&A));
+  PetscCall(VecDestroy(&system.b));
+  PetscCall(VecDestroy(&system.coordinates));
+  PetscCall(MatDestroy(&system.A));
+  PetscCall(MatDestroy(&system.gradient));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

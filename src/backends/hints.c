@@ -38,6 +38,13 @@ PetscErrorCode HintsCopy(PC from, PC to)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode HintsForget(PC pc)
+{
+  PetscFunctionBegin;
+  for (int hint = 0; hint < HINT_COUNT; hint++) PetscCall(Store(pc, (Hint)hint, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetCoordinates(PC pc, PetscInt dim, PetscInt points, PetscReal coordinates[])
 {
   const MPI_Comm comm = PetscObjectComm((PetscObject)pc);

@@ -22,5 +22,7 @@ PetscErrorCode HintsAccept(PC, PetscBool);
 /* Borrowed, or NULL. An object of the wrong class is an error. */
 PetscErrorCode HintGet(PC, Hint, PetscObject *);
 PetscErrorCode HintsCopy(PC from, PC to);
+/* For a reset operation: hints describe one mesh, and the next system may have another. */
+PetscErrorCode HintsForget(PC);
 
 #endif

@@ -9,12 +9,17 @@ PetscErrorCode PCCreate_RealCholesky(PC);
 PetscErrorCode PCCreate_RealICT(PC);
 PetscErrorCode PCCreate_RealAMS(PC);
 
+/* PCREALCHOLESKY under another name, for a RealMat with an imaginary part. Users cannot make such a matrix, so it is not registered. */
+#define PCDIRECT "direct"
+PetscErrorCode PCSetTypeDirect(PC);
+
 /* Whether the PC has one of these types. */
 int PCIsReal(PC);
 /* Sets the pointer at data to the PC's own data. For a PC of another type that is an error if required, and else NULL. */
 PetscErrorCode PCRealGetData(PC, PCType, PetscBool required, void *data);
 
-/* Whether the set-up of a PCREALAMG met proof that its matrix is not positive definite. False for any other PC. */
+/* Whether the set-up of a PC of that type met proof that its matrix is not positive definite. False for any other PC. */
 PetscBool PCRealAMGFoundIndefinite(PC);
+PetscBool PCRealAMSFoundIndefinite(PC);
 
 #endif

@@ -10,7 +10,7 @@ static int Vanishes(const Product *product)
 }
 
 /* Records the norm and asks the convergence test; the monitors see each iteration once. */
-static PetscErrorCode Test(KSP ksp, PetscReal norm)
+static PetscErrorCode COCGTest(KSP ksp, PetscReal norm)
 {
   PetscFunctionBegin;
   ksp->rnorm = norm;
@@ -45,10 +45,13 @@ static PetscErrorCode KSPSolve_COCG(KSP ksp)
   const int    early = ksp->normtype == KSP_NORM_UNPRECONDITIONED || ksp->normtype == KSP_NORM_NONE;
   PetscReal    norm = 0, recomputed = PETSC_MAX_REAL;
   PetscScalar  previous = 0; /* the last r^T z; 0 starts the directions afresh */
+  PetscBool    scaled;
   Mat          A;
 
   PetscFunctionBegin;
   PetscCall(PCGetOperators(ksp->pc, &A, NULL));
+  PetscCall(PCGetDiagonalScale(ksp->pc, &scaled));
+  PetscCheck(!scaled, PetscObjectComm((PetscObject)ksp), PETSC_ERR_SUP, "cocg does not support PCSetDiagonalScale(): use -ksp_type gmres");
   PetscCall(KSPRequireSymmetry(ksp));
   PetscCall(FusedMatrixUpdate(fused, A));
   ksp->its = 0;
@@ -69,7 +72,7 @@ static PetscErrorCode KSPSolve_COCG(KSP ksp)
       if (ksp->normtype == KSP_NORM_NATURAL && Vanishes(&rz)) norm = sqrt(rz.bound);
     }
     KSPCheckNorm(ksp, norm);
-    PetscCall(Test(ksp, norm));
+    PetscCall(COCGTest(ksp, norm));
     if (ksp->reason) break;
     if (stalled) PetscCall(BreakDown(ksp, "rounding keeps the true residual above the tolerance. Ask for a larger -ksp_rtol"));
     if (ksp->reason) break;
@@ -106,7 +109,8 @@ static PetscErrorCode KSPSolve_COCG(KSP ksp)
 
     if (square > 1e-6 * d.rr) norm = sqrt(square);
     else PetscCall(VecNorm(r, NORM_2, &norm)); /* the formula has cancelled */
-    /* The recurrence drifts from b - Ax, so only the real thing may end the solve. A test that goes on past it has other aims than ttol. */
+    /* The recurrence drifts from b - Ax, so the residual is recomputed before it may end the solve. If the convergence test has already
+       gone on past a recomputed residual below ttol, it is the user's own and ignores ttol, so recomputing would only slow it. */
     if (norm <= ksp->ttol && recomputed > ksp->ttol) {
       PetscCall(TrueResidual(ksp, A, r, &norm));
       stalled    = norm > ksp->ttol && norm > 0.9 * recomputed;

@@ -36,15 +36,31 @@ PetscErrorCode PassProduct(Vec U, Vec V, Product *result)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A program can give an AIJ matrix a product of its own with MatSetOperation(). PETSc does not export its own, so ask a new matrix. */
+static PetscErrorCode HasOwnProduct(Mat A, PetscBool *has)
+{
+  Mat standard;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreate(PETSC_COMM_SELF, &standard));
+  PetscCall(MatSetSizes(standard, 0, 0, 0, 0));
+  PetscCall(MatSetType(standard, ((PetscObject)A)->type_name));
+  *has = A->ops->mult != standard->ops->mult || A->ops->multtranspose != standard->ops->multtranspose ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(MatDestroy(&standard));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode FusedMatrixUpdate(FusedMatrix *fused, Mat A)
 {
   PetscObjectId    id    = 0;
   PetscObjectState state = 0;
-  PetscBool        plain = PETSC_FALSE;
+  PetscBool        plain = PETSC_FALSE, own = PETSC_FALSE;
   AIJRows          rows;
 
   PetscFunctionBegin;
   if (A) PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &plain, MATSEQAIJ, MATMPIAIJ, ""));
+  if (plain) PetscCall(HasOwnProduct(A, &own));
+  if (own) plain = PETSC_FALSE;
   if (plain) PetscCall(PetscObjectGetId((PetscObject)A, &id));
   if (plain) PetscCall(PetscObjectStateGet((PetscObject)A, &state));
   fused->A = A;

@@ -1,6 +1,7 @@
 #include "ksp/symmetry.h"
+#include <petsc/private/kspimpl.h>
 
-static PetscErrorCode Is(PC pc, PCType type, PetscBool *is)
+static PetscErrorCode HasType(PC pc, PCType type, PetscBool *is)
 {
   return PetscObjectTypeCompare((PetscObject)pc, type, is);
 }
@@ -12,7 +13,7 @@ static PetscErrorCode ExplainPC(PC pc, const char **why)
 
   PetscFunctionBegin;
   PetscTryMethod(pc, PC_EXPLAIN_ASYMMETRY, (PC, const char **), (pc, why));
-  PetscCall(Is(pc, PCSOR, &is));
+  PetscCall(HasType(pc, PCSOR, &is));
   if (is) {
     MatSORType sweeps;
 
@@ -20,7 +21,7 @@ static PetscErrorCode ExplainPC(PC pc, const char **why)
     if (!(sweeps & (SOR_FORWARD_SWEEP | SOR_LOCAL_FORWARD_SWEEP)) != !(sweeps & (SOR_BACKWARD_SWEEP | SOR_LOCAL_BACKWARD_SWEEP)))
       *why = "SOR sweeps one way only (see -pc_sor_local_symmetric)";
   }
-  PetscCall(Is(pc, PCASM, &is));
+  PetscCall(HasType(pc, PCASM, &is));
   if (is) {
     PCASMType type;
     PetscInt  blocks;
@@ -32,9 +33,9 @@ static PetscErrorCode ExplainPC(PC pc, const char **why)
     if ((type == PC_ASM_RESTRICT || type == PC_ASM_INTERPOLATE) && (size > 1 || blocks > 1))
       *why = "the Schwarz method is restricted (see -pc_asm_type basic)";
   }
-  PetscCall(Is(pc, PCFIELDSPLIT, &is));
+  PetscCall(HasType(pc, PCFIELDSPLIT, &is));
   if (is) PetscCall(PCFieldSplitGetType(pc, &composition));
-  PetscCall(Is(pc, PCCOMPOSITE, &is));
+  PetscCall(HasType(pc, PCCOMPOSITE, &is));
   if (is) PetscCall(PCCompositeGetType(pc, &composition));
   if (composition == PC_COMPOSITE_MULTIPLICATIVE) *why = "the preconditioner is multiplicative (see the type symmetric_multiplicative)";
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -53,6 +54,11 @@ PetscErrorCode KSPRequireSymmetry(KSP ksp)
   PetscCall(ExplainPC(pc, &why));
   PetscCall(MatIsSymmetricKnown(A, &known, &symmetric));
   if (known && !symmetric) why = "the matrix is marked as not symmetric";
+  if (why) {
+    /* A program may catch this and take the advice, so undo what KSPSolve() has begun and will not end. */
+    PetscCall(VecLockReadPop(ksp->vec_rhs));
+    PetscCall(PCPostSolve(pc, ksp));
+  }
   PetscCheck(!why, PetscObjectComm((PetscObject)ksp), PETSC_ERR_ARG_INCOMP,
              "-ksp_type cocg needs a complex symmetric matrix and preconditioner, but %s. Use -ksp_type gmres or bcgs", why);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -31,8 +31,8 @@ PetscErrorCode EngineSetUp(Engine *engine)
   PetscCall(EngineReset(engine));
   PetscCall(PetscObjectStateGet((PetscObject)op->A, &engine->state));
   PetscCall(MatCreateVecs(op->A, &engine->work[0], IsFused(engine) ? NULL : &engine->work[1]));
-  if (op->constraints.total) PetscCall(MatCreateVecs(op->A, &engine->work[2], NULL));
-  PetscCall(PetscMalloc1(op->constraints.n, &engine->saved));
+  if (engine->constraints->total) PetscCall(MatCreateVecs(op->A, &engine->work[2], NULL));
+  PetscCall(PetscMalloc1(engine->constraints->n, &engine->saved));
   if (!IsFused(engine)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetLayouts(op->A, NULL, &cols));
   PetscCall(AIJRowsGet(op->A, &rows));
@@ -44,7 +44,7 @@ PetscErrorCode EngineSetUp(Engine *engine)
 
 static PetscErrorCode RunGeneral(Engine *engine, int nsteps, double omega, PetscBool transpose, Vec r, Vec x)
 {
-  const Constraints *constraints = &engine->op->constraints;
+  const Constraints *constraints = engine->constraints;
   /* gsor has no transpose over the complex numbers; on a symmetric matrix the iteration itself serves. */
   const int reverse = transpose && engine->steps[0].part == PART_WHOLE;
 
@@ -128,7 +128,7 @@ static PetscErrorCode Stream(const Inner *inner, const RealStream *stream)
 
 static PetscErrorCode RunFused(Engine *engine, int nsteps, double omega, Vec R, Vec X)
 {
-  const Constraints *constraints = &engine->op->constraints;
+  const Constraints *constraints = engine->constraints;
   const PetscScalar *r;
   PetscScalar       *x, *t;
   Fusion             f = {.fixed = constraints->total ? constraints->flags : NULL, .ghost = engine->ghost};
@@ -156,7 +156,7 @@ static PetscErrorCode RunFused(Engine *engine, int nsteps, double omega, Vec R, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Run(Engine *engine, PetscBool transpose, Vec r, Vec x)
+static PetscErrorCode RunSteps(Engine *engine, PetscBool transpose, Vec r, Vec x)
 {
   PetscObjectState state;
   int              nsteps = engine->nsteps;
@@ -175,7 +175,7 @@ static PetscErrorCode Run(Engine *engine, PetscBool transpose, Vec r, Vec x)
 /* x = D^-1 (saved - u) on the constrained rows; u may be NULL. */
 static PetscErrorCode SolveConstrained(const Engine *engine, Vec U, Vec X)
 {
-  const Constraints *c = &engine->op->constraints;
+  const Constraints *c = engine->constraints;
   const PetscScalar *u = NULL;
   PetscScalar       *x;
 
@@ -190,7 +190,7 @@ static PetscErrorCode SolveConstrained(const Engine *engine, Vec U, Vec X)
 
 static PetscErrorCode Save(Engine *engine, Vec R)
 {
-  const Constraints *c = &engine->op->constraints;
+  const Constraints *c = engine->constraints;
   const PetscScalar *r;
 
   PetscFunctionBegin;
@@ -203,7 +203,7 @@ static PetscErrorCode Save(Engine *engine, Vec R)
 /* Symmetric block Gauss-Seidel: the constrained rows, the rest, and the constrained rows again. */
 static PetscErrorCode RunConstrained(Engine *engine, PetscBool transpose, Vec r, Vec x)
 {
-  const Mat C = engine->op->constraints.coupling;
+  const Mat C = engine->constraints->coupling;
   const Vec t = engine->work[2];
 
   PetscFunctionBegin;
@@ -215,8 +215,8 @@ static PetscErrorCode RunConstrained(Engine *engine, PetscBool transpose, Vec r,
     PetscCall(VecAYPX(t, -1, r));
   } else PetscCall(VecCopy(r, t));
   PetscCall(Save(engine, t));
-  PetscCall(ConstraintsZero(&engine->op->constraints, t));
-  PetscCall(Run(engine, transpose, t, x));
+  PetscCall(ConstraintsZero(engine->constraints, t));
+  PetscCall(RunSteps(engine, transpose, t, x));
   if (C) PetscCall(transpose ? MatMultTranspose(C, x, t) : MatMult(C, x, t));
   PetscCall(SolveConstrained(engine, C ? t : NULL, x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -260,7 +260,7 @@ PetscErrorCode EngineApply(Engine *engine, PetscBool transpose, Vec R, Vec X)
   PetscCall(StandIn(engine, 0, R, &r));
   PetscCall(StandIn(engine, 1, X, &x));
   if (r != R) PetscCall(CopyEntries(R, r));
-  PetscCall(engine->op->constraints.total ? RunConstrained(engine, transpose, r, x) : Run(engine, transpose, r, x));
+  PetscCall(engine->constraints->total ? RunConstrained(engine, transpose, r, x) : RunSteps(engine, transpose, r, x));
   if (x != X) PetscCall(CopyEntries(x, X));
   PetscCall(PetscLogEventEnd(TTSCSP_HalfSteps, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);

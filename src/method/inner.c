@@ -4,7 +4,7 @@
 #include "sys/failure.h"
 #include <petsc/private/kspimpl.h>
 
-const char *const InnerNames[] = {"auto", "icc", "ict", "cholesky", "amg", "ams", "PCTTSCSPInner", "PC_TTSCSP_INNER_", NULL};
+const char *const InnerNames[] = {"auto", "icc", "ict", "cholesky", "amg", "ams", "direct", "PCTTSCSPInner", "PC_TTSCSP_INNER_", NULL};
 
 PetscErrorCode InnerGetKSP(Inner *inner, PC outer, KSP *ksp)
 {
@@ -41,11 +41,12 @@ static PetscErrorCode HasOption(KSP ksp, const char name[], PetscBool *has)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode NoticeUser(Inner *inner)
+PetscErrorCode InnerNoticeUser(Inner *inner, PC outer)
 {
+  PetscFunctionBegin;
+  PetscCall(InnerGetKSP(inner, outer, NULL));
   const char *ksp = ((PetscObject)inner->ksp)->type_name, *pc = ((PetscObject)inner->ksp->pc)->type_name;
 
-  PetscFunctionBegin;
   if (ksp && strcmp(ksp, inner->types[0]) != 0) inner->ownKSP = PETSC_TRUE;
   if (pc && strcmp(pc, inner->types[1]) != 0) inner->ownPC = PETSC_TRUE;
   PetscCall(HasOption(inner->ksp, "-ksp_type", &inner->ownKSP));
@@ -70,7 +71,7 @@ static PetscErrorCode FindStream(Inner *inner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode InnerForm(Inner *inner, const Operator *op, PetscBool exact)
+static PetscErrorCode InnerForm(Inner *inner, const Operator *op, PetscBool exact)
 {
   Combination combination = inner->combination;
   RealMat    *S;
@@ -95,7 +96,8 @@ static PetscErrorCode PassNullSpaces(PC outer, const Combination *combination, M
   if (!null) PetscCall(MatGetNullSpace(A, &null));
   PetscCall(MatGetNearNullSpace(P, &near));
   if (!near) PetscCall(MatGetNearNullSpace(A, &near));
-  if (combination->shift != 0) null = NULL;
+  /* A factorization of A has null pivots for that, and the null space of its transpose may be another. */
+  if (combination->shift != 0 || combination->form == FORM_WHOLE) null = NULL;
   PetscCall(MatSetNullSpace(S, null));
   PetscCall(MatSetTransposeNullSpace(S, null));
   PetscCall(MatSetNearNullSpace(S, near));
@@ -105,9 +107,8 @@ static PetscErrorCode PassNullSpaces(PC outer, const Combination *combination, M
 PetscErrorCode InnerSetUp(Inner *inner, PC outer, PCTTSCSPInner requested, const Operator *op, const Combination *combination,
                           PetscBool imaginary)
 {
-  PetscObjectState before = -1, after;
-  PetscLayout      rows, ours;
-  PetscBool        fits = PETSC_FALSE;
+  PetscLayout rows, ours;
+  PetscBool   fits = PETSC_FALSE;
 
   PetscFunctionBegin;
   if (inner->version == op->version && inner->requested == requested && inner->imaginary == imaginary &&
@@ -117,23 +118,15 @@ PetscErrorCode InnerSetUp(Inner *inner, PC outer, PCTTSCSPInner requested, const
   if (inner->shell) PetscCall(MatGetLayouts(inner->shell, &ours, NULL));
   if (inner->shell) PetscCall(PetscLayoutCompare(rows, ours, &fits));
   if (!fits) PetscCall(InnerReset(inner));
-  if (inner->shell && inner->requested == requested && !inner->failure[0]) PetscCall(MatGetNonzeroState(inner->shell, &before));
-  PetscCall(InnerGetKSP(inner, outer, NULL));
-  PetscCall(NoticeUser(inner));
+  PetscCall(InnerNoticeUser(inner, outer));
+  inner->tried       = PC_TTSCSP_INNER_AUTO;
   inner->requested   = requested;
   inner->combination = *combination;
   inner->imaginary   = imaginary;
   inner->version     = op->version;
-
-  const int automatic = requested == PC_TTSCSP_INNER_AUTO && !inner->ownPC && !imaginary;
-  const int exact     = !inner->ownPC && (automatic ? inner->preset : requested) == PC_TTSCSP_INNER_CHOLESKY;
-
-  PetscCall(InnerForm(inner, op, exact ? PETSC_TRUE : PETSC_FALSE));
+  PetscCall(InnerForm(inner, op, !inner->ownPC && requested == PC_TTSCSP_INNER_CHOLESKY ? PETSC_TRUE : PETSC_FALSE));
   PetscCall(PassNullSpaces(outer, combination, inner->shell));
-  PetscCall(MatGetNonzeroState(inner->shell, &after));
-  if (!automatic) inner->reason[0] = '\0';
-  if (automatic) PetscCall(InnerChoose(inner, outer, op, before == after ? PETSC_TRUE : PETSC_FALSE));
-  else PetscCall(InnerUsePreset(inner, outer, requested, op));
+  PetscCall(InnerUsePreset(inner, outer, requested, op));
   PetscCall(FindStream(inner));
   PetscCall(InnerFollow(inner, inner->demand));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -167,13 +160,13 @@ PetscErrorCode InnerSolve(Inner *inner, PetscBool transpose, Vec r, Vec z)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode InnerView(const Inner *inner, const char title[], PetscViewer viewer)
+PetscErrorCode InnerView(const Inner *inner, const char title[], const char reason[], PetscViewer viewer)
 {
   PetscFunctionBegin;
   if (!inner->shell) PetscFunctionReturn(PETSC_SUCCESS);
   if (inner->ownPC) PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: set by the user\n", title));
-  else if (inner->reason[0])
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: %s, chosen because %s\n", title, InnerNames[inner->preset], inner->reason));
+  else if (reason[0] && !inner->imaginary)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: %s, chosen because %s\n", title, InnerNames[inner->preset], reason));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: %s\n", title, InnerNames[inner->preset]));
   PetscCall(PetscViewerASCIIPushTab(viewer));
   PetscCall(KSPView(inner->ksp, viewer));

@@ -1,23 +1,18 @@
-/* The nested solver for one matrix S: its presets, the automatic choice among them, and how exactly it must solve. */
+/* The nested solver for one matrix S: its presets, and how exactly it must solve. */
 #ifndef TTSCSP_INNER_H
 #define TTSCSP_INNER_H
 
 #include "operator/operator.h"
 #include "backends/stream.h"
+#include "plan/tolerance.h"
 
 extern const char *const InnerNames[];
 
-/* What the outer method allows a nested Krylov solver. */
-typedef struct {
-  enum { OUTER_UNKNOWN, OUTER_FLEXIBLE, OUTER_RIGID } kind;
-  double rtol;
-} Demand;
-
 typedef struct {
   KSP           ksp;
-  Mat           shell, aij; /* S for the real PCs, and for PETSc's */
-  PCTTSCSPInner preset;     /* in use; auto where the user chose the PC */
-  char          reason[640];
+  Mat           shell, aij;    /* S for the real PCs, and for PETSc's */
+  PCTTSCSPInner preset;        /* in use; auto where the user chose the PC */
+  PCTTSCSPInner tried;         /* the preset that has passed a trial with this S */
   char          failure[1024]; /* empty while all is well */
   /* What the user set, by option or on the KSP, which no preset overrides */
   PetscBool ownKSP, ownPC, ownTolerance;
@@ -36,10 +31,12 @@ typedef struct {
 } Inner;
 
 PetscErrorCode InnerGetKSP(Inner *, PC outer, KSP *);
+/* Finds what the user has set. */
+PetscErrorCode InnerNoticeUser(Inner *, PC outer);
 /* Sets up for S, or with imaginary set for shift I + i Re(factor A); does nothing if that is done. A failure is left in failure. */
 PetscErrorCode InnerSetUp(Inner *, PC outer, PCTTSCSPInner, const Operator *, const Combination *, PetscBool imaginary);
 PetscErrorCode InnerSolve(Inner *, PetscBool transpose, Vec r, Vec z);
-PetscErrorCode InnerView(const Inner *, const char title[], PetscViewer);
+PetscErrorCode InnerView(const Inner *, const char title[], const char reason[], PetscViewer);
 PetscErrorCode InnerReset(Inner *);
 PetscErrorCode InnerDestroy(Inner *);
 
@@ -54,8 +51,6 @@ int InnerIsDirect(const Inner *);
 int InnerIsTrusted(const Inner *);
 
 /* Between the files of this folder */
-PetscErrorCode InnerForm(Inner *, const Operator *, PetscBool exact);
 PetscErrorCode InnerUsePreset(Inner *, PC outer, PCTTSCSPInner, const Operator *);
-PetscErrorCode InnerChoose(Inner *, PC outer, const Operator *, PetscBool samePattern);
 
 #endif

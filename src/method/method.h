@@ -76,8 +76,9 @@ PetscErrorCode EstimateSize(const Operator *, double centre, Frame, Inner *, Est
 
 /* Runs the half-steps from x = 0. */
 typedef struct {
-  const Operator *op;
-  int             nsteps;
+  const Operator    *op;
+  const Constraints *constraints; /* the rows that the steps leave out */
+  int                nsteps;
   struct {
     Inner      *inner;
     PetscScalar gamma;

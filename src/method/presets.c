@@ -28,6 +28,7 @@ static PetscErrorCode SetTypes(Inner *inner, PCTTSCSPInner preset, int ranks)
   PetscCall(PetscOptionsGetString(object->options, object->prefix, "-pc_type", name, sizeof(name), &given));
   if (given && inner->configured) PetscCall(PCSetType(pc, PCNONE)); /* GAMG keeps some state through a reset */
   if (given) PetscCall(PCSetType(pc, name));
+  else if (!inner->ownPC && preset == PC_TTSCSP_INNER_DIRECT) PetscCall(PCSetTypeDirect(pc));
   else if (!inner->ownPC) PetscCall(PCSetType(pc, PresetPC(preset, inner->imaginary, ranks)));
   if (!inner->ownKSP) {
     PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &once, PCREALAMG, PCREALAMS, ""));
@@ -144,7 +145,7 @@ PetscErrorCode InnerUsePreset(Inner *inner, PC outer, PCTTSCSPInner preset, cons
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)ksp), &ranks));
   if (fresh && inner->configured && pc->pmat) PetscCall(KSPReset(ksp));
   if (fresh) PetscCall(SetTypes(inner, preset, ranks));
-  inner->preset  = inner->ownPC ? PC_TTSCSP_INNER_AUTO : preset == PC_TTSCSP_INNER_AUTO ? PC_TTSCSP_INNER_ICC : preset;
+  inner->preset  = inner->ownPC ? PC_TTSCSP_INNER_AUTO : preset;
   const int real = PCIsReal(pc);
 
   PetscCheck(!real || !inner->imaginary, PetscObjectComm((PetscObject)ksp), PETSC_ERR_ARG_INCOMP,

@@ -19,7 +19,7 @@ PetscErrorCode DemandOf(KSP outer, Demand *demand)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static int Is(const void *object, const char type[])
+static int HasType(const void *object, const char type[])
 {
   const char *name = ((const struct _p_PetscObject *)object)->type_name;
 
@@ -28,7 +28,7 @@ static int Is(const void *object, const char type[])
 
 static int IsPolynomial(KSP ksp)
 {
-  return Is(ksp, KSPRICHARDSON) || Is(ksp, KSPCHEBYSHEV);
+  return HasType(ksp, KSPRICHARDSON) || HasType(ksp, KSPCHEBYSHEV);
 }
 
 int InnerVaries(const Inner *inner)
@@ -36,14 +36,15 @@ int InnerVaries(const Inner *inner)
   const KSP ksp = inner->ksp;
 
   /* A polynomial is linear if it always runs to its last step. */
-  return !Is(ksp, KSPPREONLY) && !(IsPolynomial(ksp) && (ksp->normtype == KSP_NORM_NONE || ksp->rtol == 0));
+  return !HasType(ksp, KSPPREONLY) && !(IsPolynomial(ksp) && (ksp->normtype == KSP_NORM_NONE || ksp->rtol == 0));
 }
 
 int InnerIsDirect(const Inner *inner)
 {
   const PC pc = inner->ksp->pc;
 
-  return Is(pc, PCREALCHOLESKY) || Is(pc, PCLU) || Is(pc, PCCHOLESKY) || Is(pc, PCREDUNDANT) || Is(pc, PCSVD);
+  return HasType(pc, PCREALCHOLESKY) || HasType(pc, PCDIRECT) || HasType(pc, PCLU) || HasType(pc, PCCHOLESKY) || HasType(pc, PCREDUNDANT) ||
+         HasType(pc, PCSVD);
 }
 
 int InnerIsTrusted(const Inner *inner)
@@ -52,7 +53,8 @@ int InnerIsTrusted(const Inner *inner)
   const PC pc = inner->ksp->pc;
 
   /* Other types may hide a Krylov method of their own. */
-  if (inner->ownPC && !PCIsReal(pc) && !Is(pc, PCICC) && !Is(pc, PCJACOBI) && !Is(pc, PCSOR) && !Is(pc, PCGAMG)) return 0;
+  if (inner->ownPC && !PCIsReal(pc) && !HasType(pc, PCICC) && !HasType(pc, PCJACOBI) && !HasType(pc, PCSOR) && !HasType(pc, PCGAMG))
+    return 0;
   return !inner->ownKSP || !InnerVaries(inner);
 }
 
@@ -64,11 +66,7 @@ PetscErrorCode InnerFollow(Inner *inner, Demand demand)
   inner->demand = demand;
   if (!inner->shell) PetscFunctionReturn(PETSC_SUCCESS);
   if (ksp->rtol != inner->rtol) inner->ownTolerance = PETSC_TRUE;
-  if (!inner->ownTolerance) {
-    if (demand.kind == OUTER_FLEXIBLE) inner->rtol = 1e-2; /* the paper's */
-    else inner->rtol = demand.kind == OUTER_RIGID ? PetscMax(1e-3 * demand.rtol, 1e-15) : 1e-12;
-    ksp->rtol = inner->rtol;
-  }
+  if (!inner->ownTolerance) ksp->rtol = inner->rtol = PlanInnerTolerance(demand);
   if (demand.kind != OUTER_RIGID) PetscFunctionReturn(PETSC_SUCCESS);
   /* A few sweeps asked for by -ksp_max_it alone are meant as a fixed operator. */
   if (IsPolynomial(ksp) && !inner->ownTolerance && ksp->max_it < 100) ksp->rtol = inner->rtol = 0;

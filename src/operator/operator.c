@@ -157,7 +157,22 @@ static PetscErrorCode FlagColumns(const Operator *op, Mat B, char **flags)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode OperatorForm(const Operator *op, const Combination *combination, PetscBool exact, RealMat **S)
+/* Below this asymmetry, one step of the outer method makes up for factoring the symmetric part alone, at half the cost. */
+static const double negligible_asymmetry = 1e-12;
+
+static PetscErrorCode FormWhole(const Operator *op, PetscScalar factor, RealMat **S)
+{
+  const PetscBool symmetric = op->asymmetry <= negligible_asymmetry && op->constraints.symmetric ? PETSC_TRUE : PETSC_FALSE;
+  const Mat       source    = symmetric ? op->symmetric : op->A;
+
+  PetscFunctionBegin;
+  PetscCall(RealMatFromAIJ(source, factor / op->scale, 0, NULL, S));
+  PetscCall(RealMatAddImaginaryPart(source, factor / op->scale, NULL, *S));
+  (*S)->symmetric = symmetric;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FormReal(const Operator *op, const Combination *combination, PetscBool exact, RealMat **S)
 {
   const int   whole  = exact && op->symmetry == OPERATOR_GENERAL;
   Mat         source = whole ? op->A : op->symmetric, sum = NULL;
@@ -166,7 +181,6 @@ PetscErrorCode OperatorForm(const Operator *op, const Combination *combination, 
   char       *ghost  = NULL;
 
   PetscFunctionBegin;
-  PetscCall(PetscLogEventBegin(TTSCSP_Form, op->A, 0, 0, 0));
   if (combination->V) {
     Mat V;
 
@@ -184,6 +198,14 @@ PetscErrorCode OperatorForm(const Operator *op, const Combination *combination, 
   (*S)->symmetric = whole ? PETSC_FALSE : PETSC_TRUE;
   PetscCall(PetscFree(ghost));
   PetscCall(MatDestroy(&sum));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode OperatorForm(const Operator *op, const Combination *combination, PetscBool exact, RealMat **S)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(TTSCSP_Form, op->A, 0, 0, 0));
+  PetscCall(combination->form == FORM_WHOLE ? FormWhole(op, combination->factor, S) : FormReal(op, combination, exact, S));
   PetscCall(PetscLogEventEnd(TTSCSP_Form, op->A, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -41,11 +41,16 @@ typedef struct {
   PetscScalar factor;
   double      shift;
   Mat         V;
+  enum {
+    FORM_REAL,
+    FORM_WHOLE /* factor A / scale itself, with both parts and every row */
+  } form;
 } Combination;
 
 static inline int CombinationsAreEqual(const Combination *p, const Combination *q)
 {
-  return PetscAbsScalar(p->factor - q->factor) < 1e-13 && fabs(p->shift - q->shift) <= 1e-13 * fabs(p->shift) && p->V == q->V;
+  return PetscAbsScalar(p->factor - q->factor) < 1e-13 && fabs(p->shift - q->shift) <= 1e-13 * fabs(p->shift) && p->V == q->V &&
+         p->form == q->form;
 }
 
 /* From A's symmetric part, unless exact is set and A is far from symmetric. */

@@ -16,11 +16,11 @@ PetscErrorCode TTSCSPSetFromOptions(PC pc, OptionItems PetscOptionsObject)
   PC_TTSCSP *ts      = (PC_TTSCSP *)pc->data;
   PetscEnum  variant = (PetscEnum)ts->variant, choice = (PetscEnum)ts->choice, preset = (PetscEnum)ts->preset;
   PetscReal  alpha = ts->alpha, beta = ts->beta;
-  PetscBool  estimate = ts->alwaysEstimate, hasAlpha, hasBeta, hasChoice;
+  PetscBool  estimate = ts->alwaysEstimate, hasVariant, hasAlpha, hasBeta, hasChoice;
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "TTSCSP options (those of the nested KSP have the prefix ttscsp_)");
-  PetscCall(PetscOptionsEnum("-pc_ttscsp_variant", "Method", "PCTTSCSPSetVariant", VariantNames, variant, &variant, NULL));
+  PetscCall(PetscOptionsEnum("-pc_ttscsp_variant", "Method", "PCTTSCSPSetVariant", VariantNames, variant, &variant, &hasVariant));
   PetscCall(PetscOptionsReal("-pc_ttscsp_alpha", "First parameter, positive; chosen if left out", "PCTTSCSPSetParameters", alpha, &alpha,
                              &hasAlpha));
   PetscCall(PetscOptionsReal("-pc_ttscsp_beta", "Second parameter, positive; chosen if left out", "PCTTSCSPSetParameters", beta, &beta,
@@ -35,7 +35,7 @@ PetscErrorCode TTSCSPSetFromOptions(PC pc, OptionItems PetscOptionsObject)
   PetscOptionsHeadEnd();
   if (hasAlpha) PetscCall(CheckParameter(pc, "alpha", alpha));
   if (hasBeta) PetscCall(CheckParameter(pc, "beta", beta));
-  PetscCall(PCTTSCSPSetVariant(pc, (PCTTSCSPVariant)variant));
+  if (hasVariant) PetscCall(PCTTSCSPSetVariant(pc, (PCTTSCSPVariant)variant));
   PetscCall(PCTTSCSPSetParameterChoice(pc, (PCTTSCSPParameterChoice)choice));
   PetscCall(PCTTSCSPSetInner(pc, (PCTTSCSPInner)preset));
   PetscCall(PCTTSCSPSetAlwaysEstimate(pc, estimate));
@@ -76,8 +76,9 @@ PetscErrorCode PCTTSCSPSetVariant(PC pc, PCTTSCSPVariant variant)
   PetscCheck((unsigned)variant <= PC_TTSCSP_VARIANT_GSOR, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "%d is not a PCTTSCSPVariant", (int)variant);
   PetscValidLogicalCollectiveEnum(pc, variant, 2);
-  if (ts->variant != variant) ts->stale = PETSC_TRUE;
-  ts->variant = variant;
+  if (ts->variant != variant || !ts->variantNamed) ts->stale = PETSC_TRUE;
+  ts->variantNamed = PETSC_TRUE;
+  ts->variant      = variant;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -202,8 +203,8 @@ PetscErrorCode PCTTSCSPSetInner(PC pc, PCTTSCSPInner preset)
   PetscFunctionBegin;
   PetscCall(TTSCSPGetData(pc, PETSC_FALSE, &ts));
   if (!ts) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck((unsigned)preset <= PC_TTSCSP_INNER_AMS, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
-             "%d is not a PCTTSCSPInner", (int)preset);
+  PetscCheck((unsigned)preset < RUNGS, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE, "%d is not a PCTTSCSPInner",
+             (int)preset);
   PetscValidLogicalCollectiveEnum(pc, preset, 2);
   if (ts->preset != preset) ts->stale = PETSC_TRUE;
   ts->preset = preset;

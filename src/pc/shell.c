@@ -2,7 +2,6 @@
 #include "ksp/symmetry.h"
 #include "pc/ttscspimpl.h"
 #include "backends/hints.h"
-#include <petsc/private/matimpl.h>
 
 PetscErrorCode TTSCSPFind(PC pc, PC *found)
 {
@@ -40,7 +39,7 @@ static PetscErrorCode Enter(PC shell, PC *pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUp(PC shell)
+static PetscErrorCode PCSetUp_TTSCSPShell(PC shell)
 {
   const char *prefix;
   PC          pc;
@@ -54,11 +53,6 @@ static PetscErrorCode SetUp(PC shell)
     PetscObjectOptionsBegin((PetscObject)pc);
     PetscCall(TTSCSPSetFromOptions(pc, PetscOptionsObject));
     PetscOptionsEnd();
-  } else {
-    PetscBool same;
-
-    PetscCall(PetscLayoutCompare(pc->pmat->rmap, shell->pmat->rmap, &same));
-    if (!same) PetscCall(PCReset(pc));
   }
   PetscCall(HintsCopy(shell, pc));
   PetscCall(PCSetOperators(pc, shell->mat, shell->pmat));
@@ -67,7 +61,7 @@ static PetscErrorCode SetUp(PC shell)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Apply(PC shell, Vec r, Vec x)
+static PetscErrorCode PCApply_TTSCSPShell(PC shell, Vec r, Vec x)
 {
   PC pc;
 
@@ -78,7 +72,7 @@ static PetscErrorCode Apply(PC shell, Vec r, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ApplyTranspose(PC shell, Vec r, Vec x)
+static PetscErrorCode PCApplyTranspose_TTSCSPShell(PC shell, Vec r, Vec x)
 {
   PC pc;
 
@@ -89,7 +83,7 @@ static PetscErrorCode ApplyTranspose(PC shell, Vec r, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PreSolve(PC shell, KSP ksp, Vec b, Vec x)
+static PetscErrorCode PCPreSolve_TTSCSPShell(PC shell, KSP ksp, Vec b, Vec x)
 {
   PC pc;
 
@@ -100,7 +94,7 @@ static PetscErrorCode PreSolve(PC shell, KSP ksp, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PostSolve(PC shell, KSP ksp, Vec b, Vec x)
+static PetscErrorCode PCPostSolve_TTSCSPShell(PC shell, KSP ksp, Vec b, Vec x)
 {
   PC pc;
 
@@ -110,7 +104,7 @@ static PetscErrorCode PostSolve(PC shell, KSP ksp, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode View(PC shell, PetscViewer viewer)
+static PetscErrorCode PCView_TTSCSPShell(PC shell, PetscViewer viewer)
 {
   PC pc;
 
@@ -120,7 +114,7 @@ static PetscErrorCode View(PC shell, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ExplainAsymmetry(PC shell, const char **why)
+static PetscErrorCode PCExplainAsymmetry_TTSCSPShell(PC shell, const char **why)
 {
   PC pc;
 
@@ -130,7 +124,18 @@ static PetscErrorCode ExplainAsymmetry(PC shell, const char **why)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Destroy(PC shell)
+static PetscErrorCode PCReset_TTSCSPShell(PC shell)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(TTSCSPFind(shell, &pc));
+  if (pc) PetscCall(PCReset(pc));
+  PetscCall(HintsForget(shell));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCDestroy_TTSCSPShell(PC shell)
 {
   PetscFunctionBegin;
   PetscCall(HintsAccept(shell, PETSC_FALSE));
@@ -169,14 +174,15 @@ PetscErrorCode PCShellSetTTSCSP(PC shell)
   PetscCall(PCDestroy(&pc));
   shell->setupcalled = PETSC_FALSE;
   PetscCall(PCShellSetName(shell, PCTTSCSP));
-  PetscCall(PCShellSetSetUp(shell, SetUp));
-  PetscCall(PCShellSetApply(shell, Apply));
-  PetscCall(PCShellSetApplyTranspose(shell, ApplyTranspose));
-  PetscCall(PCShellSetPreSolve(shell, PreSolve));
-  PetscCall(PCShellSetPostSolve(shell, PostSolve));
-  PetscCall(PCShellSetView(shell, View));
-  PetscCall(PCShellSetDestroy(shell, Destroy));
+  PetscCall(PCShellSetSetUp(shell, PCSetUp_TTSCSPShell));
+  PetscCall(PCShellSetApply(shell, PCApply_TTSCSPShell));
+  PetscCall(PCShellSetApplyTranspose(shell, PCApplyTranspose_TTSCSPShell));
+  PetscCall(PCShellSetPreSolve(shell, PCPreSolve_TTSCSPShell));
+  PetscCall(PCShellSetPostSolve(shell, PCPostSolve_TTSCSPShell));
+  PetscCall(PCShellSetView(shell, PCView_TTSCSPShell));
+  PetscCall(PCShellSetDestroy(shell, PCDestroy_TTSCSPShell));
+  shell->ops->reset = PCReset_TTSCSPShell; /* PCSHELL has no setter for it */
   PetscCall(HintsAccept(shell, PETSC_TRUE));
-  PetscCall(PetscObjectComposeFunction((PetscObject)shell, PC_EXPLAIN_ASYMMETRY, ExplainAsymmetry));
+  PetscCall(PetscObjectComposeFunction((PetscObject)shell, PC_EXPLAIN_ASYMMETRY, PCExplainAsymmetry_TTSCSPShell));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,5 @@
-/* From the analysis and the user's wishes to parameters, inner solvers and a ready engine. */
+/* From the plan and the user's wishes to parameters, inner solvers and a ready engine. */
 #include "pc/ttscspimpl.h"
-#include "sys/failure.h"
 
 static const double quarter = PETSC_PI / 2;
 
@@ -28,7 +27,7 @@ double TTSCSPRate(const PC_TTSCSP *ts)
 {
   const Spectrum spectrum = TTSCSPSpectrum(ts, PETSC_FALSE);
 
-  if (!ts->estimate.found || !VariantIsPencil(&Variants[ts->variant], GivenV(ts))) return -1;
+  if (!ts->estimate.found || !ts->plan.halfSteps || !VariantIsPencil(&Variants[ts->variant], GivenV(ts))) return -1;
   return ParametersRate(&Variants[ts->variant], &ts->parameters, &spectrum);
 }
 
@@ -51,12 +50,13 @@ static PetscErrorCode MakeEstimate(PC pc)
 {
   PC_TTSCSP        *ts     = (PC_TTSCSP *)pc->data;
   Inner            *inner  = &ts->inner[0];
-  const Combination centre = {Phase(-ts->aim.centre), 0, NULL};
+  const Combination centre = {.factor = Phase(-ts->aim.centre)};
   const Demand      demand = inner->demand;
 
   PetscFunctionBegin;
   ts->estimate = (Estimate){.tried = PETSC_TRUE, .size = ts->op.scale};
-  PetscCall(InnerSetUp(inner, pc, ts->preset, &ts->op, &centre, PETSC_FALSE));
+  if (!ts->plan.halfSteps && ts->aim.indefinite) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(InnerSetUp(inner, pc, ts->plan.halfSteps ? ts->plan.rung : PC_TTSCSP_INNER_CHOLESKY, &ts->op, &centre, PETSC_FALSE));
   if (inner->failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(InnerFollow(inner, (Demand){OUTER_FLEXIBLE, 0}));
   if (!ts->aim.indefinite) PetscCall(EstimateAngles(&ts->op, ts->aim.centre, inner, &ts->estimate));
@@ -148,7 +148,6 @@ static PetscErrorCode Stretch(PC_TTSCSP *ts)
   PetscBool cycle;
 
   PetscFunctionBegin;
-  ts->stretch = 1;
   PetscCall(PetscObjectTypeCompare((PetscObject)ts->inner[0].ksp->pc, PCREALAMG, &cycle));
   if (!cycle || ts->inner[0].ownKSP || IsGiven(ts) || ts->choice != PC_TTSCSP_PARAMETERS_AUTO || ts->under != UNDER_KRYLOV ||
       ts->variant != PC_TTSCSP_VARIANT_TTSCSP)
@@ -158,7 +157,7 @@ static PetscErrorCode Stretch(PC_TTSCSP *ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUpSteps(PC pc)
+static PetscErrorCode SetUpHalfSteps(PC pc)
 {
   PC_TTSCSP     *ts      = (PC_TTSCSP *)pc->data;
   const Variant *variant = &Variants[ts->variant];
@@ -171,23 +170,21 @@ static PetscErrorCode SetUpSteps(PC pc)
     const PetscBool    imaginary = variant->steps[k].imaginary ? PETSC_TRUE : PETSC_FALSE;
     /* Normalized, matrices that are multiples of each other become equal. */
     const double length = hypot(c.w, c.t);
-    Combination  S      = {FrameFactor(ts->frame, PetscCMPLX(c.w, -c.t)) / length, c.v / length, GivenV(ts) ? ts->V : NULL};
+    Combination  S      = {FrameFactor(ts->frame, PetscCMPLX(c.w, -c.t)) / length, c.v / length, GivenV(ts) ? ts->V : NULL, FORM_REAL};
 
     if (imaginary) S.factor *= ts->frame.sign;
     const int shared = k > 0 && !imaginary && CombinationsAreEqual(&S, &ts->inner[0].combination);
     Inner    *inner  = &ts->inner[shared ? 0 : used++];
 
-    PetscCall(InnerSetUp(inner, pc, ts->preset, &ts->op, &S, imaginary));
-    if (inner->failure[0]) {
-      PetscCall(FailureSet(pc, PC_SUBPC_ERROR, "%s", inner->failure));
-      PetscFunctionReturn(PETSC_SUCCESS);
-    }
+    PetscCall(InnerSetUp(inner, pc, imaginary && !ts->plan.final ? PC_TTSCSP_INNER_ICC : ts->plan.rung, &ts->op, &S, imaginary));
+    if (inner->failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
     engine->steps[k].inner = inner;
     engine->steps[k].gamma = FrameFactor(ts->frame, c.gamma) / (length * ts->op.scale);
     engine->steps[k].part  = variant->steps[k].part;
   }
   if (used < 2) PetscCall(InnerReset(&ts->inner[1]));
   engine->op            = &ts->op;
+  engine->constraints   = &ts->op.constraints;
   engine->nsteps        = variant->nsteps;
   engine->rotation      = Phase(-ts->frame.angle);
   engine->omega         = ts->parameters.omega;
@@ -198,26 +195,41 @@ static PetscErrorCode SetUpSteps(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode TTSCSPPlan(PC pc, PetscBool estimate)
+/* One application of a solver for A itself. */
+static PetscErrorCode SetUpWholeStep(PC pc)
+{
+  static const Constraints none;
+  PC_TTSCSP               *ts     = (PC_TTSCSP *)pc->data;
+  Engine                  *engine = &ts->engine;
+  const Combination        whole  = {.factor = 1, .form = FORM_WHOLE};
+
+  PetscFunctionBegin;
+  ts->frame      = ts->aim.frame;
+  ts->parameters = (Parameters){1, 1, 1};
+  PetscCall(InnerReset(&ts->inner[1]));
+  PetscCall(InnerSetUp(&ts->inner[0], pc, ts->plan.rung, &ts->op, &whole, PETSC_FALSE));
+  if (ts->inner[0].failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  engine->op             = &ts->op;
+  engine->constraints    = &none;
+  engine->nsteps         = 1;
+  engine->steps[0].inner = &ts->inner[0];
+  engine->steps[0].gamma = whole.factor / ts->op.scale;
+  engine->steps[0].part  = PART_WHOLE;
+  engine->omega          = 1;
+  PetscCall(EngineSetUp(engine));
+  ts->ready = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TTSCSPSetUpSteps(PC pc, PetscBool estimate)
 {
   PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
 
   PetscFunctionBegin;
-  ts->ready = PETSC_FALSE;
-  if (!ts->estimate.tried && (estimate || ts->alwaysEstimate || NeedsEstimate(ts))) PetscCall(MakeEstimate(pc));
-  PetscCall(ChooseParameters(ts));
-  PetscCall(SetUpSteps(pc));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode TTSCSPRefresh(PC pc, PetscBool estimate)
-{
-  const PC_TTSCSP *ts = (const PC_TTSCSP *)pc->data;
-  PetscObjectState state;
-
-  PetscFunctionBegin;
-  if (!ts->ready || ts->stale) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectStateGet((PetscObject)ts->op.A, &state));
-  if (state == ts->engine.state) PetscCall(TTSCSPPlan(pc, estimate));
+  ts->ready   = PETSC_FALSE;
+  ts->stretch = 1;
+  if (!ts->estimate.tried && (estimate || ts->alwaysEstimate || (ts->plan.halfSteps && NeedsEstimate(ts)))) PetscCall(MakeEstimate(pc));
+  if (ts->plan.halfSteps) PetscCall(ChooseParameters(ts));
+  PetscCall(ts->plan.halfSteps ? SetUpHalfSteps(pc) : SetUpWholeStep(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -65,13 +65,17 @@ static PetscErrorCode GetMatrix(PC pc, Mat *A)
 
 static PetscErrorCode PCSetUp_TTSCSP(PC pc)
 {
-  PC_TTSCSP  *ts       = (PC_TTSCSP *)pc->data;
-  PetscObject gradient = NULL;
-  Mat         A;
+  PC_TTSCSP      *ts          = (PC_TTSCSP *)pc->data;
+  PetscObject     gradient    = NULL;
+  const PetscBool samePattern = pc->flag == SAME_NONZERO_PATTERN && !ts->stale ? PETSC_TRUE : PETSC_FALSE;
+  Mat             A;
 
   PetscFunctionBegin;
   PetscCheck(ts->beta == 0 || VariantUsesBeta(&Variants[ts->variant]), PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_INCOMP,
              "The variant %s has no parameter beta: give alpha alone, or use the variant ttscsp", VariantNames[ts->variant]);
+  PetscCheck(ts->preset != PC_TTSCSP_INNER_DIRECT || (ts->variant == PC_TTSCSP_VARIANT_TTSCSP && ts->alpha == 0 && ts->beta == 0),
+             PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_INCOMP,
+             "-pc_ttscsp_inner direct factors A itself, so it has no variant and no parameters: leave those out, or use cholesky");
   ts->ready = ts->stale = PETSC_FALSE;
   ts->estimate          = (Estimate){0};
   PetscCall(FailureClear(pc));
@@ -81,7 +85,7 @@ static PetscErrorCode PCSetUp_TTSCSP(PC pc)
   PetscCall(GetMatrix(pc, &A));
   PetscCall(OperatorAnalyse(&ts->op, A, (Mat)gradient));
   PetscCall(MatDestroy(&A));
-  ts->aim = PlanAim(&ts->op.sector);
+  PetscCall(TTSCSPGatherFacts(pc, samePattern));
   if (!ts->op.finite)
     PetscCall(FailureSet(pc, PC_SETUP_ERROR, "The matrix has an entry that is infinite or not a number: check its assembly"));
   else if (ts->op.empty)
@@ -106,16 +110,17 @@ static PetscErrorCode ServeUnknownMethod(PC pc)
   for (int k = 0; k < 2; k++) {
     if (ts->inner[k].demand.kind == OUTER_UNKNOWN) PetscCall(InnerFollow(&ts->inner[k], ts->inner[k].demand));
   }
+  if (!ts->supervision) PetscCall(TTSCSPProve(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec r, Vec x)
+static PetscErrorCode TTSCSPApply(PC pc, PetscBool transpose, Vec r, Vec x)
 {
   PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
 
   PetscFunctionBegin;
-  PetscCall(ServeUnknownMethod(pc));
   if (ts->stale && !pc->reusepreconditioner) PetscCall(PCSetUp_TTSCSP(pc));
+  PetscCall(ServeUnknownMethod(pc));
   if (!ts->ready) {
     if (!pc->failedreason) pc->failedreason = PC_SETUP_ERROR;
     PetscCall(VecFlag(x, 1));
@@ -135,24 +140,26 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec r, Vec x)
 
 static PetscErrorCode PCApply_TTSCSP(PC pc, Vec r, Vec x)
 {
-  return Apply(pc, PETSC_FALSE, r, x);
+  return TTSCSPApply(pc, PETSC_FALSE, r, x);
 }
 
 static PetscErrorCode PCApplyTranspose_TTSCSP(PC pc, Vec r, Vec x)
 {
-  return Apply(pc, PETSC_TRUE, r, x);
+  return TTSCSPApply(pc, PETSC_TRUE, r, x);
 }
 
 /* Only here does the PC see the method that it serves. */
-static PetscErrorCode Prepare(PC pc, KSP ksp)
+static PetscErrorCode PCPreSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x)
 {
   PC_TTSCSP       *ts     = (PC_TTSCSP *)pc->data;
-  const int        before = ts->under;
+  const int        before = ts->announced || ts->under == UNDER_KRYLOV ? (int)ts->under : -1;
   PetscObjectState states[3];
   PetscBool        stationary, bare;
   Demand           demand;
 
   PetscFunctionBegin;
+  /* No postsolve follows an error, and PETSc would refuse every solve after the second that a program caught. */
+  ksp->pc->presolvedone = 1;
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPRICHARDSON, &stationary));
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &bare));
   PetscCheck(stationary || bare || Variants[ts->variant].steps[0].part == PART_WHOLE, PetscObjectComm((PetscObject)pc),
@@ -175,27 +182,27 @@ static PetscErrorCode Prepare(PC pc, KSP ksp)
   if (ts->ready && ksp->reason == KSP_DIVERGED_PC_FAILED) ksp->reason = KSP_CONVERGED_ITERATING; /* an earlier solve's failure */
   PetscCall(DemandOf(ksp, &demand));
   for (int k = 0; k < 2; k++) PetscCall(InnerFollow(&ts->inner[k], demand));
-  PetscCall(VerifierBegin(pc, ksp));
+  PetscCall(TTSCSPSupervise(pc, ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode PCPreSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x)
-{
-  const PetscErrorCode code = Prepare(pc, ksp);
-
-  /* No postsolve follows an error, and PETSc would refuse every solve after the second that a program caught. */
-  if (code) ksp->pc->presolvedone--;
-  return code;
 }
 
 static PetscErrorCode PCPostSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x)
 {
-  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
+  PC_TTSCSP  *ts = (PC_TTSCSP *)pc->data;
+  const char *message;
+  char        text[256];
 
   PetscFunctionBegin;
   /* The tolerance stays for -ksp_view to show, but nothing is rigid until the next solve says so. */
   for (int k = 0; k < 2; k++) ts->inner[k].demand.kind = OUTER_UNKNOWN;
-  PetscCall(VerifierEnd(pc, ksp));
+  PetscCall(FailureGet(pc, &message));
+  if (ksp->reason >= 0 || message) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSNPrintf(text, sizeof(text), "%s ended with %s after %" PetscInt_FMT " iterations. %s", ((PetscObject)ksp)->type_name,
+                          KSPConvergedReasons[ksp->reason], ksp->its,
+                          ksp->reason == KSP_DIVERGED_ITS
+                              ? "Raise -ksp_max_it, or choose a stronger -pc_ttscsp_inner"
+                              : "The matrix may be singular, or this method may not suit it: try -ksp_type gmres"));
+  PetscCall(FailureNote(pc, text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -218,7 +225,7 @@ static PetscErrorCode PCExplainAsymmetry_TTSCSP(PC pc, const char **why)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCReset_TTSCSP(PC pc)
+static PetscErrorCode TTSCSPFree(PC pc)
 {
   PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
 
@@ -228,11 +235,19 @@ static PetscErrorCode PCReset_TTSCSP(PC pc)
   PetscCall(EngineReset(&ts->engine));
   for (int k = 0; k < 2; k++) PetscCall(InnerReset(&ts->inner[k]));
   PetscCall(OperatorReset(&ts->op));
-  PetscCall(VecDestroy(&ts->verifier.work));
+  ts->facts = (Facts){0};
   PetscCall(MatDestroy(&ts->W));
   PetscCall(MatDestroy(&ts->T));
   PetscCall(MatDestroy(&ts->V));
   PetscCall(FailureClear(pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCReset_TTSCSP(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(TTSCSPFree(pc));
+  PetscCall(HintsForget(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -241,7 +256,7 @@ static PetscErrorCode PCDestroy_TTSCSP(PC pc)
   PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
 
   PetscFunctionBegin;
-  PetscCall(PCReset_TTSCSP(pc));
+  PetscCall(TTSCSPFree(pc));
   for (int k = 0; k < 2; k++) PetscCall(InnerDestroy(&ts->inner[k]));
   PetscCall(HintsAccept(pc, PETSC_FALSE));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, PC_EXPLAIN_ASYMMETRY, NULL));
@@ -257,7 +272,7 @@ static PetscErrorCode PCDestroy_TTSCSP(PC pc)
 . -pc_ttscsp_alpha value                                     - its first parameter
 . -pc_ttscsp_beta value                                      - its second parameter
 . -pc_ttscsp_parameters (auto|unit|optimal)                  - how to choose them where neither is given
-. -pc_ttscsp_inner (auto|icc|ict|cholesky|amg|ams)           - a preset for the nested `KSP`, whose own prefix is ttscsp_
+. -pc_ttscsp_inner (auto|icc|ict|cholesky|amg|ams|direct)    - a preset for the nested `KSP`, whose own prefix is ttscsp_
 . -pc_ttscsp_estimate (true|false)                           - estimate the spectrum even where the parameters do not need it
 - -pc_ttscsp_verify (true|false)                             - check a reported convergence against b - Ax
 

@@ -3,19 +3,13 @@
 
 #include "method/method.h"
 #include "plan/aim.h"
+#include "plan/plan.h"
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
 extern const char *const ParameterChoiceNames[];
 
-/* The state of one outer solve's check on its true residual. */
-typedef struct {
-  PetscBool          active, passed;
-  double             size, target, best; /* |b|, and residuals */
-  int                strikes;
-  const Constraints *masked; /* rows left out of the residual, or NULL */
-  Vec                work;
-} Verifier;
+typedef struct Supervision Supervision;
 
 typedef struct {
   /* Set by the user */
@@ -23,7 +17,7 @@ typedef struct {
   PCTTSCSPParameterChoice choice;
   PCTTSCSPInner           preset;
   double                  alpha, beta; /* 0 where not given */
-  PetscBool               verify, alwaysEstimate;
+  PetscBool               variantNamed, verify, alwaysEstimate;
   Mat                     W, T, V;
 
   /* Found by the set-up */
@@ -32,6 +26,9 @@ typedef struct {
   PetscBool        ready;     /* it succeeded */
   Operator         op;
   Aim              aim;
+  Facts            facts;
+  Plan             plan;
+  PCTTSCSPInner    proven; /* the rung that has had a trial, or a solve in its place */
   Estimate         estimate;
   Frame            frame;
   Parameters       parameters;
@@ -41,9 +38,10 @@ typedef struct {
 
   /* The outer KSP, as last seen */
   enum { UNDER_KRYLOV, UNDER_SHORT_RICHARDSON, UNDER_RICHARDSON } under;
-  PetscBool announced; /* there has been a presolve */
-  double    rtol;
-  Verifier  verifier;
+  PetscBool    announced; /* there has been a presolve */
+  double       rtol;
+  PetscBool    checked, watched; /* its solve is held to b - Ax; it may move to another rung */
+  Supervision *supervision;      /* during that solve */
 } PC_TTSCSP;
 
 /* The PC of type ttscsp that this is, or that stands behind this PCSHELL; else NULL. */
@@ -53,17 +51,34 @@ PetscErrorCode TTSCSPGetData(PC, PetscBool required, PC_TTSCSP **);
 PetscErrorCode TTSCSPSetFromOptions(PC, OptionItems);
 PetscErrorCode TTSCSPView(PC, PetscViewer);
 
-/* Chooses the parameters and sets up whatever they need that is not yet. */
+/* climb.c */
+PetscErrorCode TTSCSPGatherFacts(PC, PetscBool samePattern);
+/* Chooses the rung and the parameters, and sets up whatever they need that is not yet. */
 PetscErrorCode TTSCSPPlan(PC, PetscBool estimate);
-/* Plans again, if the analysis still describes the matrix. */
+/* Whether the set-up succeeded, and still describes the matrix. */
+PetscErrorCode TTSCSPIsCurrent(PC, PetscBool *);
+/* Plans again, if it does. */
 PetscErrorCode TTSCSPRefresh(PC, PetscBool estimate);
+/* As PlanAdvise(), and fetches what that asks for. */
+PetscErrorCode TTSCSPAdvise(PC, const Progress *, double goal, PetscBool trial, Advice *);
+/* Leaves a slow rung for the next, if there is one. */
+PetscErrorCode TTSCSPClimb(PC, PetscBool *climbed);
+/* Climbs until a rung passes a trial, unless one has. */
+PetscErrorCode TTSCSPProve(PC);
+
+/* trial.c: CG on one real matrix, and the whole preconditioner on A */
+PetscErrorCode TrialOfInner(PC, Inner *, PetscBool *passed);
+PetscErrorCode TrialOfPlan(PC, PetscBool *passed);
+
+/* steps.c. Carries the plan out. A failure is left in the inner solver. */
+PetscErrorCode TTSCSPSetUpSteps(PC, PetscBool estimate);
 /* The estimate in the frame, with or without its margin. */
 Spectrum TTSCSPSpectrum(const PC_TTSCSP *, PetscBool margin);
 /* Negative where it is not known. */
 double TTSCSPRate(const PC_TTSCSP *);
 
-PetscErrorCode VerifierBegin(PC, KSP);
-PetscErrorCode VerifierEnd(PC, KSP);
+/* supervise.c. Arranges for the coming solve to be checked and watched, as far as it can be. */
+PetscErrorCode TTSCSPSupervise(PC, KSP);
 
 /* The name under which a PCSHELL holds its PC of type ttscsp. */
 #define TTSCSP_BEHIND_SHELL "ttscsp_behind_shell"

@@ -55,10 +55,11 @@ PetscErrorCode TTSCSPView(PC pc, PetscViewer viewer)
     if (ts->aim.indefinite) PetscCall(PetscViewerASCIIPrintf(viewer, "  W or T is indefinite: the theory does not cover it\n"));
     PetscCall(ViewFrame(ts->frame, viewer));
   }
-  if (ts->ready) PetscCall(ViewParameters(pc, viewer));
+  if (ts->ready && ts->plan.halfSteps) PetscCall(ViewParameters(pc, viewer));
+  if (ts->ready && !ts->plan.halfSteps) PetscCall(PetscViewerASCIIPrintf(viewer, "  no half-steps: the inner solver is for A itself\n"));
   if (ts->ready && ts->engine.nsteps == 2 && !ts->inner[1].shell)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  both half-steps share one matrix and one set-up\n"));
-  PetscCall(InnerView(&ts->inner[0], ts->inner[1].shell ? "first inner solver" : "inner solver", viewer));
-  PetscCall(InnerView(&ts->inner[1], "second inner solver", viewer));
+  PetscCall(InnerView(&ts->inner[0], ts->inner[1].shell ? "first inner solver" : "inner solver", ts->plan.reason, viewer));
+  PetscCall(InnerView(&ts->inner[1], "second inner solver", ts->plan.reason, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

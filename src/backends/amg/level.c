@@ -100,7 +100,7 @@ static PetscErrorCode PackTriangle(const RealMat *S, int32_t reach, Level *level
     }
     level->L.start[i + 1] = count;
     level->inverse[i]     = diagonal;
-    if (!(own.a[own.i[i]] > 0)) level->indefinite = PETSC_TRUE;
+    if (own.a[own.i[i]] < 0) level->indefinite = PETSC_TRUE;
   }
   level->band = band;
   PetscFunctionReturn(PETSC_SUCCESS);

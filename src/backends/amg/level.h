@@ -48,7 +48,7 @@ typedef struct {
 
   int64_t   rows, entries; /* of S, over all ranks */
   int       ranks;         /* that have rows */
-  PetscBool indefinite;    /* a diagonal entry is not positive */
+  PetscBool indefinite;    /* a diagonal entry is negative; GAMG leaves zeros for modes that an aggregate is too small to hold */
 } Level;
 
 /* P is NULL on a last level that is only smoothed. */

@@ -11,7 +11,7 @@ static const int haveHypre = 1;
 static const int haveHypre = 0;
 #endif
 
-static PetscErrorCode PCReset_RealAMG(PC pc)
+static PetscErrorCode RealAMGFree(PC pc)
 {
   PC_RealAMG *amg = (PC_RealAMG *)pc->data;
 
@@ -20,6 +20,14 @@ static PetscErrorCode PCReset_RealAMG(PC pc)
   PetscCall(PetscFree(amg->scale));
   PetscCall(FailureClear(pc));
   amg->hierarchyUsed = PC_REALAMG_HIERARCHY_AUTO;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCReset_RealAMG(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(RealAMGFree(pc));
+  PetscCall(HintsForget(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -76,7 +84,7 @@ static PetscErrorCode PCSetUp_RealAMG(PC pc)
   MatNullSpace near, null;
 
   PetscFunctionBegin;
-  PetscCall(PCReset_RealAMG(pc));
+  PetscCall(RealAMGFree(pc));
   PetscCall(RealMatFromPC(pc, &given));
   PetscBool failed = IsFinite(&given->own, given->m) && IsFinite(&given->ghost, given->m) ? PETSC_FALSE : PETSC_TRUE;
 
@@ -188,7 +196,7 @@ static PetscErrorCode PCView_RealAMG(PC pc, PetscViewer viewer)
 static PetscErrorCode PCDestroy_RealAMG(PC pc)
 {
   PetscFunctionBegin;
-  PetscCall(PCReset_RealAMG(pc));
+  PetscCall(RealAMGFree(pc));
   PetscCall(HintsAccept(pc, PETSC_FALSE));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, REAL_STREAM_APPLY, NULL));
   PetscCall(PetscFree(pc->data));

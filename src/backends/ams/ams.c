@@ -8,7 +8,7 @@
 
 static const char *const titles[AMS_SPACES] = {"Gradients", "Nodal x components", "Nodal y components", "Nodal z components"};
 
-static PetscErrorCode PCReset_RealAMS(PC pc)
+static PetscErrorCode RealAMSFree(PC pc)
 {
   AMS *ams = (AMS *)pc->data;
 
@@ -23,7 +23,15 @@ static PetscErrorCode PCReset_RealAMS(PC pc)
   }
   PetscCall(AMSOperatorDestroy(&ams->S));
   PetscCall(PetscFree2(ams->inverse, ams->residual));
-  ams->ready = PETSC_FALSE;
+  ams->ready = ams->indefinite = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCReset_RealAMS(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(RealAMSFree(pc));
+  PetscCall(HintsForget(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -56,7 +64,7 @@ static PetscErrorCode SetUpSpace(PC pc, int s)
   const char    *message;
 
   PetscFunctionBegin;
-  PetscCall(AMSCreateNodalMatrix(ams->S.mat, space->P.mat, &A, &space->unused));
+  PetscCall(AMSCreateNodalMatrix(ams->S.mat, space->P.mat, &A, &space->unused, &ams->indefinite));
   PetscCall(AMSOperatorSetUp(&space->P));
   PetscCall(CreateNodalSolver(pc, s, &space->pc));
   PetscCall(PCIsReal(space->pc) ? RealMatWrap(A, &matrix) : RealMatToAIJ(A, MAT_INITIAL_MATRIX, &matrix));
@@ -84,7 +92,7 @@ static PetscErrorCode PCSetUp_RealAMS(PC pc)
       hypre, PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP_SYS,
       "AMS needs hypre, and this ttscsp was built without it. Install a real hypre and build again, or use -pc_ttscsp_inner cholesky");
   PetscCall(FailureClear(pc));
-  PetscCall(PCReset_RealAMS(pc));
+  PetscCall(RealAMSFree(pc));
   PetscCall(RealMatFromPC(pc, &ams->S.mat));
   PetscCall(AMSCreateTransfers(pc, ams));
   PetscCall(AMSOperatorSetUp(&ams->S));
@@ -158,7 +166,7 @@ static PetscErrorCode PCView_RealAMS(PC pc, PetscViewer viewer)
 static PetscErrorCode PCDestroy_RealAMS(PC pc)
 {
   PetscFunctionBegin;
-  PetscCall(PCReset_RealAMS(pc));
+  PetscCall(RealAMSFree(pc));
   PetscCall(FailureClear(pc));
   PetscCall(HintsAccept(pc, PETSC_FALSE));
   PetscCall(PetscFree(pc->data));
@@ -197,4 +205,9 @@ PetscErrorCode PCCreate_RealAMS(PC pc)
   pc->ops->destroy        = PCDestroy_RealAMS;
   PetscCall(HintsAccept(pc, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool PCRealAMSFoundIndefinite(PC pc)
+{
+  return pc->ops->setup == PCSetUp_RealAMS ? ((AMS *)pc->data)->indefinite : PETSC_FALSE;
 }

@@ -27,7 +27,7 @@ typedef struct {
   PetscScalar *residual;
   AMSSpace     spaces[AMS_SPACES];
   const char  *source; /* the hint that gave the vector spaces */
-  PetscBool    ready;
+  PetscBool    ready, indefinite;
 } AMS;
 
 /* transfers.c: the matrices P from the PC's hints, once S is there. */
@@ -40,8 +40,9 @@ PetscErrorCode AMSCheckLowestOrder(const RealMat *G, PetscBool differences);
 PetscErrorCode AMSCheckCoordinates(Vec, const RealMat *G, PetscInt *dim);
 PetscErrorCode AMSCheckInterlaced(Mat, const RealMat *G, PetscInt *dim);
 
-/* nodal.c: P^T S P, made definite. Empties the columns of P that S takes to zero, and counts them. */
-PetscErrorCode AMSCreateNodalMatrix(const RealMat *S, RealMat *P, RealMat **, PetscInt *unused);
+/* nodal.c: P^T S P, made definite. Empties the columns of P that S takes to zero, and counts them. Sets the flag where
+   a column has negative energy. */
+PetscErrorCode AMSCreateNodalMatrix(const RealMat *S, RealMat *P, RealMat **, PetscInt *unused, PetscBool *indefinite);
 
 /* operator.c. Set an operator up once the pattern of its matrix is final. */
 PetscErrorCode AMSOperatorSetUp(AMSOperator *);

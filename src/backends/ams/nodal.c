@@ -71,7 +71,7 @@ static PetscErrorCode ScaleColumns(RealMat *A, const PetscReal factor[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode AMSCreateNodalMatrix(const RealMat *S, RealMat *P, RealMat **matrix, PetscInt *unused)
+PetscErrorCode AMSCreateNodalMatrix(const RealMat *S, RealMat *P, RealMat **matrix, PetscInt *unused, PetscBool *indefinite)
 {
   RealMat   *A;
   PetscReal *size, *keep, largest = 0;
@@ -82,12 +82,14 @@ PetscErrorCode AMSCreateNodalMatrix(const RealMat *S, RealMat *P, RealMat **matr
   PetscCall(SizeOfTerms(S, P, size));
   *unused = 0;
   for (int32_t row = 0; row < A->m; row++) {
-    keep[row] = A->own.a[A->own.i[row]] > NO_ENERGY * size[row];
+    keep[row] = fabs(A->own.a[A->own.i[row]]) > NO_ENERGY * size[row];
+    if (keep[row] != 0 && A->own.a[A->own.i[row]] < 0) *indefinite = PETSC_TRUE;
     *unused += keep[row] == 0;
     largest = PetscMax(largest, size[row]);
   }
   PetscCall(AllReduce(S->comm, unused, 1, MPIU_INT, MPI_SUM));
   PetscCall(AllReduce(S->comm, &largest, 1, MPIU_REAL, MPI_MAX));
+  PetscCall(AnyRank(S->comm, indefinite));
   if (*unused) {
     PetscCall(ScaleColumns(P, keep));
     PetscCall(ScaleColumns(A, keep));
@@ -100,7 +102,7 @@ PetscErrorCode AMSCreateNodalMatrix(const RealMat *S, RealMat *P, RealMat **matr
     }
     double *diagonal = &A->own.a[A->own.i[row]];
 
-    *diagonal += keep[row] == 0 ? largest : SHIFT_OF_TERMS * size[row] + SHIFT_OF_DIAGONAL * *diagonal;
+    *diagonal += keep[row] == 0 ? largest : copysign(SHIFT_OF_TERMS * size[row], *diagonal) + SHIFT_OF_DIAGONAL * *diagonal;
   }
   PetscCall(AMSDropZeros(A, PETSC_TRUE));
   PetscCall(PetscFree2(size, keep));

@@ -1,20 +1,36 @@
-/* The life of a PCREALCHOLESKY, and its choice of library. */
+/* The life of a PCREALCHOLESKY, and its choice of library. Under the name PCDIRECT it factors a matrix with an imaginary part. */
 #include "backends/factor/cholesky.h"
 #include "backends/real.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
+#include "sys/nesting.h"
 #include "sys/package.h"
 
 /* Scaled relative residuals above which a direct solve is no answer. Without null pivots, only rounding can be to blame. */
 static const double singular_tolerance = 1e-6, regular_tolerance = 1e-3;
 
-static const FactorLibrary *ChooseLibrary(const PC_RealCholesky *chol, PetscMPIInt ranks)
+/* With fewer operations than this for each entry of the factor, the fronts have a few rows each, as in circuits and power grids. MUMPS
+   then spends most of its time between them, and PETSc's own factorization is several times as quick. */
+static const double tiny_front = 25;
+
+static const FactorLibrary *ChooseComplexLibrary(const PC_RealCholesky *chol)
+{
+  if (chol->choice == PC_REALCHOLESKY_LIBRARY_AUTO && !chol->pivot && chol->fill.flops < tiny_front * chol->fill.entries)
+    return &FactorLibraryTinyFronts;
+#if defined(TTSCSP_HAVE_ZMUMPS)
+  return &FactorLibraryMUMPS;
+#else
+  return &FactorLibraryPETSc;
+#endif
+}
+
+static const FactorLibrary *ChooseLibrary(const PC_RealCholesky *chol, PETSC_UNUSED PetscMPIInt ranks)
 {
   if (chol->solver_type || chol->choice == PC_REALCHOLESKY_LIBRARY_PETSC) return &FactorLibraryPETSc;
+  if (chol->A->own.im) return ChooseComplexLibrary(chol);
 #if defined(TTSCSP_HAVE_CHOLMOD)
-  if (chol->choice == PC_REALCHOLESKY_LIBRARY_AUTO && ranks == 1 && chol->A->symmetric && !chol->indefinite) return &FactorLibraryCHOLMOD;
-#else
-  (void)ranks;
+  if (chol->choice == PC_REALCHOLESKY_LIBRARY_AUTO && ranks == 1 && chol->A->symmetric && chol->scaled.positive && !chol->pivot)
+    return &FactorLibraryCHOLMOD;
 #endif
 #if defined(TTSCSP_HAVE_MUMPS)
   return &FactorLibraryMUMPS;
@@ -44,6 +60,8 @@ static PetscErrorCode Factorize(PC pc)
   library = ChooseLibrary(chol, ranks);
   if (library != chol->library || factor->outcome != FACTOR_DONE) PetscCall(DropAnalysis(chol));
   factor->solver_type  = chol->solver_type;
+  factor->owner        = (PetscObject)pc;
+  factor->fill         = chol->fill;
   factor->memory.limit = chol->memory_limit;
   if (!chol->library) {
     chol->library   = library;
@@ -93,7 +111,8 @@ static PetscErrorCode PCSetUp_RealCholesky(PC pc)
   PetscBool        changed = PETSC_TRUE;
 
   PetscFunctionBegin;
-  chol->ready = PETSC_FALSE;
+  chol->ready  = PETSC_FALSE;
+  chol->caller = CALLER_UNKNOWN;
   PetscCall(FailureClear(pc));
   PetscCall(VecDestroy(&chol->residual));
   PetscCall(RealMatFromPC(pc, &A));
@@ -101,23 +120,40 @@ static PetscErrorCode PCSetUp_RealCholesky(PC pc)
   PetscCall(RealMatDestroy(&chol->A));
   chol->A = A;
   if (changed) {
-    chol->indefinite = PETSC_FALSE;
+    chol->pivot = PETSC_FALSE;
+    chol->fill  = (Fill){0, 0};
     PetscCall(DropAnalysis(chol));
+    if (A->own.im) PetscCall(GraphForecastFill(A, &chol->fill));
   }
   PetscCall(ScaledMatSetUp(chol->A, &chol->scaled));
   if (!chol->scaled.finite) {
     PetscCall(FailureSet(pc, PC_FACTOR_OTHER, "The matrix has an entry that is NaN or infinite: check its assembly"));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  if (!chol->scaled.positive) chol->indefinite = PETSC_TRUE;
+  if (!chol->scaled.positive && !A->own.im) chol->pivot = PETSC_TRUE;
   if (chol->A->rows->N > 0) PetscCall(Factorize(pc));
   if (chol->factor.outcome == FACTOR_NEEDS_PIVOTING) {
-    PetscCall(PetscInfo(pc, "The matrix is not definite: factoring again with pivoting\n"));
-    chol->indefinite = PETSC_TRUE;
+    PetscCall(PetscInfo(pc, "Factoring again, with pivoting\n"));
+    chol->pivot = PETSC_TRUE;
     PetscCall(Factorize(pc));
   }
   if (chol->factor.outcome == FACTOR_DONE) chol->ready = PETSC_TRUE;
   else PetscCall(Fail(pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether another solver is under way besides the given number of this solve's own calls. */
+static PetscErrorCode FindCaller(PC pc, int own)
+{
+  PC_RealCholesky *chol  = (PC_RealCholesky *)pc->data;
+  const int        calls = SolverCallsUnderWay();
+  PetscBool        nested;
+
+  PetscFunctionBegin;
+  /* Where the calls cannot be counted, the indentation is the best guess. */
+  nested = (calls ? calls > own : ((PetscObject)pc)->tablevel > 0) ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(AnyRank(PetscObjectComm((PetscObject)pc), &nested));
+  chol->caller = nested ? CALLER_SOLVER : CALLER_PROGRAM;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -127,15 +163,17 @@ static PetscErrorCode PCPreSolve_RealCholesky(PC pc, KSP ksp, PETSC_UNUSED Vec b
 {
   PC_RealCholesky *chol = (PC_RealCholesky *)pc->data;
   MatNullSpace     space;
-  PetscInt         depth;
+  RealMat         *wrapped;
   PetscBool        direct;
 
   PetscFunctionBegin;
   if (chol->ready && chol->factor.outcome == FACTOR_DONE) PetscCall(FailureClear(pc)); /* the last right-hand side was at fault */
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &direct, KSPPREONLY, "none", ""));
-  PetscCall(PetscObjectGetTabLevel((PetscObject)ksp, &depth));
   PetscCall(MatGetNullSpace(pc->pmat, &space));
-  chol->verify = direct && depth == 0 && !space ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(RealMatUnwrap(pc->pmat, &wrapped)); /* only our own solvers give such a matrix */
+  if (space || wrapped) direct = PETSC_FALSE;
+  if (direct && chol->caller == CALLER_UNKNOWN) PetscCall(FindCaller(pc, 1));
+  chol->verify = direct && chol->caller == CALLER_PROGRAM ? PETSC_TRUE : PETSC_FALSE;
   if (chol->verify && !chol->residual) PetscCall(MatCreateVecs(pc->pmat, NULL, &chol->residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -146,6 +184,7 @@ static PetscErrorCode Verify(PC pc, PetscBool transpose, const double scale[], V
   const double       tolerance  = chol->factor.null_pivots ? singular_tolerance : regular_tolerance;
   double             largest[2] = {0, 0}; /* in b and in the residual */
   const PetscScalar *wanted, *got;
+  PetscReal          norm, size;
 
   PetscFunctionBegin;
   chol->verify = PETSC_FALSE;
@@ -161,14 +200,19 @@ static PetscErrorCode Verify(PC pc, PetscBool transpose, const double scale[], V
   PetscCall(VecRestoreArrayRead(b, &wanted));
   PetscCall(VecRestoreArrayRead(chol->residual, &got));
   PetscCall(AllReduce(chol->A->comm, largest, 2, MPI_DOUBLE, MPI_MAX));
+  if (isfinite(largest[1]) && largest[1] <= tolerance * largest[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FindCaller(pc, 2)); /* the first solve may have had another caller */
+  if (chol->caller == CALLER_SOLVER) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecAXPY(chol->residual, -1, b));
+  PetscCall(VecNorm(chol->residual, NORM_2, &norm));
+  PetscCall(VecNorm(b, NORM_2, &size));
   if (!isfinite(largest[1]))
     PetscCall(FailureSet(pc, PC_FACTOR_OTHER, "The solution is NaN or infinite: check the right-hand side and its units"));
-  else if (largest[1] > tolerance * largest[0])
+  else
     PetscCall(FailureSet(pc, PC_FACTOR_NUMERIC_ZEROPIVOT,
                          "The matrix is singular and the right-hand side is not in its range (the relative residual is %.1e): check the "
                          "boundary conditions, or declare the null space with MatSetNullSpace()",
-                         largest[1] / largest[0]));
-  else PetscFunctionReturn(PETSC_SUCCESS);
+                         norm / size));
   PetscCall(VecFlag(x, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -246,7 +290,7 @@ static PetscErrorCode PCReset_RealCholesky(PC pc)
   PC_RealCholesky *chol = (PC_RealCholesky *)pc->data;
 
   PetscFunctionBegin;
-  chol->ready = chol->indefinite = chol->verify = PETSC_FALSE;
+  chol->ready = chol->pivot = chol->verify = PETSC_FALSE;
   PetscCall(DropAnalysis(chol));
   PetscCall(ScaledMatReset(&chol->scaled));
   PetscCall(RealMatDestroy(&chol->A));
@@ -295,5 +339,13 @@ PetscErrorCode PCCreate_RealCholesky(PC pc)
   pc->ops->reset          = PCReset_RealCholesky;
   pc->ops->destroy        = PCDestroy_RealCholesky;
   PetscCall(PCRealCholeskyOfferOptions(pc, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCSetTypeDirect(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(PCSetType(pc, PCREALCHOLESKY));
+  PetscCall(PetscObjectChangeTypeName((PetscObject)pc, PCDIRECT));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,11 +14,13 @@ typedef struct {
   ScaledMat            scaled;
   const FactorLibrary *library; /* NULL without an analysis */
   Factor               factor;
-  PetscBool            symmetric;  /* as the matrix was at the analysis */
-  PetscBool            indefinite; /* as a matrix with this pattern has been */
+  PetscBool            symmetric; /* as the matrix was at the analysis */
+  PetscBool            pivot;     /* a matrix with this pattern has needed pivoting */
+  Fill                 fill;      /* foreseen for a complex matrix with this pattern; else 0 */
   PetscBool            ready;
-  PetscBool            verify; /* this solve has nobody else to look at its residual */
-  Vec                  residual;
+  enum { CALLER_UNKNOWN, CALLER_PROGRAM, CALLER_SOLVER } caller; /* of the solves since the set-up */
+  PetscBool verify;                                              /* this solve has nobody else to look at its residual */
+  Vec       residual;
 } PC_RealCholesky;
 
 /* Gives the PC its options and the functions behind its setters and getters, or takes them away. */

@@ -54,7 +54,7 @@ static void Assemble(const Supernodes *L, const ScaledMat *S, const Supernode *n
       if (p < node->first + j) continue;
       /* An explicit zero without a mirror image may have no place in the factor. */
       if (p < node->first + node->width || (i >= 0 && i < node->height && node->rows[i] == p))
-        work->front[j * stride + work->local[p]] = ScaledOwn(S, row, k);
+        work->front[j * stride + work->local[p]] = ScaledOwn(S, row, k)[0];
     }
   }
 }

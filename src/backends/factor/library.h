@@ -3,6 +3,7 @@
 #define TTSCSP_LIBRARY_H
 
 #include "backends/factor/budget.h"
+#include "backends/factor/graph.h"
 #include "backends/factor/scaling.h"
 
 /* A pivot of the scaled matrix below this is nothing but rounding error. */
@@ -11,9 +12,15 @@
 /* Nested dissection costs about as much, for each entry of the matrix, as this many operations that it would save. */
 #define DISSECTION_FLOPS_PER_ENTRY 2e4
 
+/* How many times the operations of a real Cholesky factorization this matrix needs. */
+static inline double FlopsOverCholesky(const RealMat *A)
+{
+  return (A->own.im ? 4 : 1) * (A->symmetric ? 1 : 2);
+}
+
 typedef enum {
   FACTOR_DONE,
-  FACTOR_NEEDS_PIVOTING, /* the matrix is not definite, and this library is for those that are */
+  FACTOR_NEEDS_PIVOTING, /* this library does not pivot */
   FACTOR_TOO_LARGE,      /* by the budget */
   FACTOR_OUT_OF_MEMORY,  /* an allocation failed */
   FACTOR_BREAKDOWN
@@ -22,6 +29,8 @@ typedef enum {
 typedef struct {
   void         *data;        /* the library's; it lasts as long as the pattern does */
   const char   *solver_type; /* the user's choice among PETSc's packages, or NULL */
+  PetscObject   owner;       /* the PC, for its options */
+  Fill          fill;        /* foreseen for a complex matrix; else 0 */
   MemoryBudget  memory;
   FactorOutcome outcome;
   char          method[64];
@@ -41,6 +50,8 @@ typedef struct {
 } FactorLibrary;
 
 extern const FactorLibrary FactorLibraryPETSc;
+/* PETSc's own factorization alone. It needs pivoting unless it is as accurate as if it had pivoted. */
+extern const FactorLibrary FactorLibraryTinyFronts;
 #if defined(TTSCSP_HAVE_CHOLMOD)
 extern const FactorLibrary FactorLibraryCHOLMOD;
 #endif

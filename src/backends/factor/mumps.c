@@ -1,9 +1,13 @@
-/* Real MUMPS: LDL^T or LU with pivoting, on any number of ranks. */
+/* Real or complex MUMPS: LDL^T or LU with pivoting, on any number of ranks. */
 #include "backends/factor/library.h"
 #include "sys/collective.h"
 
 #if defined(TTSCSP_HAVE_MUMPS)
   #include <dmumps_c.h>
+  #if defined(TTSCSP_HAVE_ZMUMPS)
+    #include <zmumps_c.h>
+_Static_assert(sizeof(ZMUMPS_STRUC_C) == sizeof(DMUMPS_STRUC_C), "the real and the complex MUMPS are of different versions");
+  #endif
 
   /* The numbering of MUMPS's manual. */
   #define ICNTL(k)  icntl[(k)-1]
@@ -13,24 +17,34 @@
   #define RINFOG(k) rinfog[(k)-1]
 
 enum { JOB_END = -2, JOB_START = -1, JOB_ANALYZE = 1, JOB_FACTOR = 2, JOB_SOLVE = 3 };
-enum { ORDER_AMF = 2, ORDER_METIS = 5, ORDER_QAMD = 6 };
+enum { ORDER_GIVEN = 1, ORDER_AMF = 2, ORDER_METIS = 5, ORDER_QAMD = 6 };
 enum { MAX_MARGIN = 100000000 }; /* percent */
 
 typedef struct {
-  DMUMPS_STRUC_C id;
-  MPI_Comm       comm; /* MUMPS's own, since it picks its tags freely */
-  PetscMPIInt    rank, size, m, *counts, *starts;
-  double        *part;    /* this rank's real parts, then its imaginary parts */
-  double         held_mb; /* what the last factorization took on this rank */
+  /* The two differ only in what their pointers point to, so the real one serves to fill in both. */
+  union {
+    DMUMPS_STRUC_C id;
+  #if defined(TTSCSP_HAVE_ZMUMPS)
+    ZMUMPS_STRUC_C complex_id;
+  #endif
+  };
+  int         parts; /* doubles in an entry: 1 or 2 */
+  MPI_Comm    comm;  /* MUMPS's own, since it picks its tags freely */
+  PetscMPIInt rank, size, m, *counts, *starts;
+  double     *part;    /* this rank's real parts, then its imaginary parts */
+  double      held_mb; /* what the last factorization took on this rank */
 } Mumps;
 
 /* Under -fp_trap, MUMPS and its orderings must still be free to overflow. */
-static PetscErrorCode Run(Mumps *mumps, int job)
+static PetscErrorCode MumpsRun(Mumps *mumps, int job)
 {
   PetscFunctionBegin;
   mumps->id.job = job;
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
-  dmumps_c(&mumps->id);
+  if (mumps->parts == 1) dmumps_c(&mumps->id);
+  #if defined(TTSCSP_HAVE_ZMUMPS)
+  else zmumps_c(&mumps->complex_id);
+  #endif
   PetscCall(PetscFPTrapPop());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -43,7 +57,7 @@ static PetscBool LacksWorkspace(const Mumps *mumps)
 }
 
 /* Tells the failures that depend on the matrix from those that are errors. */
-static PetscErrorCode Judge(const Mumps *mumps, FactorOutcome *outcome)
+static PetscErrorCode MumpsOutcome(const Mumps *mumps, FactorOutcome *outcome)
 {
   const int code = (int)mumps->id.INFOG(1);
 
@@ -65,10 +79,11 @@ static PetscErrorCode Start(const RealMat *A, Mumps *mumps)
   PetscCallMPI(MPI_Comm_rank(A->comm, &mumps->rank));
   PetscCallMPI(MPI_Comm_size(A->comm, &mumps->size));
   id->comm_fortran = (MUMPS_INT)MPI_Comm_c2f(mumps->comm);
+  mumps->parts     = A->own.im ? 2 : 1;
   id->par          = 1;
   id->sym          = A->symmetric ? 2 : 0;
-  PetscCall(Run(mumps, JOB_START));
-  PetscCall(Judge(mumps, &outcome));
+  PetscCall(MumpsRun(mumps, JOB_START));
+  PetscCall(MumpsOutcome(mumps, &outcome));
   id->n = (MUMPS_INT)A->rows->N;
   for (int k = 1; k <= 4; k++) id->ICNTL(k) = 0; /* print nothing */
   id->ICNTL(6)  = 0;                             /* an analysis that does not depend on the values can be reused */
@@ -84,32 +99,34 @@ static PetscErrorCode Start(const RealMat *A, Mumps *mumps)
 static PetscErrorCode End(Mumps *mumps)
 {
   PetscFunctionBegin;
-  PetscCall(Run(mumps, JOB_END));
+  PetscCall(MumpsRun(mumps, JOB_END));
   PetscCallMPI(MPI_Comm_free(&mumps->comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void Append(DMUMPS_STRUC_C *id, PetscInt row, PetscInt column, double value)
+static void Append(Mumps *mumps, PetscInt row, PetscInt column, Pair value)
 {
+  DMUMPS_STRUC_C *id = &mumps->id;
+
   if (id->sym && column > row) return;
   if (id->irn_loc) {
     id->irn_loc[id->nnz_loc] = (MUMPS_INT)(row + 1);
     id->jcn_loc[id->nnz_loc] = (MUMPS_INT)(column + 1);
-    id->a_loc[id->nnz_loc]   = value;
+    for (int part = 0; part < mumps->parts; part++) id->a_loc[mumps->parts * id->nnz_loc + part] = value[part];
   }
   id->nnz_loc++;
 }
 
 /* Counts the entries, and stores them where there are arrays. */
-static void ListEntries(const ScaledMat *S, DMUMPS_STRUC_C *id)
+static void ListEntries(const ScaledMat *S, Mumps *mumps)
 {
   const RealMat *A     = S->A;
   const PetscInt first = A->rows->rstart;
 
-  id->nnz_loc = 0;
+  mumps->id.nnz_loc = 0;
   for (int32_t i = 0; i < A->m; i++) {
-    for (int32_t k = A->own.i[i]; k < A->own.i[i + 1]; k++) Append(id, first + i, first + A->own.j[k], ScaledOwn(S, i, k));
-    for (int32_t k = A->ghost.i[i]; k < A->ghost.i[i + 1]; k++) Append(id, first + i, A->ghosts[A->ghost.j[k]], ScaledGhost(S, i, k));
+    for (int32_t k = A->own.i[i]; k < A->own.i[i + 1]; k++) Append(mumps, first + i, first + A->own.j[k], ScaledOwn(S, i, k));
+    for (int32_t k = A->ghost.i[i]; k < A->ghost.i[i + 1]; k++) Append(mumps, first + i, A->ghosts[A->ghost.j[k]], ScaledGhost(S, i, k));
   }
 }
 
@@ -119,10 +136,10 @@ static PetscErrorCode RunOnMatrix(Mumps *mumps, int job, const ScaledMat *S)
   DMUMPS_STRUC_C *id = &mumps->id;
 
   PetscFunctionBegin;
-  ListEntries(S, id);
-  PetscCall(PetscMalloc3(id->nnz_loc + 1, &id->irn_loc, id->nnz_loc + 1, &id->jcn_loc, id->nnz_loc + 1, &id->a_loc));
-  ListEntries(S, id);
-  PetscCall(Run(mumps, job));
+  ListEntries(S, mumps);
+  PetscCall(PetscMalloc3(id->nnz_loc + 1, &id->irn_loc, id->nnz_loc + 1, &id->jcn_loc, mumps->parts * id->nnz_loc + 1, &id->a_loc));
+  ListEntries(S, mumps);
+  PetscCall(MumpsRun(mumps, job));
   PetscCall(PetscFree3(id->irn_loc, id->jcn_loc, id->a_loc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -145,7 +162,7 @@ static PetscErrorCode AnalyzeCheaply(Mumps *mumps, const ScaledMat *S)
 
 static const char *OrderingName(const Mumps *mumps)
 {
-  static const char *const names[] = {"AMD", "given", "AMF", "SCOTCH", "PORD", "METIS", "QAMD"};
+  static const char *const names[] = {"AMD", "METIS", "AMF", "SCOTCH", "PORD", "METIS", "QAMD"};
   const size_t             used    = (size_t)mumps->id.INFOG(7);
 
   return used < PETSC_STATIC_ARRAY_LENGTH(names) ? names[used] : "MUMPS's own";
@@ -164,12 +181,12 @@ PetscErrorCode MumpsOrder(const ScaledMat *S, int64_t order[], const char *name[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Rank 0 holds the two columns of a solve. */
+/* Rank 0 holds the right-hand side of a solve: one complex column, or two real ones. */
 static PetscErrorCode CreateColumns(const RealMat *A, Mumps *mumps)
 {
   PetscFunctionBegin;
   mumps->m       = A->m;
-  mumps->id.nrhs = 2;
+  mumps->id.nrhs = 2 / mumps->parts;
   mumps->id.lrhs = mumps->id.n;
   if (mumps->rank == 0) PetscCall(PetscMalloc1(2 * (size_t)mumps->id.n, &mumps->id.rhs));
   PetscCall(PetscMalloc3(mumps->size, &mumps->counts, mumps->size, &mumps->starts, 2 * (size_t)A->m + 1, &mumps->part));
@@ -177,6 +194,20 @@ static PetscErrorCode CreateColumns(const RealMat *A, Mumps *mumps)
     PetscCall(PetscMPIIntCast(A->rows->range[r], &mumps->starts[r]));
     PetscCall(PetscMPIIntCast(A->rows->range[r + 1] - A->rows->range[r], &mumps->counts[r]));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Many builds of MUMPS lack METIS, so CHOLMOD's comes first. MUMPS takes another nested dissection where it lacks METIS. */
+static PetscErrorCode AnalyzeByDissection(Mumps *mumps, const ScaledMat *S)
+{
+  PetscBool given = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(mumps->rank ? 1 : mumps->id.n, &mumps->id.perm_in));
+  PetscCall(GraphDissect(S->A, mumps->id.perm_in, &given));
+  mumps->id.ICNTL(7) = given ? ORDER_GIVEN : ORDER_METIS;
+  PetscCall(RunOnMatrix(mumps, JOB_ANALYZE, S));
+  PetscCall(PetscFree(mumps->id.perm_in));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -197,19 +228,24 @@ static PetscErrorCode Analyze(const ScaledMat *S, Factor *factor)
      makes a solve four times as quick for a sixth more memory. */
   mumps->id.keep[0] = 16;
   PetscCall(CreateColumns(A, mumps));
-  PetscCall(PetscSNPrintf(factor->method, sizeof(factor->method), "MUMPS %s", A->symmetric ? "LDL^T" : "LU"));
-  PetscCall(AnalyzeCheaply(mumps, S));
-  PetscCall(Judge(mumps, &factor->outcome));
-  if (factor->outcome != FACTOR_DONE) PetscFunctionReturn(PETSC_SUCCESS);
-
-  /* One rank orders while all of them factor. MUMPS takes another nested dissection where it lacks METIS; PORD, which it always has,
-     ends the process on a graph that cannot be dissected. */
+  PetscCall(
+      PetscSNPrintf(factor->method, sizeof(factor->method), "%sMUMPS %s", A->own.im ? "complex " : "", A->symmetric ? "LDL^T" : "LU"));
   PetscCall(AllReduce(A->comm, &entries, 1, MPI_DOUBLE, MPI_SUM));
-  PetscCall(MemoryBudgetCheck(A->comm, 1e6 * (double)mumps->id.INFO(15), &factor->memory, &fits));
-  if ((!fits || mumps->id.RINFOG(1) > DISSECTION_FLOPS_PER_ENTRY * entries * mumps->size) && entries < 0.1 * PetscSqr((double)A->rows->N)) {
-    mumps->id.ICNTL(7) = ORDER_METIS;
-    PetscCall(RunOnMatrix(mumps, JOB_ANALYZE, S));
-    PetscCall(Judge(mumps, &factor->outcome));
+  /* One rank orders while all of them factor. PORD, which MUMPS always has, ends the process on a graph that cannot be dissected. */
+  const double worthwhile = DISSECTION_FLOPS_PER_ENTRY * entries * mumps->size;
+  const int    sparse     = entries < 0.1 * PetscSqr((double)A->rows->N);
+  int          dissect    = sparse && FlopsOverCholesky(A) * factor->fill.flops > worthwhile;
+
+  if (!dissect) {
+    PetscCall(AnalyzeCheaply(mumps, S));
+    PetscCall(MumpsOutcome(mumps, &factor->outcome));
+    if (factor->outcome != FACTOR_DONE) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(MemoryBudgetCheck(A->comm, 1e6 * (double)mumps->id.INFO(15), &factor->memory, &fits));
+    dissect = sparse && (!fits || mumps->id.RINFOG(1) > worthwhile);
+  }
+  if (dissect) {
+    PetscCall(AnalyzeByDissection(mumps, S));
+    PetscCall(MumpsOutcome(mumps, &factor->outcome));
   }
   factor->ordering = OrderingName(mumps);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -239,18 +275,28 @@ static PetscErrorCode Factorize(const ScaledMat *S, Factor *factor)
     id->ICNTL(14) = 2 * id->ICNTL(14) + 100;
     factor->enlargements++;
   }
-  PetscCall(Judge(mumps, &factor->outcome));
+  PetscCall(MumpsOutcome(mumps, &factor->outcome));
   if (factor->outcome != FACTOR_DONE) PetscFunctionReturn(PETSC_SUCCESS);
   factor->entries         = id->INFOG(29) < 0 ? -1e6 * (double)id->INFOG(29) : (double)id->INFOG(29);
   factor->null_pivots     = (PetscInt)id->INFOG(28);
-  factor->negative_pivots = id->sym ? (PetscInt)id->INFOG(12) : 0;
+  factor->negative_pivots = id->sym && mumps->parts == 1 ? (PetscInt)id->INFOG(12) : 0;
   PetscCall(PetscLogFlops(id->RINFOG(3) / mumps->size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(Factor *factor, PetscBool transpose, PetscScalar v[])
+static PetscErrorCode SolveComplex(Mumps *mumps, PetscScalar v[])
 {
-  Mumps          *mumps    = (Mumps *)factor->data;
+  const MPI_Datatype type = MPI_C_DOUBLE_COMPLEX;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Gatherv(v, mumps->m, type, mumps->id.rhs, mumps->counts, mumps->starts, type, 0, mumps->comm));
+  PetscCall(MumpsRun(mumps, JOB_SOLVE));
+  PetscCallMPI(MPI_Scatterv(mumps->id.rhs, mumps->counts, mumps->starts, type, v, mumps->m, type, 0, mumps->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveBothParts(Mumps *mumps, PetscScalar v[])
+{
   DMUMPS_STRUC_C *id       = &mumps->id;
   const int       m        = mumps->m;
   double         *parts[2] = {mumps->part, mumps->part + m}, *columns[2] = {id->rhs, id->rhs ? id->rhs + id->n : NULL};
@@ -262,13 +308,22 @@ static PetscErrorCode Solve(Factor *factor, PetscBool transpose, PetscScalar v[]
   }
   for (int c = 0; c < 2; c++)
     PetscCallMPI(MPI_Gatherv(parts[c], m, MPI_DOUBLE, columns[c], mumps->counts, mumps->starts, MPI_DOUBLE, 0, mumps->comm));
-  id->ICNTL(9) = transpose ? 0 : 1;
-  PetscCall(Run(mumps, JOB_SOLVE));
-  PetscCall(Judge(mumps, &factor->outcome));
+  PetscCall(MumpsRun(mumps, JOB_SOLVE));
   for (int c = 0; c < 2; c++)
     PetscCallMPI(MPI_Scatterv(columns[c], mumps->counts, mumps->starts, MPI_DOUBLE, parts[c], m, MPI_DOUBLE, 0, mumps->comm));
   for (int i = 0; i < m; i++) v[i] = PetscCMPLX(parts[0][i], parts[1][i]);
-  PetscCall(PetscLogFlops((id->sym ? 8 : 4) * factor->entries / mumps->size));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve(Factor *factor, PetscBool transpose, PetscScalar v[])
+{
+  Mumps *mumps = (Mumps *)factor->data;
+
+  PetscFunctionBegin;
+  mumps->id.ICNTL(9) = transpose ? 0 : 1;
+  PetscCall(mumps->parts == 2 ? SolveComplex(mumps, v) : SolveBothParts(mumps, v));
+  PetscCall(MumpsOutcome(mumps, &factor->outcome));
+  PetscCall(PetscLogFlops((mumps->id.sym ? 8 : 4) * mumps->parts * factor->entries / mumps->size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -8,6 +8,12 @@ static const double pivot_shift = 1e-8;
 /* Relative residuals: refinement aims at the first, and a factorization that cannot reach the second has broken down. */
 static const double accurate = 1e-13, usable = 1e-7;
 
+#if defined(PETSC_HAVE_SUITESPARSE)
+  #define MINIMUM_DEGREE MATORDERINGAMD
+#else
+  #define MINIMUM_DEGREE MATORDERINGQMD
+#endif
+
 typedef struct {
   const char *name;
   PetscBool   cholesky; /* else LU serves for symmetric matrices too */
@@ -33,6 +39,7 @@ typedef struct {
   MatFactorInfo info;
   Vec           b, x, r, correction;
   PetscBool     current; /* A has the values that are to be factored next */
+  PetscBool     tiny;    /* the fronts are, so only PETSc's own factorization is wanted */
   size_t        next;    /* the package to try if this one breaks down */
 } Native;
 
@@ -89,10 +96,13 @@ static PetscErrorCode FactorSymbolic(Mat A, const char package[], Native *native
   native->info.zeropivot   = NULL_PIVOT;
   native->info.shifttype   = (PetscReal)MAT_SHIFT_INBLOCKS;
   native->info.shiftamount = pivot_shift;
+  if (native->tiny) native->info.shifttype = (PetscReal)MAT_SHIFT_NONE;
+  PetscCall(MatSetOptionsPrefixFactor(A, factor->owner->prefix));
   PetscCall(MatGetFactor(A, package, native->kind, &native->F));
+  PetscCall(PetscObjectSetOptions((PetscObject)native->F, factor->owner->options));
   PetscCall(PetscStrcmp(package, MATSOLVERPETSC, &own));
   PetscCall(MatFactorGetCanUseOrdering(native->F, &ordered));
-  if (ordered && own) PetscCall(MatGetOrdering(A, MATORDERINGND, &rows, &columns));
+  if (ordered && own) PetscCall(MatGetOrdering(A, native->tiny ? MINIMUM_DEGREE : MATORDERINGND, &rows, &columns));
   else if (ordered) {
     MatOrderingType preferred;
 
@@ -149,11 +159,12 @@ static PetscErrorCode AnalyzeWithNext(const RealMat *A, Factor *factor, PetscBoo
   PetscCall(PetscSNPrintf(factor->method, sizeof(factor->method), "PETSc's complex %s (%s%s)",
                           native->kind == MAT_FACTOR_LU ? "LU" : "LDL^T", name, native->gathered ? ", on rank 0" : ""));
   factor->ordering = own ? "nested dissection" : "the package's";
-  factor->outcome  = fits ? FACTOR_DONE : FACTOR_TOO_LARGE;
+  if (native->tiny) factor->ordering = "minimum degree";
+  factor->outcome = fits ? FACTOR_DONE : FACTOR_TOO_LARGE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Analyze(const ScaledMat *S, Factor *factor)
+static PetscErrorCode AnalyzeFromFirst(const ScaledMat *S, PetscBool tiny, Factor *factor)
 {
   Native   *native;
   PetscBool found;
@@ -163,11 +174,23 @@ static PetscErrorCode Analyze(const ScaledMat *S, Factor *factor)
   factor->data = native;
   PetscCall(CopyScaled(S, native));
   native->current = PETSC_TRUE;
+  native->tiny    = tiny;
+  if (tiny) native->next = PETSC_STATIC_ARRAY_LENGTH(packages) - 1;
   PetscCall(AnalyzeWithNext(S->A, factor, &found));
   PetscCheck(found, S->A->comm, PETSC_ERR_SUP,
              "realcholesky cannot use the solver type %s: choose petsc, or one of mumps, superlu_dist and umfpack that this PETSc has",
              factor->solver_type);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Analyze(const ScaledMat *S, Factor *factor)
+{
+  return AnalyzeFromFirst(S, PETSC_FALSE, factor);
+}
+
+static PetscErrorCode AnalyzeTinyFronts(const ScaledMat *S, Factor *factor)
+{
+  return AnalyzeFromFirst(S, PETSC_TRUE, factor);
 }
 
 static PetscErrorCode SolveOnce(Native *native, PetscBool transpose, Vec b, Vec x)
@@ -219,7 +242,7 @@ static PetscErrorCode CountRefinements(Native *native, Factor *factor)
     factor->refinements = steps;
     if (best <= accurate * size) break;
   }
-  factor->outcome = best <= usable * size ? FACTOR_DONE : FACTOR_BREAKDOWN;
+  factor->outcome = best <= (native->tiny ? accurate : usable) * size ? FACTOR_DONE : FACTOR_BREAKDOWN;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -256,6 +279,14 @@ static PetscErrorCode Factorize(const ScaledMat *S, Factor *factor)
     if (factor->outcome == FACTOR_DONE) break;
     PetscCall(AnalyzeWithNext(S->A, factor, &found));
   } while (factor->outcome == FACTOR_DONE);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FactorizeTinyFronts(const ScaledMat *S, Factor *factor)
+{
+  PetscFunctionBegin;
+  PetscCall(Factorize(S, factor));
+  if (factor->outcome == FACTOR_BREAKDOWN || factor->refinements > 1) factor->outcome = FACTOR_NEEDS_PIVOTING;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -298,4 +329,5 @@ static PetscErrorCode Destroy(Factor *factor)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const FactorLibrary FactorLibraryPETSc = {Analyze, Factorize, Solve, Destroy};
+const FactorLibrary FactorLibraryPETSc      = {Analyze, Factorize, Solve, Destroy};
+const FactorLibrary FactorLibraryTinyFronts = {AnalyzeTinyFronts, FactorizeTinyFronts, Solve, Destroy};

@@ -6,6 +6,12 @@ enum { MAX_SWEEPS = 16 };
 /* An entry this much larger than its two diagonal entries shows that they are not the scale of their rows. */
 static const double diagonal_trust = 1e6;
 
+/* Within a factor of 1.5 of the modulus, which is enough to choose a power of two. */
+static inline double SizeOf(Pair z)
+{
+  return PetscMax(fabs(z[0]), fabs(z[1]));
+}
+
 /* The power of two that is nearest to 1/sqrt(size). */
 static double InverseRoot(double size)
 {
@@ -25,8 +31,8 @@ static double RowMaximum(const ScaledMat *S, int32_t i)
   const RealMat *A       = S->A;
   double         largest = 0;
 
-  for (int32_t k = A->own.i[i]; k < A->own.i[i + 1]; k++) largest = PetscMax(largest, fabs(ScaledOwn(S, i, k)));
-  for (int32_t k = A->ghost.i[i]; k < A->ghost.i[i + 1]; k++) largest = PetscMax(largest, fabs(ScaledGhost(S, i, k)));
+  for (int32_t k = A->own.i[i]; k < A->own.i[i + 1]; k++) largest = PetscMax(largest, SizeOf(ScaledOwn(S, i, k)));
+  for (int32_t k = A->ghost.i[i]; k < A->ghost.i[i + 1]; k++) largest = PetscMax(largest, SizeOf(ScaledGhost(S, i, k)));
   return largest;
 }
 
@@ -38,9 +44,9 @@ static PetscErrorCode ColumnMaxima(const ScaledMat *S, PetscSF halo, double larg
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(largest, (size_t)A->n + A->nghost));
   for (int32_t i = 0; i < A->m; i++) {
-    for (int32_t k = A->own.i[i]; k < A->own.i[i + 1]; k++) largest[A->own.j[k]] = fmax(largest[A->own.j[k]], fabs(ScaledOwn(S, i, k)));
+    for (int32_t k = A->own.i[i]; k < A->own.i[i + 1]; k++) largest[A->own.j[k]] = fmax(largest[A->own.j[k]], SizeOf(ScaledOwn(S, i, k)));
     for (int32_t k = A->ghost.i[i]; k < A->ghost.i[i + 1]; k++)
-      ghost[A->ghost.j[k]] = fmax(ghost[A->ghost.j[k]], fabs(ScaledGhost(S, i, k)));
+      ghost[A->ghost.j[k]] = fmax(ghost[A->ghost.j[k]], SizeOf(ScaledGhost(S, i, k)));
   }
   PetscCall(PetscSFReduceBegin(halo, MPI_DOUBLE, ghost, largest, MPI_MAX));
   PetscCall(PetscSFReduceEnd(halo, MPI_DOUBLE, ghost, largest, MPI_MAX));
@@ -56,7 +62,7 @@ static PetscErrorCode ScaleByDiagonal(ScaledMat *S, PetscSF halo, double share, 
 
   PetscFunctionBegin;
   for (int32_t i = 0; i < A->m; i++) {
-    const double diagonal = fabs(A->own.a[A->own.i[i]]);
+    const double diagonal = SizeOf(RealEntry(&A->own, A->own.i[i]));
     const int    exponent = diagonal > 0 ? -ilogb(diagonal) : 0;
 
     S->left[i]  = ldexp(1, (int)(share * exponent));
@@ -140,8 +146,8 @@ PetscErrorCode ScaledMatSetUp(const RealMat *A, ScaledMat *S)
   for (int32_t k = 0; k < A->own.i[A->m]; k++) found[NOT_FINITE] |= !isfinite(A->own.a[k]);
   for (int32_t k = 0; k < A->ghost.i[A->m]; k++) found[NOT_FINITE] |= !isfinite(A->ghost.a[k]);
   for (int32_t i = 0; i < A->m; i++) {
-    found[NOT_POSITIVE] |= A->own.a[A->own.i[i]] <= 0;
-    found[NOT_NEGATIVE] |= A->own.a[A->own.i[i]] >= 0;
+    found[NOT_POSITIVE] |= A->own.im || A->own.a[A->own.i[i]] <= 0;
+    found[NOT_NEGATIVE] |= A->own.im || A->own.a[A->own.i[i]] >= 0;
   }
   PetscCall(AllReduce(A->comm, found, FINDINGS, MPI_INT, MPI_MAX));
   S->A        = A;

@@ -10,20 +10,20 @@ typedef struct {
   double        *left;
   double        *right;    /* the local columns, then the ghosts */
   PetscBool      finite;   /* nothing else is valid without it */
-  PetscBool      positive; /* the whole scaled diagonal is */
+  PetscBool      positive; /* the matrix is real, and its whole scaled diagonal is positive */
 } ScaledMat;
 
 PetscErrorCode ScaledMatSetUp(const RealMat *, ScaledMat *);
 PetscErrorCode ScaledMatReset(ScaledMat *);
 
-static inline double ScaledOwn(const ScaledMat *S, int32_t row, int32_t k)
+static inline Pair ScaledOwn(const ScaledMat *S, int32_t row, int32_t k)
 {
-  return S->left[row] * S->A->own.a[k] * S->right[S->A->own.j[k]];
+  return S->left[row] * RealEntry(&S->A->own, k) * S->right[S->A->own.j[k]];
 }
 
-static inline double ScaledGhost(const ScaledMat *S, int32_t row, int32_t k)
+static inline Pair ScaledGhost(const ScaledMat *S, int32_t row, int32_t k)
 {
-  return S->left[row] * S->A->ghost.a[k] * S->right[(size_t)S->A->n + S->A->ghost.j[k]];
+  return S->left[row] * RealEntry(&S->A->ghost, k) * S->right[(size_t)S->A->n + S->A->ghost.j[k]];
 }
 
 #endif

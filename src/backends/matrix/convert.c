@@ -65,6 +65,20 @@ PetscErrorCode RealMatFromAIJ(Mat aij, PetscScalar factor, double shift, const R
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode RealMatAddImaginaryPart(Mat aij, PetscScalar factor, const RealIsolation *isolation, RealMat *S)
+{
+  const RealIsolation zeroed = {isolation ? isolation->own : NULL, isolation ? isolation->ghost : NULL, 0};
+  RealMat            *N;
+
+  PetscFunctionBegin;
+  PetscCall(RealMatFromAIJ(aij, -PETSC_i * factor, 0, isolation ? &zeroed : NULL, &N));
+  S->own.im   = N->own.a;
+  S->ghost.im = N->ghost.a;
+  N->own.a = N->ghost.a = NULL;
+  PetscCall(RealMatDestroy(&N));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static void CopyNonzeros(const AIJBlock *from, int32_t m, RealCSR *to)
 {
   int32_t count = 0;
@@ -223,8 +237,10 @@ PetscErrorCode RealMatToAIJ(const RealMat *S, MatReuse reuse, Mat *aij)
     const PetscInt row = S->rows->rstart + i;
     PetscInt       n   = 0;
 
-    for (int32_t k = S->own.i[i]; k < S->own.i[i + 1]; k++) columns[n] = S->cols->rstart + S->own.j[k], values[n++] = S->own.a[k];
-    for (int32_t k = S->ghost.i[i]; k < S->ghost.i[i + 1]; k++) columns[n] = S->ghosts[S->ghost.j[k]], values[n++] = S->ghost.a[k];
+    for (int32_t k = S->own.i[i]; k < S->own.i[i + 1]; k++)
+      columns[n] = S->cols->rstart + S->own.j[k], values[n++] = PairScalar(RealEntry(&S->own, k));
+    for (int32_t k = S->ghost.i[i]; k < S->ghost.i[i + 1]; k++)
+      columns[n] = S->ghosts[S->ghost.j[k]], values[n++] = PairScalar(RealEntry(&S->ghost, k));
     PetscCall(MatSetValues(*aij, 1, &row, n, columns, values, INSERT_VALUES));
   }
   PetscCall(PetscFree2(columns, values));

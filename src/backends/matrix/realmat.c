@@ -33,6 +33,7 @@ PetscErrorCode RealCSRDestroy(RealCSR *csr)
   PetscCall(PetscFree(csr->i));
   PetscCall(PetscFree(csr->j));
   PetscCall(PetscFree(csr->a));
+  PetscCall(PetscFree(csr->im));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -176,8 +177,9 @@ PetscErrorCode RealMatPatternChanged(const RealMat *old, const RealMat *S, Petsc
 {
   PetscFunctionBegin;
   *changed = PETSC_TRUE;
-  if (old && old->m == S->m && old->symmetric == S->symmetric && old->nghost == S->nghost && SamePattern(&old->own, &S->own, S->m) &&
-      SamePattern(&old->ghost, &S->ghost, S->m) && SameBytes(old->ghosts, S->ghosts, (size_t)S->nghost * sizeof(PetscInt)))
+  if (old && old->m == S->m && old->symmetric == S->symmetric && !old->own.im == !S->own.im && old->nghost == S->nghost &&
+      SamePattern(&old->own, &S->own, S->m) && SamePattern(&old->ghost, &S->ghost, S->m) &&
+      SameBytes(old->ghosts, S->ghosts, (size_t)S->nghost * sizeof(PetscInt)))
     *changed = PETSC_FALSE;
   PetscCall(AnyRank(S->comm, changed));
   PetscFunctionReturn(PETSC_SUCCESS);

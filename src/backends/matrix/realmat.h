@@ -7,6 +7,7 @@
 typedef struct {
   int32_t *i, *j; /* row starts (m + 1 of them, always allocated) and local columns */
   double  *a;
+  double  *im; /* NULL, or the imaginary parts of a matrix that is kept for a complex factorization */
 } RealCSR;
 
 typedef struct {
@@ -32,6 +33,11 @@ static inline Pair RealRowTimes(const RealCSR *csr, int32_t i, const Pair x[])
   return sum;
 }
 
+static inline Pair RealEntry(const RealCSR *csr, int32_t k)
+{
+  return (Pair){csr->a[k], csr->im ? csr->im[k] : 0};
+}
+
 /* y += x times row i */
 static inline void RealRowScatter(const RealCSR *csr, int32_t i, Pair x, Pair y[])
 {
@@ -52,6 +58,9 @@ typedef struct {
    The isolation may be NULL. The caller sets symmetric. */
 PetscErrorCode RealMatFromAIJ(Mat, PetscScalar factor, double shift, const RealIsolation *, RealMat **);
 
+/* Adds Im(factor A) to what that gave for the same matrix, factor and isolation. */
+PetscErrorCode RealMatAddImaginaryPart(Mat, PetscScalar factor, const RealIsolation *, RealMat *);
+
 /* What a real PC calls in its set-up. Gives a new reference to the RealMat behind pc->pmat, or else a copy of any assembled
    square matrix; an imaginary part is an error. The arrays may be shared: do not change them.
    Null spaces stay on pc->pmat. */
@@ -68,7 +77,7 @@ PetscErrorCode RealMatRegroup(RealMat **, int rowGroup, int columnGroup);
 /* Fetches the ghosts: the roots are the local columns, and the leaves 0 ... nghost - 1. */
 PetscErrorCode RealMatCreateHalo(const RealMat *, PetscSF *);
 
-/* A Mat that holds a reference to a square RealMat and multiplies complex vectors by it. Where *shell exists, it is given the new
+/* A Mat that holds a reference to a square RealMat and multiplies complex vectors by its real part. Where *shell exists, it is given the new
    values, and its nonzero state changes only if the pattern has. */
 PetscErrorCode RealMatWrap(RealMat *, Mat *shell);
 /* The RealMat behind such a Mat, borrowed, or NULL for any other Mat. */

@@ -1,0 +1,189 @@
+/* Gathers the facts, has the plan carried out, and reports back what came of it until a rung stands. */
+#include "backends/hints.h"
+#include "backends/real.h"
+#include "pc/ttscspimpl.h"
+#include "sys/collective.h"
+#include "sys/failure.h"
+#include "sys/package.h"
+
+static PetscErrorCode HasEdgeHints(PC pc, PetscBool *has)
+{
+  const Hint  geometry[] = {HINT_COORDINATES, HINT_CONSTANT_X, HINT_INTERPOLATION, HINT_INTERPOLATION_X};
+  PetscObject gradient, other = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(HintGet(pc, HINT_GRADIENT, &gradient));
+  for (int k = 0; k < 4 && !other; k++) PetscCall(HintGet(pc, geometry[k], &other));
+  *has = gradient && other ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TTSCSPGatherFacts(PC pc, PetscBool samePattern)
+{
+  PC_TTSCSP  *ts     = (PC_TTSCSP *)pc->data;
+  Facts      *facts  = &ts->facts;
+  const Facts before = *facts;
+  PetscInt    rows;
+  MatInfo     info;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(ts->op.A, &rows, NULL));
+  PetscCall(MatGetInfo(ts->op.A, MAT_GLOBAL_SUM, &info));
+  *facts = (Facts){.rows = (double)rows, .entries = info.nz_used, .symmetry = ts->op.symmetry, .asymmetry = ts->op.asymmetry};
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &facts->ranks));
+  PetscCall(HasEdgeHints(pc, &facts->edges));
+  PetscCall(TTSCSPHasExternalPackage("hypre", &facts->hypre));
+  facts->spread = ts->op.sector.arc.hi - ts->op.sector.arc.lo;
+  ts->aim       = PlanAim(&ts->op.sector);
+  /* The other variants add a multiple of V to S. */
+  if (VariantIsPencil(&Variants[ts->variant], ts->V ? PETSC_TRUE : PETSC_FALSE)) facts->indefinite = ts->aim.indefinite;
+  if (samePattern && before.entries == facts->entries && before.edges == facts->edges) facts->evidence = before.evidence;
+  ts->proven = PC_TTSCSP_INNER_AUTO;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GatherWishes(PC pc)
+{
+  PC_TTSCSP *ts    = (PC_TTSCSP *)pc->data;
+  int        named = ts->variantNamed || ts->alpha > 0 || ts->beta > 0 || ts->choice != PC_TTSCSP_PARAMETERS_AUTO;
+
+  PetscFunctionBegin;
+  if (ts->preset != PC_TTSCSP_INNER_AUTO || (ts->announced && ts->under != UNDER_KRYLOV)) named = 1;
+  for (int k = 0; k < 2; k++) {
+    if (k == 0 || ts->inner[k].ksp) PetscCall(InnerNoticeUser(&ts->inner[k], pc));
+    if (ts->inner[k].ownPC || ts->inner[k].ownKSP || ts->inner[k].ownTolerance) named = 1;
+  }
+  ts->facts.paperOnly = named ? PETSC_TRUE : PETSC_FALSE;
+  ts->facts.named     = ts->preset;
+  /* A nested PC of the user's own is for S. */
+  if (ts->preset == PC_TTSCSP_INNER_DIRECT && ts->inner[0].ownPC) ts->facts.named = PC_TTSCSP_INNER_CHOLESKY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What the set-up of one inner solver, and where it is cheap or the only chance a trial, has to say against its rung. */
+static PetscErrorCode ExamineInner(PC pc, Inner *inner, Finding *finding)
+{
+  PC_TTSCSP *ts     = (PC_TTSCSP *)pc->data;
+  PetscBool  passed = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (!inner->shell || inner->ownPC || inner->imaginary) PetscFunctionReturn(PETSC_SUCCESS);
+  const PC nested = inner->ksp->pc;
+
+  if (inner->failure[0]) {
+    *finding = nested->failedreason == PC_FACTOR_OUTMEMORY ? FOUND_TOO_LARGE : FOUND_BROKEN;
+    if (*finding == FOUND_TOO_LARGE)
+      PetscCall(PetscStrncpy(ts->facts.evidence.shortage, inner->failure, sizeof(ts->facts.evidence.shortage)));
+  } else if (PCRealAMGFoundIndefinite(nested) || (PCRealAMSFoundIndefinite(nested) && PlanIsSmall(&ts->facts))) {
+    *finding = FOUND_INDEFINITE;
+  } else if (inner->tried != ts->plan.rung && !InnerIsDirect(inner) && (ts->facts.paperOnly || ts->plan.rung == PC_TTSCSP_INNER_ICC)) {
+    PetscCall(TrialOfInner(pc, inner, &passed));
+    if (passed) inner->tried = ts->plan.rung;
+    else *finding = FOUND_SLOW;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TTSCSPPlan(PC pc, PetscBool estimate)
+{
+  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
+  Plan       plan;
+
+  PetscFunctionBegin;
+  PetscCall(GatherWishes(pc));
+  PlanChoose(&ts->facts, &plan);
+  if (plan.rung == PC_TTSCSP_INNER_AUTO) { /* an earlier matrix broke every rung, which says little about this one */
+    ts->facts.evidence = (Evidence){0};
+    PlanChoose(&ts->facts, &plan);
+  }
+  while (plan.rung != PC_TTSCSP_INNER_AUTO) {
+    Finding finding = FOUND_NOTHING;
+
+    if (plan.rung != ts->plan.rung && !ts->estimate.found) ts->estimate.tried = PETSC_FALSE;
+    ts->plan = plan;
+    PetscCall(TTSCSPSetUpSteps(pc, estimate));
+    for (int k = 0; k < 2 && !finding && !plan.final; k++) PetscCall(ExamineInner(pc, &ts->inner[k], &finding));
+    if (!finding) break;
+    PetscCall(PetscInfo(pc, "Leaving the rung %s\n", InnerNames[plan.rung]));
+    ts->facts.evidence.of[plan.rung] = finding;
+    PlanChoose(&ts->facts, &plan);
+  }
+  if (!ts->ready) PetscCall(FailureSet(pc, PC_SUBPC_ERROR, "%s", ts->inner[ts->inner[0].failure[0] ? 0 : 1].failure));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TTSCSPIsCurrent(PC pc, PetscBool *current)
+{
+  const PC_TTSCSP *ts = (const PC_TTSCSP *)pc->data;
+  PetscObjectState state;
+
+  PetscFunctionBegin;
+  *current = PETSC_FALSE;
+  if (!ts->ready || ts->stale) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectStateGet((PetscObject)ts->op.A, &state));
+  if (state == ts->engine.state) *current = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TTSCSPRefresh(PC pc, PetscBool estimate)
+{
+  PetscBool current = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(TTSCSPIsCurrent(pc, &current));
+  if (current) PetscCall(TTSCSPPlan(pc, estimate));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TTSCSPAdvise(PC pc, const Progress *progress, double goal, PetscBool trial, Advice *advice)
+{
+  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
+  RealMat   *S;
+
+  PetscFunctionBegin;
+  *advice = PlanAdvise(&ts->facts, &ts->plan, progress, goal, trial);
+  if (*advice != ADVICE_GET_FILL) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscLogEventBegin(TTSCSP_Choose, 0, 0, 0, 0));
+  PetscCall(RealMatUnwrap(ts->inner[0].shell, &S));
+  PetscCall(GraphForecastFill(S, &ts->facts.evidence.fill));
+  PetscCall(PetscLogEventEnd(TTSCSP_Choose, 0, 0, 0, 0));
+  PetscCall(PetscInfo(pc, "A real factor would have %.2e entries and take %.2e operations\n", ts->facts.evidence.fill.entries,
+                      ts->facts.evidence.fill.flops));
+  *advice = PlanAdvise(&ts->facts, &ts->plan, progress, goal, trial);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TTSCSPClimb(PC pc, PetscBool *climbed)
+{
+  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
+  Plan       next;
+
+  PetscFunctionBegin;
+  PlanChooseNext(&ts->facts, &ts->plan, &next);
+  *climbed = next.rung != PC_TTSCSP_INNER_AUTO && !next.final && !ts->facts.paperOnly ? PETSC_TRUE : PETSC_FALSE;
+  if (!*climbed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscInfo(pc, "The rung %s is too slow\n", InnerNames[ts->plan.rung]));
+  PlanNoteSlow(&ts->plan, &ts->facts.evidence);
+  PetscCall(FailureClear(pc));
+  PetscCall(TTSCSPPlan(pc, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TTSCSPProve(PC pc)
+{
+  PC_TTSCSP *ts      = (PC_TTSCSP *)pc->data;
+  PetscBool  current = PETSC_FALSE, climbed = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (ts->proven == ts->plan.rung || ts->plan.final || ts->facts.paperOnly) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(TTSCSPIsCurrent(pc, &current));
+  while (current && climbed && ts->ready && ts->plan.rung != PC_TTSCSP_INNER_DIRECT) {
+    PetscBool passed = PETSC_TRUE;
+
+    PetscCall(TrialOfPlan(pc, &passed));
+    if (passed) break;
+    PetscCall(TTSCSPClimb(pc, &climbed));
+  }
+  ts->proven = ts->plan.rung;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
