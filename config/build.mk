@@ -57,7 +57,7 @@ $(call show,LD) $(LINK) -o $@ $(filter %.o,$^) $(PROGRAM_LIBS)
 endef
 
 # tests/programs/read.c drives the solver's readers.
-$(SOLVER) $(BUILD)/tests/read: PROGRAM_LIBS += $(FOUND_ZLIB_LIBS)
+$(SOLVER) $(BUILD)/tests/read: PROGRAM_LIBS += $(FOUND_READER_LIBS)
 $(BUILD)/tests/read: $(filter-out %/main.o,$(SOLVER_OBJECTS))
 # benchmarks/run.c builds the solver's problems, and calls hypre itself for one peer.
 $(BUILD)/benchmarks/run: PROGRAM_LIBS += $(FOUND_PACKAGE_LIBS)

@@ -55,6 +55,11 @@ flags_ZLIB() {
   libs=-lz
 }
 
+flags_MATIO() {
+  cflags=$(includes ${dir:+"$dir/include"})
+  libs=-lmatio
+}
+
 # Prints why the probe $1 cannot share a process with PETSc's MPI, or nothing.
 mpi_fault() {
   other=$(mpi_libraries "$1" | grep -vxF "${petsc_mpi:-none}" | head -n 1)

@@ -1,6 +1,6 @@
 # Runs config/configure when a setting changes. The build folder remembers the settings, so `sudo make install` needs none of them.
 CONFIG   := $(BUILD)/config
-SETTINGS := PETSC_DIR PETSC_ARCH MPICC MPIEXEC $(foreach p,HYPRE MUMPS CHOLMOD ZLIB,$p $p_DIR $p_LIBS)
+SETTINGS := PETSC_DIR PETSC_ARCH MPICC MPIEXEC $(foreach p,HYPRE MUMPS CHOLMOD ZLIB MATIO,$p $p_DIR $p_LIBS)
 
 remembered = $(shell sed -n 's/^$1=//p' $(CONFIG)/settings 2>/dev/null)
 

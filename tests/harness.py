@@ -38,7 +38,7 @@ MAT_ID, VEC_ID = 1211216, 1211214
 
 
 def built_with(feature):
-    """Whether the build has HYPRE, MUMPS, CHOLMOD or 64BIT_INDICES."""
+    """Whether the build has HYPRE, MUMPS, CHOLMOD, ZLIB, MATIO or 64BIT_INDICES."""
     return f"#define TTSCSP_HAVE_{feature} " in (BUILD / "include" / "ttscspconf.h").read_text()
 
 

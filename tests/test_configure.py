@@ -115,6 +115,13 @@ def test_complex_hypre_in_petsc_needs_a_hidden_static_copy(tmp_path):
     assert "HYPRE" not in harness.run("nm", "-D", tmp_path / "build" / "config" / "hypre.so").stdout
 
 
+def test_libmatio_is_left_out_where_it_does_not_link(tmp_path):
+    library(tmp_path / "matio" / "lib" / "libmatio.so", "int nothing;")
+    info = configure(tmp_path, MATIO="auto", MATIO_DIR=tmp_path / "matio").stdout
+    assert re.search("matio +off: .*cannot read MATLAB files", info), info
+    assert "MATIO" not in (tmp_path / "build" / "include" / "ttscspconf.h").read_text()
+
+
 def test_required_package_stops_the_build(tmp_path):
     done = configure(tmp_path, check=False, HYPRE="yes", HYPRE_DIR=mock_hypre(tmp_path / "hypre", "#define HYPRE_COMPLEX 1"))
     assert done.returncode and "hypre cannot be used: this hypre is complex" in done.stdout

@@ -17,12 +17,13 @@ TEXT = BANNER + "% a comment\n3 3 4\n1 1 4.0 1.0\n2 1 -1.5 2.5e-1\n2 2 5 0\n3 3 
 VALUES = np.array([[4 + 1j, -1.5 + 0.25j, 0], [-1.5 + 0.25j, 5, 0], [0, 0, 6e100 - 2j]])
 
 
-def read(folder, files, ranks=1):
-    """Maps each name to the matrix that was read from its contents, or to the error's message."""
+def read(folder, files, ranks=1, options=""):
+    """Maps each name to the matrix that was read from its contents, or to the error's message. A file without contents exists already."""
     for name, contents in files.items():
-        (folder / name).write_bytes(contents.encode() if isinstance(contents, str) else contents)
+        if contents is not None:
+            (folder / name).write_bytes(contents.encode() if isinstance(contents, str) else contents)
     (folder / "names").write_text("".join(f"{name}\n" for name in files))
-    harness.assert_no_leak(harness.run(harness.BUILD / "tests" / "read", "-malloc_dump", ranks=ranks, cwd=folder).stdout)
+    harness.assert_no_leak(harness.run(harness.BUILD / "tests" / "read", "-malloc_dump", options, ranks=ranks, cwd=folder).stdout)
     results = {}
     for name in files:
         error = folder / f"{name}.error"
@@ -149,7 +150,7 @@ def test_damage_is_named_with_its_file_and_line(tmp_path, ranks):
     good = binary_matrix(np.eye(3))
     cases = {
         "empty": ("", ": it is empty"),
-        "csv": ("1,1,2.0\n", ": it is neither PETSc binary nor Matrix Market"),
+        "prose": ("The matrix is attached.\n", ": it is not Matrix Market, PETSc binary"),
         "banner": (TEXT.replace("symmetric", "symetric"), ", line 1: .*'symetric'"),
         "no_sizes": (BANNER, ", line 1: the file ends before"),
         "two_sizes": (TEXT.replace("3 3 4", "3 3"), ", line 3: .*number of entries"),

@@ -88,7 +88,7 @@ static PetscErrorCode CanSlice(const char path[], Reader *r, PetscMPIInt rank, i
     here[0] = status.st_size;
     here[1] = status.st_mtime;
   }
-  here[2] = !rank && !r->header.binary && !r->header.dense && r->source.size >= 0 && r->source.unit == 1;
+  here[2] = r->header.sliceable;
   PetscCall(PetscArraycpy(root, here, 3));
   PetscCallMPI(MPI_Bcast(root, 3, MPI_INT64_T, 0, PETSC_COMM_WORLD));
   *can = root[2] && here[0] == root[0] && here[1] == root[1] && (!rank || SourceOpen(&r->source, path));
@@ -115,7 +115,8 @@ static PetscErrorCode ReadSlice(Reader *r, PetscMPIInt rank, PetscMPIInt size, E
     if (SourceSeek(s, start - 1)) (void)SourceLine(s, line, &cut);
     s->line = 0;
   }
-  while (MarketNext(r, start + share, &entry)) {
+  r->stop = start + share;
+  while (ReaderNext(r, &entry)) {
     PetscCall(Take(list, &entry));
     if (r->count % BATCH == 0) Progress("reading, %.0f%%: %s", 100 * (double)(SourceTell(s) - start) / (double)share, list->path);
   }
@@ -149,72 +150,15 @@ static PetscErrorCode ReadAndDeal(Reader *r, PetscMPIInt rank, PetscMPIInt size,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A file that claims a symmetry and yet lists (i, j) and (j, i) may mean their sum or either one. */
-static PetscErrorCode RefuseBothTriangles(const Entries *list)
+static PetscErrorCode ReadEntries(Reader *r, PetscMPIInt rank, Entries *list)
 {
-  int       seen[2] = {0, 0};
-  long long twice   = 0;
-  Entries   folded  = {.header = list->header};
-  PetscInt  start, end;
-  Mat       marks;
-
-  PetscFunctionBeginUser;
-  for (PetscCount k = 0; k < list->count; k++)
-    if (list->rows[k] != list->columns[k] && list->values[k] != 0) seen[list->rows[k] < list->columns[k]] = 1;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, seen, 2, MPI_INT, MPI_MAX, PETSC_COMM_WORLD));
-  if (!seen[0] || !seen[1]) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(EntriesCheckRows(list->path, list->header.rows, 2 * list->header.entries));
-  /* Fold onto one triangle, with 1 for an entry from below and i for one from above. */
-  for (PetscCount k = 0; k < list->count; k++) {
-    const PetscInt i = list->rows[k], j = list->columns[k];
-
-    if (i != j && list->values[k] != 0) PetscCall(EntriesAppend(&folded, PetscMax(i, j), PetscMin(i, j), i > j ? 1 : PETSC_i));
-  }
-  PetscCall(EntriesToMat(&folded, 1, &marks));
-  PetscCall(EntriesDestroy(&folded));
-  PetscCall(MatGetOwnershipRange(marks, &start, &end));
-  for (PetscInt i = start; i < end; i++) {
-    const PetscScalar *values;
-    PetscInt           count;
-
-    PetscCall(MatGetRow(marks, i, &count, NULL, &values));
-    for (PetscInt k = 0; k < count; k++) twice += PetscRealPart(values[k]) > 0 && PetscImaginaryPart(values[k]) > 0;
-    PetscCall(MatRestoreRow(marks, i, &count, NULL, &values));
-  }
-  PetscCall(MatDestroy(&marks));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &twice, 1, MPI_LONG_LONG, MPI_SUM, PETSC_COMM_WORLD));
-  Require(!twice, "%s: its banner claims a symmetry, but %lld of its entries stand in both triangles: keep one triangle, or say general",
-          list->path, twice);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode AddMirrorImages(Entries *list)
-{
-  const Mirror     mirror = list->header.mirror;
-  const PetscCount stored = list->count;
-
-  PetscFunctionBeginUser;
-  for (PetscCount k = 0; k < stored; k++) {
-    const PetscScalar value = list->values[k], image = mirror == MIRROR_HERMITIAN ? PetscConj(value)
-                                                       : mirror == MIRROR_SKEW    ? -value
-                                                                                  : value;
-
-    if (list->rows[k] != list->columns[k]) PetscCall(EntriesAppend(list, list->columns[k], list->rows[k], image));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Read(Reader *r, bool prefer_vectors, Entries *list)
-{
-  PetscMPIInt rank, size;
+  PetscMPIInt size;
   int64_t     found;
   int         slice;
 
   PetscFunctionBeginUser;
-  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
-  if (!rank && ReaderOpen(r, list->path, prefer_vectors) && sizeof(PetscInt) == 4 &&
-      PetscMax(r->header.rows, r->header.columns) >= INT32_MAX)
+  if (!rank && ReaderSettle(r) && sizeof(PetscInt) == 4 && PetscMax(r->header.rows, r->header.columns) >= INT32_MAX)
     (void)SourceFail(&r->source, "%lld x %lld is beyond this PETSc's 32-bit indices: build against one with 64-bit indices",
                      (long long)r->header.rows, (long long)r->header.columns);
   PetscCall(RaiseFirst(list->path, &r->source));
@@ -229,22 +173,37 @@ static PetscErrorCode Read(Reader *r, bool prefer_vectors, Entries *list)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode EntriesRead(const char path[], bool prefer_vectors, Entries *list)
+/* Every file is opened before any is read, because each may add to the numbering that they share. */
+static PetscErrorCode ReadFiles(int count, Reader readers[], bool prefer_vectors, Numbering *numbering, Entries lists[])
 {
-  Reader *reader;
+  PetscMPIInt rank;
 
   PetscFunctionBeginUser;
-  *list = (Entries){.path = path};
-  Progress("reading %s ...", path);
-  PetscCall(PetscNew(&reader));
-  reader->source.fd = reader->lengths.fd = reader->indices.fd = -1;
-  const PetscErrorCode code                                   = Read(reader, prefer_vectors, list);
-  ReaderClose(reader);
-  PetscCall(PetscFree(reader));
-  PetscCall(code);
-  if (list->header.mirror) {
-    PetscCall(RefuseBothTriangles(list));
-    PetscCall(AddMirrorImages(list));
+  PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+  for (int k = 0; k < count; k++) {
+    Progress("reading %s ...", lists[k].path);
+    if (!rank) (void)ReaderOpen(&readers[k], lists[k].path, prefer_vectors, numbering);
+    PetscCall(RaiseFirst(lists[k].path, &readers[k].source));
   }
+  for (int k = 0; k < count; k++) {
+    PetscCall(ReadEntries(&readers[k], rank, &lists[k]));
+    ReaderClose(&readers[k]);
+    PetscCall(TriangleFollowHeader(&lists[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode EntriesRead(int count, const char *const paths[], bool prefer_vectors, Numbering *numbering, Entries lists[])
+{
+  Reader *readers;
+
+  PetscFunctionBeginUser;
+  for (int k = 0; k < count; k++) lists[k] = (Entries){.path = paths[k]};
+  PetscCall(PetscMalloc1(count, &readers));
+  for (int k = 0; k < count; k++) ReaderInitialize(&readers[k]);
+  const PetscErrorCode code = ReadFiles(count, readers, prefer_vectors, numbering, lists);
+  for (int k = 0; k < count; k++) ReaderClose(&readers[k]);
+  PetscCall(PetscFree(readers));
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

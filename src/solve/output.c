@@ -109,6 +109,15 @@ static bool Collide(const char a[], const char b[])
   return !Resolve(a, one) && !Resolve(b, two) && !strcmp(one, two);
 }
 
+/* An input may be named as FILE:NAME. */
+static bool WouldOverwrite(const char output[], const char other[])
+{
+  char file[SOURCE_MAX_PATH];
+
+  (void)ReaderSplitName(other, file);
+  return Collide(output, other) || Collide(output, file);
+}
+
 PetscErrorCode OutputCheck(const Files *f, const char option[], const char path[])
 {
   const struct {
@@ -122,7 +131,7 @@ PetscErrorCode OutputCheck(const Files *f, const char option[], const char path[
   PetscFunctionBeginUser;
   if (!path[0]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  while (!rank && other < count && (all[other].path == path || !Collide(path, all[other].path))) other++;
+  while (!rank && other < count && (all[other].path == path || !WouldOverwrite(path, all[other].path))) other++;
   PetscCallMPI(MPI_Bcast(&other, 1, MPI_INT, 0, PETSC_COMM_WORLD));
   Require(other == count, "%s %s would overwrite the file of %s: choose another name", option, path, all[other].option);
   Require(!ending || strcmp(ending, ".gz") != 0, "%s %s: outputs are not compressed, so leave out the .gz", option, path);

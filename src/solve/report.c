@@ -18,6 +18,7 @@ PetscErrorCode ReportSystem(const System *s)
   Print("matrix           %s\n", s->matrix);
   Print("size             %" PetscInt_FMT " unknowns, %.0f nonzeros, %s\n", s->rows, s->nonzeros,
         s->symmetric ? "symmetric" : "not symmetric");
+  if (s->warning[0]) Print("warning          %s\n", s->warning);
   Print("right-hand side  %s", s->side);
   if (s->sides > 1) Print(", %" PetscInt_FMT " columns", s->sides);
   Print("\n");
@@ -81,6 +82,7 @@ int ReportJSON(const char path[], Status status, const char message[], const Sys
   (void)fprintf(f, "{\n  \"solved\": %s", status == STATUS_SOLVED ? "true" : "false");
   Number(f, "exit_status", status);
   Text(f, "message", message);
+  Text(f, "warning", s->warning);
   (void)fprintf(f, ",\n  \"version\": \"%d.%d.%d\"", TTSCSP_VERSION_MAJOR, TTSCSP_VERSION_MINOR, TTSCSP_VERSION_PATCH);
   Number(f, "ranks", Ranks());
   if (o) {

@@ -36,13 +36,20 @@ typedef struct {
   PetscScalar *values;
 } Entries;
 
-PetscErrorCode EntriesRead(const char path[], bool prefer_vectors, Entries *);
+/* Reads all the matrices of a system in one call, and then its right-hand sides with the same numbering. Only rank 0 fills that. */
+PetscErrorCode EntriesRead(int count, const char *const paths[], bool prefer_vectors, Numbering *, Entries lists[]);
 PetscErrorCode EntriesAppend(Entries *, PetscInt row, PetscInt column, PetscScalar);
 /* Refuses to allocate for a great many rows that the entries cannot fill. */
 PetscErrorCode EntriesCheckRows(const char name[], int64_t rows, int64_t entries);
 /* Sums repeated entries, and spoils the lists. */
 PetscErrorCode EntriesToMat(Entries *, PetscInt block, Mat *);
 PetscErrorCode EntriesDestroy(Entries *);
+
+/* triangle.c */
+/* Adds the mirror images that the file's header or its format implies. */
+PetscErrorCode TriangleFollowHeader(Entries *);
+/* For a square matrix that is still triangular: mirrors it, or else prints a warning and adds that to `warnings`. */
+PetscErrorCode TriangleMirrorOrWarn(Entries *, bool mirror, char warnings[], size_t size);
 
 /* system.c */
 typedef struct {
@@ -56,7 +63,9 @@ typedef struct {
   PetscInt  rows, sides; /* sides counts the right-hand sides */
   double    nonzeros, seconds;
   PetscBool symmetric;
-  char      matrix[2 * PETSC_MAX_PATH_LEN + 128], side[PETSC_MAX_PATH_LEN + 128]; /* where they came from */
+  char      matrix[2 * PETSC_MAX_PATH_LEN + 512], side[PETSC_MAX_PATH_LEN + 256]; /* where they came from */
+  char      warning[2 * PETSC_MAX_PATH_LEN + 512];                                /* about the input; empty where there is none */
+  Numbering numbering;                                                            /* of the unknowns in the files */
 } System;
 
 PetscErrorCode SystemCreate(const Files *, System *);

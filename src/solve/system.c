@@ -3,68 +3,75 @@
 
 #define MAX_SIDES 4096
 
-static const char *Format(const Header *h)
-{
-  static const char *const binary[2][2] = {{"PETSc binary, real, 32-bit", "PETSc binary, real, 64-bit"},
-                                           {"PETSc binary, complex, 32-bit", "PETSc binary, complex, 64-bit"}};
-
-  if (h->binary) return binary[h->numbers == 2][h->width == 8];
-  return h->numbers ? "Matrix Market" : "Matrix Market, a pattern, taken as ones";
-}
-
-static PetscErrorCode ReadSquare(const char path[], Entries *list)
+static PetscErrorCode RequireSquare(const Entries *list)
 {
   const Header *h = &list->header;
 
   PetscFunctionBeginUser;
-  PetscCall(EntriesRead(path, false, list));
-  Require(h->rows == h->columns, "%s: the matrix is %lld x %lld, and it must be square%s", path, (long long)h->rows, (long long)h->columns,
-          h->vector || h->columns == 1 ? "; a right-hand side goes with -b" : "");
-  Require(h->rows > 0, "%s: the matrix has no rows", path);
+  Require(h->rows == h->columns, "%s: the matrix is %lld x %lld, and it must be square%s", list->path, (long long)h->rows,
+          (long long)h->columns, h->vector || h->columns == 1 ? "; a right-hand side goes with -b" : "");
+  Require(h->rows > 0, "%s: the matrix has no rows", list->path);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadReal(const char path[], Entries *list)
+static PetscErrorCode RequireReal(const Entries *list)
 {
   int imaginary = 0;
 
   PetscFunctionBeginUser;
-  PetscCall(ReadSquare(path, list));
   for (PetscCount k = 0; k < list->count; k++) imaginary |= PetscImaginaryPart(list->values[k]) != 0;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &imaginary, 1, MPI_INT, MPI_MAX, PETSC_COMM_WORLD));
-  Require(!imaginary, "%s: it has imaginary parts, but -W and -T take the real matrices in W + iT; give a complex matrix with -A", path);
+  Require(!imaginary, "%s: it has imaginary parts, but -W and -T take the real matrices in W + iT; give a complex matrix with -A",
+          list->path);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadMatrix(const Files *files, System *s)
+/* Reads the square matrices of one system, each with both of its triangles. */
+static PetscErrorCode ReadSquares(int count, const char *const paths[], System *s, Entries lists[])
 {
-  Entries  list, T;
-  PetscInt block = 1;
-  int64_t  total;
+  PetscBool mirror = PETSC_FALSE;
 
   PetscFunctionBeginUser;
-  if (files->A[0]) {
-    PetscCall(ReadSquare(files->A, &list));
-    PetscCall(PetscSNPrintf(s->matrix, sizeof(s->matrix), "%s (%s)", files->A, Format(&list.header)));
-  } else {
-    PetscCall(ReadReal(files->W, &list));
-    PetscCall(ReadReal(files->T, &T));
-    Require(list.header.rows == T.header.rows, "W in %s has %lld rows and T in %s has %lld: they must be the same size", files->W,
-            (long long)list.header.rows, files->T, (long long)T.header.rows);
-    for (PetscCount k = 0; k < T.count; k++) PetscCall(EntriesAppend(&list, T.rows[k], T.columns[k], PETSC_i * T.values[k]));
-    PetscCall(EntriesDestroy(&T));
-    PetscCall(
-        PetscSNPrintf(s->matrix, sizeof(s->matrix), "%s (%s) + i %s (%s)", files->W, Format(&list.header), files->T, Format(&T.header)));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-mirror", &mirror, NULL));
+  PetscCall(EntriesRead(count, paths, false, &s->numbering, lists));
+  for (int k = 0; k < count; k++) {
+    PetscCall(RequireSquare(&lists[k]));
+    PetscCall(TriangleMirrorOrWarn(&lists[k], mirror, s->warning, sizeof(s->warning)));
   }
-  total = list.count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Also gives the header of the file of -A or -W. */
+static PetscErrorCode ReadMatrix(const Files *files, System *s, Header *header)
+{
+  const char *const paths[2] = {files->A[0] ? files->A : files->W, files->T};
+  Entries           lists[2], *list = &lists[0], *T = &lists[1];
+  PetscInt          block = 1;
+  int64_t           total;
+
+  PetscFunctionBeginUser;
+  PetscCall(ReadSquares(files->A[0] ? 1 : 2, paths, s, lists));
+  *header = list->header;
+  if (files->A[0]) PetscCall(PetscSNPrintf(s->matrix, sizeof(s->matrix), "%s (%s)", files->A, header->description));
+  else {
+    PetscCall(RequireReal(list));
+    PetscCall(RequireReal(T));
+    Require(header->rows == T->header.rows, "W in %s has %lld rows and T in %s has %lld: they must be the same size", files->W,
+            (long long)header->rows, files->T, (long long)T->header.rows);
+    for (PetscCount k = 0; k < T->count; k++) PetscCall(EntriesAppend(list, T->rows[k], T->columns[k], PETSC_i * T->values[k]));
+    PetscCall(EntriesDestroy(T));
+    PetscCall(
+        PetscSNPrintf(s->matrix, sizeof(s->matrix), "%s (%s) + i %s (%s)", files->W, header->description, files->T, T->header.description));
+  }
+  total = list->count;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &total, 1, MPI_INT64_T, MPI_SUM, PETSC_COMM_WORLD));
-  PetscCall(EntriesCheckRows(list.path, list.header.rows, total));
+  PetscCall(EntriesCheckRows(list->path, header->rows, total));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-mat_block_size", &block, NULL));
-  Require(block > 0 && list.header.rows % block == 0, "-mat_block_size %" PetscInt_FMT " does not divide the matrix's %lld rows", block,
-          (long long)list.header.rows);
+  Require(block > 0 && header->rows % block == 0, "-mat_block_size %" PetscInt_FMT " does not divide the matrix's %lld rows", block,
+          (long long)header->rows);
   Progress("assembling ...");
-  PetscCall(EntriesToMat(&list, block, &s->A));
-  PetscCall(EntriesDestroy(&list));
+  PetscCall(EntriesToMat(list, block, &s->A));
+  PetscCall(EntriesDestroy(list));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -83,7 +90,8 @@ static PetscErrorCode ReadSides(const char path[], System *s)
   const Header *h = &list.header;
 
   PetscFunctionBeginUser;
-  PetscCall(EntriesRead(path, true, &list));
+  s->numbering.size = s->rows;
+  PetscCall(EntriesRead(1, &path, true, &s->numbering, &list));
   const bool    row    = h->rows == 1 && s->rows != 1;
   const int64_t length = row ? h->columns : h->rows, sides = row ? 1 : h->columns;
 
@@ -99,7 +107,7 @@ static PetscErrorCode ReadSides(const char path[], System *s)
     PetscCall(VecAssemblyBegin(s->b[k]));
     PetscCall(VecAssemblyEnd(s->b[k]));
   }
-  PetscCall(PetscSNPrintf(s->side, sizeof(s->side), "%s (%s)", path, Format(h)));
+  PetscCall(PetscSNPrintf(s->side, sizeof(s->side), "%s (%s)", path, h->description));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -117,28 +125,46 @@ static PetscErrorCode Build(System *s, Vec *b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Without -b, a matrix from a file gets the right-hand sides that its file holds, and otherwise or with -seed a random one. */
+static PetscErrorCode DefaultSides(const Files *files, const Header *matrix, System *s)
+{
+  PetscInt  seed = 0;
+  PetscBool seeded;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &seed, &seeded));
+  if (matrix->has_sides && !seeded && !files->convert[0]) {
+    const char *path = files->A[0] ? files->A : files->W;
+
+    Require(!matrix->piped, "%s: a pipe cannot be read again for its right-hand side: save it in a file, or give -b or -seed", path);
+    PetscCall(ReadSides(path, s));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(CreateVectors(s, 1));
+  PetscCall(ProblemRandomVector(s->b[0], seed));
+  PetscCall(PetscSNPrintf(s->side, sizeof(s->side), "random, seed %" PetscInt_FMT ", since no -b was given", seed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SystemCreate(const Files *files, System *s)
 {
-  const double start = MPI_Wtime();
-  Vec          given = NULL;
+  const double start  = MPI_Wtime();
+  Vec          given  = NULL;
+  Header       header = {0};
   MatInfo      info;
 
   PetscFunctionBeginUser;
-  if (files->A[0] || files->W[0]) PetscCall(ReadMatrix(files, s));
+  if (files->A[0] || files->W[0]) PetscCall(ReadMatrix(files, s, &header));
   else PetscCall(Build(s, &given));
   PetscCall(MatGetSize(s->A, &s->rows, NULL));
   PetscCall(MatGetInfo(s->A, MAT_GLOBAL_SUM, &info));
   s->nonzeros = info.nz_used;
 
   if (files->b[0]) PetscCall(ReadSides(files->b, s));
-  else PetscCall(CreateVectors(s, 1));
-  if (!files->b[0] && given) PetscCall(VecCopy(given, s->b[0]));
-  else if (!files->b[0]) {
-    PetscInt seed = 0;
-
-    PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &seed, NULL));
-    PetscCall(ProblemRandomVector(s->b[0], seed));
-    PetscCall(PetscSNPrintf(s->side, sizeof(s->side), "random, seed %" PetscInt_FMT ", since no -b was given", seed));
+  else if (!given) PetscCall(DefaultSides(files, &header, s));
+  else {
+    PetscCall(CreateVectors(s, 1));
+    PetscCall(VecCopy(given, s->b[0]));
   }
   s->symmetric = PETSC_TRUE;
   if (!given && !files->convert[0]) PetscCall(Inspect(s));
@@ -156,5 +182,6 @@ PetscErrorCode SystemDestroy(System *s)
   }
   PetscCall(PetscFree2(s->b, s->x));
   PetscCall(MatDestroy(&s->A));
+  NumberingDestroy(&s->numbering);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,15 +1,18 @@
 /* Runs ttscsp-solve's reader on each file that is listed in the file `names`, and writes the matrix to FILE.out, or the error
-   to FILE.error. One process serves many files, which keeps the tests quick. */
+   to FILE.error. With -sides it reads them as -b does. One process serves many files, which keeps the tests quick. */
 #include "solve/solve.h"
 
-static PetscErrorCode Convert(const char path[], Entries *list)
+static PetscErrorCode Convert(const char path[], Numbering *numbering, Entries *list)
 {
   char        name[PETSC_MAX_PATH_LEN + 8];
   PetscViewer viewer;
+  PetscBool   sides;
   Mat         A;
 
   PetscFunctionBeginUser;
-  PetscCall(EntriesRead(path, false, list));
+  *list = (Entries){0};
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-sides", &sides));
+  PetscCall(EntriesRead(1, &path, sides, numbering, list));
   PetscCall(EntriesToMat(list, 1, &A));
   PetscCall(PetscSNPrintf(name, sizeof(name), "%s.out", path));
   PetscCall(PetscViewerBinaryOpen(PETSC_COMM_WORLD, name, FILE_MODE_WRITE, &viewer));
@@ -31,10 +34,12 @@ int main(int argc, char **argv)
   Require(names, "there is no list of names");
   while (fgets(path, sizeof(path), names)) {
     Entries     list;
+    Numbering   numbering = {0};
     const char *message;
 
     path[strcspn(path, "\n")] = '\0';
-    const PetscErrorCode code = Convert(path, &list);
+    const PetscErrorCode code = Convert(path, &numbering, &list);
+    NumberingDestroy(&numbering);
     PetscCall(EntriesDestroy(&list));
     if (!code) continue;
     (void)ErrorsReport(code, &message);

@@ -1,6 +1,7 @@
 /* PETSc's binary format, as any PETSc writes it. MatLoad() reads only files of its own index width and scalar type. */
 #include "solve/formats/reader.h"
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
 
 enum { ID_VEC = 1211214, ID_MAT = 1211216, ID_IS = 1211218 };
@@ -45,9 +46,9 @@ static int Width(const Source *s)
   return s->end >= 8 && !memcmp(s->buffer, "\0\0\0\0\0\x12\x7b", 7) ? 8 : 0;
 }
 
-bool BinaryRecognise(const Source *s)
+static bool BinaryRecognise(Source *start)
 {
-  return Width(s) != 0;
+  return Width(start) != 0;
 }
 
 static bool ReadObject(Source *s, int64_t offset, int64_t size, int64_t width, int scalar, Object *o)
@@ -99,13 +100,12 @@ static Contents Survey(Source *s, int64_t size, int width, int scalar)
   return c;
 }
 
-bool BinaryOpen(Reader *r, const char path[], bool prefer_vectors)
+static bool BinaryOpen(Reader *r)
 {
   Source *s = &r->source;
   Header *h = &r->header;
 
-  h->binary = true;
-  h->width  = Width(s);
+  h->width = Width(s);
   if (!s->regular) return SourceFail(s, "PETSc binary data cannot be read from a pipe: save them in a file");
   const int64_t  size    = SourceMeasure(s);
   const Contents as_real = Survey(s, size, h->width, 8), as_complex = Survey(s, size, h->width, 16);
@@ -120,15 +120,16 @@ bool BinaryOpen(Reader *r, const char path[], bool prefer_vectors)
   }
   if (!c.vectors && !c.matrix.id) return SourceFail(s, "this PETSc binary file holds neither a matrix nor a vector");
   h->numbers     = as_real.objects > as_complex.objects ? 1 : 2;
-  h->vector      = c.vectors && (prefer_vectors || !c.matrix.id);
+  h->vector      = c.vectors && (r->prefer_vectors || !c.matrix.id);
   const Object o = h->vector ? c.vector : c.matrix;
   h->dense       = h->vector || o.entries < 0;
   h->rows        = o.rows;
   h->columns     = h->vector ? c.vectors : o.columns;
   h->entries     = h->dense ? h->rows * h->columns : o.entries;
+  (void)snprintf(h->description, sizeof(h->description), "PETSc binary, %s, %d-bit", h->numbers == 2 ? "complex" : "real", 8 * h->width);
   if (h->dense) return SourceSeek(s, o.body);
 
-  if (!SourceOpen(&r->lengths, path) || !SourceOpen(&r->indices, path)) return SourceFail(s, "cannot open it a second time");
+  if (!ReaderOpenCursors(r)) return false;
   int64_t left = o.entries;
   (void)SourceSeek(&r->indices, o.body);
   for (int64_t i = 0; i < o.rows && left >= 0; i++) {
@@ -141,7 +142,7 @@ bool BinaryOpen(Reader *r, const char path[], bool prefer_vectors)
   return SourceSeek(&r->lengths, o.body) && SourceSeek(s, o.body + (o.rows + o.entries) * h->width);
 }
 
-bool BinaryNext(Reader *r, Entry *e)
+static bool BinaryNext(Reader *r, Entry *e)
 {
   Source       *s = &r->source;
   const Header *h = &r->header;
@@ -168,3 +169,5 @@ bool BinaryNext(Reader *r, Entry *e)
   r->count++;
   return !s->error[0];
 }
+
+const Format binary_format = {.recognise = BinaryRecognise, .open = BinaryOpen, .next = BinaryNext};

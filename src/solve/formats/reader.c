@@ -1,5 +1,10 @@
 #include "solve/formats/reader.h"
+#include <stdio.h>
 #include <string.h>
+#include <unistd.h>
+
+/* The first that recognises a file reads it, so those with the weakest marks come last. */
+static const Format *const formats[] = {&binary_format, &matlab_format, &market_format, &boeing_format, &abaqus_format, &triplet_format};
 
 /* Formats that people try, and what to do about each. */
 static const struct {
@@ -12,33 +17,91 @@ static const struct {
     {0, "\x28\xb5\x2f\xfd", "it is compressed with zstd: unpack it with unzstd"},
     {0, "PK\x03\x04", "it is a zip or npz archive: unpack it, or save the matrix with scipy.io.mmwrite"},
     {257, "ustar", "it is a tar archive: unpack it with tar, and name the .mtx file inside"},
-    {0, "MATLAB", "it is a MATLAB file: save the matrix with PetscBinaryWrite or mmwrite"},
     {1, "HDF\r\n", "it is an HDF5 file: save the matrix as Matrix Market or PETSc binary"},
     {1, "NUMPY", "it is a NumPy file: save the array with scipy.io.mmwrite"},
     {0, "version https://git-lfs", "it is a Git LFS pointer: fetch the data with git lfs pull"},
     {1, "\x7b\x12", "it is PETSc binary with its bytes swapped: write it big-endian, as PETSc does"},
 };
 
-bool ReaderOpen(Reader *r, const char path[], bool prefer_vectors)
+const char *ReaderSplitName(const char name[], char path[SOURCE_MAX_PATH])
+{
+  const char *colon = strrchr(name, ':');
+
+  (void)snprintf(path, SOURCE_MAX_PATH, "%s", name);
+  if (!colon || colon == name || colon - name >= SOURCE_MAX_PATH || strchr(colon, '/') || !access(name, F_OK)) return NULL;
+  path[colon - name] = '\0';
+  return colon[1] ? colon + 1 : NULL;
+}
+
+void ReaderInitialize(Reader *r)
+{
+  memset(r, 0, sizeof(*r));
+  r->source.fd = r->lengths.fd = r->indices.fd = -1;
+  r->stop                                      = INT64_MAX;
+}
+
+static bool RecogniseFormat(Reader *r)
 {
   Source *s = &r->source;
 
-  memset(r, 0, sizeof(*r));
-  r->lengths.fd = r->indices.fd = -1;
-  if (!SourceOpen(s, path)) return false;
-  if (BinaryRecognise(s)) return BinaryOpen(r, path, prefer_vectors);
+  /* An archive may hold text that looks like one of our formats, so these come first. */
   for (size_t k = 0; k < sizeof(foreign) / sizeof(foreign[0]); k++) {
     const size_t length = strlen(foreign[k].magic);
 
     if (foreign[k].offset + length <= s->end && !memcmp(s->buffer + foreign[k].offset, foreign[k].magic, length))
       return SourceFail(s, "%s", foreign[k].message);
   }
-  return MarketOpen(r);
+  for (size_t k = 0; k < sizeof(formats) / sizeof(formats[0]); k++) {
+    Source start = *s;
+
+    start.frozen = true;
+    if (!formats[k]->recognise(&start)) continue;
+    r->header.format = (int)k;
+    return true;
+  }
+  return SourceFail(s, "it is not Matrix Market, PETSc binary, Harwell-Boeing, MATLAB or Abaqus data, nor lines of 'row column value': "
+                       "if it is such lines under a title, put # before the title");
+}
+
+bool ReaderOpen(Reader *r, const char name[], bool prefer_vectors, Numbering *numbering)
+{
+  Source *s = &r->source;
+  Header *h = &r->header;
+
+  ReaderInitialize(r);
+  r->name           = name;
+  r->prefer_vectors = prefer_vectors;
+  r->numbering      = numbering;
+  r->variable       = ReaderSplitName(name, r->path);
+  if (!SourceOpen(s, r->path) || !RecogniseFormat(r)) return false;
+  const Format *format = formats[h->format];
+  if (r->variable && !format->has_variables) return SourceFail(s, "only a MATLAB file has variables: leave out ':%.100s'", r->variable);
+
+  h->piped          = !s->regular;
+  const bool spool  = (format->rereads && h->piped) || (format->needs_plain_file && s->size < 0);
+  const bool opened = (!spool || SourceSpool(s, r->path)) && format->open(r);
+  /* What is open stays readable, and a run that is killed later leaves no copy behind. */
+  if (spool && r->path[0]) (void)unlink(r->path);
+  h->sliceable = h->sliceable && !spool && s->size >= 0 && s->unit == 1;
+  if (opened && !prefer_vectors && h->rows > numbering->size) numbering->size = h->rows;
+  return opened;
+}
+
+bool ReaderOpenCursors(Reader *r)
+{
+  return (SourceOpen(&r->lengths, r->path) && SourceOpen(&r->indices, r->path)) || SourceFail(&r->source, "cannot open it a second time");
+}
+
+bool ReaderSettle(Reader *r)
+{
+  const Format *format = formats[r->header.format];
+
+  return !format->settle || format->settle(r);
 }
 
 bool ReaderNext(Reader *r, Entry *entry)
 {
-  return r->header.binary ? BinaryNext(r, entry) : MarketNext(r, INT64_MAX, entry);
+  return formats[r->header.format]->next(r, entry);
 }
 
 bool ReaderCheckCount(Reader *r, int64_t found)
@@ -55,6 +118,8 @@ bool ReaderCheckCount(Reader *r, int64_t found)
 
 void ReaderClose(Reader *r)
 {
+  if (r->state) formats[r->header.format]->destroy(r->state);
+  r->state = NULL;
   SourceClose(&r->source);
   SourceClose(&r->lengths);
   SourceClose(&r->indices);

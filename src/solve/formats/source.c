@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -23,6 +24,7 @@ bool SourceFail(Source *s, const char format[], ...)
 
 static bool Fill(Source *s)
 {
+  if (s->frozen) return false;
   s->offset += (int64_t)s->end;
   s->at = s->end = 0;
   if (s->error[0]) return false;
@@ -116,6 +118,31 @@ int64_t SourceMeasure(Source *s)
   return s->error[0] ? -1 : s->offset;
 }
 
+bool SourceSpool(Source *s, char path[SOURCE_MAX_PATH])
+{
+  const char *chosen = getenv("TMPDIR"), *folder = chosen && chosen[0] ? chosen : "/tmp";
+  int         error = 0;
+
+  (void)snprintf(path, SOURCE_MAX_PATH, "%s/ttscsp-XXXXXX", folder);
+  const int fd = mkstemp(path);
+  if (fd < 0) {
+    error   = errno;
+    path[0] = '\0';
+  }
+  for (s->at = 0; !error && (s->at < s->end || Fill(s));) {
+    const ssize_t written = write(fd, s->buffer + s->at, s->end - s->at);
+
+    if (written >= 0) s->at += (size_t)written;
+    else if (errno != EINTR) error = errno;
+  }
+  if (fd >= 0 && close(fd) && !error) error = errno;
+  if (error)
+    return SourceFail(s, "cannot copy it to %.200s: %s: name an unpacked file, or set TMPDIR to another folder", folder, strerror(error));
+  if (s->error[0]) return false;
+  SourceClose(s);
+  return SourceOpen(s, path);
+}
+
 void SourceStartText(Source *s)
 {
   const unsigned char *b = s->buffer;
@@ -149,7 +176,7 @@ static inline int64_t Character(Source *s)
   return code == 0xfeff ? ' ' : code;
 }
 
-bool SourceLine(Source *s, char line[SOURCE_MAX_LINE + 1], bool *cut)
+static inline bool ReadLine(Source *s, bool squeeze, char line[SOURCE_MAX_LINE + 1], bool *cut)
 {
   size_t  length = 0;
   int64_t c      = Character(s);
@@ -159,14 +186,27 @@ bool SourceLine(Source *s, char line[SOURCE_MAX_LINE + 1], bool *cut)
   for (; c >= 0 && c != '\n' && c != '\r'; c = Character(s)) {
     const bool blank = c == ' ' || c == '\t' || c == '\f' || c == '\v' || c == 0xa0 || c == 0x1a; /* the last is DOS's end of file */
 
-    if (blank && (!length || line[length - 1] == ' ')) continue;
+    if (blank && squeeze && (!length || line[length - 1] == ' ')) continue;
     if (length == SOURCE_MAX_LINE) *cut = true;
     else line[length++] = (char)(blank ? ' ' : c > ' ' && c < 127 ? c : '?');
   }
+  s->unended = c < 0;
   /* The buffer holds whole code units, so one of them can always be put back. */
   if (c == '\r' && (c = s->unit == 1 ? SourceByte(s) : Character(s)) >= 0 && c != '\n') s->at -= (size_t)s->unit;
-  if (length && line[length - 1] == ' ') length--;
+  while (length && line[length - 1] == ' ') length--;
   line[length] = '\0';
   s->line++;
   return !s->error[0];
+}
+
+bool SourceLine(Source *s, char line[SOURCE_MAX_LINE + 1], bool *cut)
+{
+  return ReadLine(s, true, line, cut);
+}
+
+bool SourceColumns(Source *s, char line[SOURCE_MAX_LINE + 1])
+{
+  bool cut;
+
+  return ReadLine(s, false, line, &cut);
 }

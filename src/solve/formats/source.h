@@ -1,4 +1,4 @@
-/* The bytes and lines of a file or pipe, gzipped or not. Like the two readers built on it, it needs neither PETSc nor MPI. */
+/* The bytes and lines of a file or pipe, gzipped or not. Like the readers built on it, it needs neither PETSc nor MPI. */
 #ifndef TTSCSP_SOURCE_H
 #define TTSCSP_SOURCE_H
 
@@ -7,6 +7,7 @@
 #include <stdint.h>
 
 #define SOURCE_MAX_LINE 1024
+#define SOURCE_MAX_PATH 4096
 
 typedef struct {
   int           fd;
@@ -16,11 +17,13 @@ typedef struct {
   int           unit;       /* bytes in a code unit of text: 1, 2 or 4 */
   bool          big_endian; /* of those units */
   int64_t       line;       /* lines read so far */
+  bool          unended;    /* the file ended in the last line read, with no line end */
+  bool          frozen;     /* this is a copy for looking ahead, which ends where its buffer ends */
   int64_t       offset;     /* of buffer[0] */
   size_t        at, end;
   unsigned char buffer[1 << 16];
-  char          error[512]; /* the first failure; empty where there is none */
-  bool          in_line;    /* that failure lies in the last line read */
+  char          error[1024]; /* the first failure; empty where there is none */
+  bool          in_line;     /* that failure lies in the last line read */
 } Source;
 
 /* Fills the buffer with the start of the file. Close the source whether this succeeds or not. */
@@ -32,10 +35,15 @@ bool    SourceSeek(Source *, int64_t offset);
 int SourceByte(Source *);
 /* The uncompressed size of a regular file, or -1. It may move the position. */
 int64_t SourceMeasure(Source *);
+/* Copies all of a source that has only been opened, unpacked, to a temporary file, and reads on from that. The caller removes the
+   file if `path` is not empty afterwards, also on failure. */
+bool SourceSpool(Source *, char path[SOURCE_MAX_PATH]);
 /* Finds the encoding and passes the byte-order mark. */
 void SourceStartText(Source *);
 /* The next line in printable ASCII, its words parted by one space, or false at the end. *cut tells that it did not fit. */
 bool SourceLine(Source *, char line[SOURCE_MAX_LINE + 1], bool *cut);
+/* The same with every space kept, for text in fixed columns. What does not fit is left out. */
+bool SourceColumns(Source *, char line[SOURCE_MAX_LINE + 1]);
 /* Both keep the first failure and return false. */
 bool SourceFail(Source *, const char format[], ...) __attribute__((format(printf, 2, 3)));
 #define SourceFailInLine(s, ...) ((s)->in_line |= !(s)->error[0], SourceFail(s, __VA_ARGS__))
