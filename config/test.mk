@@ -29,6 +29,7 @@ FUZZ_SECONDS ?= 60
 .PHONY: fuzz
 fuzz:
 	@mkdir -p $(BUILD)/fuzz/corpus
+	$(PYTHON) tests/fuzz/seeds.py $(BUILD)/fuzz/corpus
 	clang -O1 -g -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=undefined -Isrc -I$(BUILD)/include -o $(BUILD)/fuzz/reader \
-	  tests/fuzz/reader.c $(addprefix src/solve/formats/,source.c reader.c market.c binary.c) $(FOUND_ZLIB_LIBS) -lm
+	  tests/fuzz/reader.c $(wildcard src/solve/formats/*.c) $(FOUND_PACKAGE_CFLAGS) $(FOUND_READER_LIBS) -lm
 	$(BUILD)/fuzz/reader -dict=tests/fuzz/reader.dict -max_total_time=$(FUZZ_SECONDS) -timeout=10 -artifact_prefix=$(BUILD)/fuzz/ $(BUILD)/fuzz/corpus
