@@ -30,7 +30,7 @@ CASES = {
     "easy": (lambda: oracle.example1(32)[0], "icc, chosen because the system is small"),
     "ill-conditioned": (lambda: oracle.example2(96)[0], "amg, chosen because CG with ICC converges slowly"),
     "large": (lambda: oracle.example1(150)[0], "amg, chosen because the system is large"),
-    "indefinite": (lambda: helmholtz(150, 12), "cholesky, chosen because S is indefinite"),
+    "indefinite": (lambda: helmholtz(150, 12), "direct, chosen because S is indefinite"),
     "stalling": (lambda: plate(60), "cholesky, chosen because multigrid stalls"),
     "large and stalling": (lambda: plate(145), "cholesky, chosen because multigrid stalls"),
 }
@@ -52,3 +52,49 @@ def test_a_factorization_that_does_not_fit_leaves_multigrid(ranks):
     result = solve(A, oracle.random_vector(22500), OPTIONS + "-ttscsp_pc_realcholesky_memory_limit 0.5", ranks)
     result.assert_solved(1e-8)
     assert "amg, chosen because nothing better fits, although S is indefinite" in result.output and " MB" in result.output
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize(
+    "named", ["-pc_ttscsp_variant ttscsp", "-pc_ttscsp_parameters unit", "-ttscsp_ksp_type preonly", "-ksp_type richardson -ksp_pc_side left"]
+)
+def test_whatever_is_named_runs_the_papers_method(named, ranks):
+    result = solve(helmholtz(30, 12), oracle.random_vector(900), f"{OPTIONS} -ksp_max_it 80 {named}", ranks)
+    assert "cholesky, chosen because S is indefinite" in result.output and "both half-steps share" in result.output
+    assert "richardson" in named or result.residual <= 1e-8
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize("how", ["", "-transpose", "-ttscsp_pc_realcholesky_library petsc"])
+@pytest.mark.parametrize("drift", [0, 0.4])
+def test_direct_by_name_is_exact(drift, how, ranks):
+    A = helmholtz(20, 9) + drift * sp.eye(400, k=1)
+    result = solve(A, oracle.random_vector(400), f"{OPTIONS} -pc_ttscsp_inner direct {how}", ranks)
+    result.assert_solved(1e-10, 1)
+    assert "inner solver: direct\n" in result.output and ("LU" if drift else "LDL^T") in result.output
+
+
+def test_direct_has_no_parameters():
+    options = OPTIONS + "-pc_ttscsp_inner direct -pc_ttscsp_alpha 2"
+    solve(helmholtz(5, 2), oracle.random_vector(25), options, check=False).assert_refused("no variant and no parameters")
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("unwatched", ["-pc_ttscsp_verify 0", "-ksp_max_it 20"])
+def test_a_solve_that_cannot_be_the_trial_gets_one(unwatched, ranks):
+    A = plate(60)
+    result = solve(A, A @ oracle.random_vector(3600), f"{OPTIONS} {unwatched}", ranks)
+    result.assert_solved(1e-8, 12)
+    assert "cholesky, chosen because multigrid stalls" in result.output
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("options", ["-ksp_type gmres", "-ksp_type cocg", "-pc_ttscsp_variant ttscsp"])
+def test_an_undeclared_null_space_keeps_multigrid_in_3d(options, ranks):
+    K = oracle.laplacian(30, 3)
+    weights = sp.diags(np.random.default_rng(0).uniform(1, 2, 27000))
+    K, L = (M - sp.diags(M @ np.ones(27000)) for M in (K, weights @ K @ weights))
+    b = oracle.random_vector(27000)
+    result = solve(K + 0.3j * L, b - b.mean(), f"-pc_type ttscsp -ksp_rtol 1e-8 -ksp_view {options}", ranks)
+    result.assert_solved(1e-8, 30)
+    assert "inner solver: amg" in result.output

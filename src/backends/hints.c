@@ -45,6 +45,40 @@ PetscErrorCode HintsForget(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Moves a hint between its own name and the one under which it is put aside. */
+static PetscErrorCode Move(PC pc, Hint hint, PetscBool aside, PetscBool keep)
+{
+  PetscObject object;
+  char        retired[64];
+
+  PetscFunctionBegin;
+  PetscCall(PetscSNPrintf(retired, sizeof(retired), "ttscsp_retired_%s", names[hint]));
+  PetscCall(PetscObjectQuery((PetscObject)pc, aside ? names[hint] : retired, &object));
+  if (object && keep) PetscCall(PetscObjectCompose((PetscObject)pc, aside ? retired : names[hint], object));
+  PetscCall(PetscObjectCompose((PetscObject)pc, aside ? names[hint] : retired, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HintsRetire(PC pc)
+{
+  PetscFunctionBegin;
+  for (int hint = 0; hint < HINT_COUNT; hint++) PetscCall(Move(pc, (Hint)hint, PETSC_TRUE, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HintsRecall(PC pc)
+{
+  PetscObject gradient, newer;
+
+  PetscFunctionBegin;
+  PetscCall(HintGet(pc, HINT_GRADIENT, &gradient));
+  for (int hint = 0; hint < HINT_COUNT; hint++) {
+    PetscCall(HintGet(pc, (Hint)hint, &newer));
+    PetscCall(Move(pc, (Hint)hint, PETSC_FALSE, gradient || newer ? PETSC_FALSE : PETSC_TRUE));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SetCoordinates(PC pc, PetscInt dim, PetscInt points, PetscReal coordinates[])
 {
   const MPI_Comm comm = PetscObjectComm((PetscObject)pc);

@@ -24,5 +24,8 @@ PetscErrorCode HintGet(PC, Hint, PetscObject *);
 PetscErrorCode HintsCopy(PC from, PC to);
 /* For a reset operation: hints describe one mesh, and the next system may have another. */
 PetscErrorCode HintsForget(PC);
+/* The same for a PC that cannot work without hints. They are put aside, and HintsRecall() brings them back unless a new gradient has come. */
+PetscErrorCode HintsRetire(PC);
+PetscErrorCode HintsRecall(PC);
 
 #endif

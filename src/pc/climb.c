@@ -104,6 +104,12 @@ PetscErrorCode TTSCSPPlan(PC pc, PetscBool estimate)
     PetscCall(TTSCSPSetUpSteps(pc, estimate));
     for (int k = 0; k < 2 && !finding && !plan.final; k++) PetscCall(ExamineInner(pc, &ts->inner[k], &finding));
     if (!finding) break;
+    if (finding == FOUND_INDEFINITE && ts->inner[0].combination.shift == 0 && !ts->inner[0].failure[0]) {
+      double smooth = 0;
+
+      PetscCall(TrialOfAngle(pc, &ts->inner[0], &smooth));
+      if (PlanAimAgain(&ts->op.sector, smooth, &ts->aim)) continue;
+    }
     PetscCall(PetscInfo(pc, "Leaving the rung %s\n", InnerNames[plan.rung]));
     ts->facts.evidence.of[plan.rung] = finding;
     PlanChoose(&ts->facts, &plan);

@@ -17,6 +17,9 @@ enum { MAX_STRIKES = 4 };
 /* A resumed run aims this far below the tolerance, so that a little drift does not call for yet another. */
 static const double overshoot = 0.5;
 
+/* In a slow solve the preconditioned norm is about this far ahead of the true residual, for which the solve must then wait. */
+static const double preconditioned_lead = 1e-2;
+
 static const char method_key[] = "TTSCSPSupervisedSolve_C";
 
 struct Supervision {
@@ -91,7 +94,10 @@ static PetscErrorCode KSPConverged_Supervised(KSP ksp, PetscInt n, PetscReal rno
     PetscCall(HoldToTrueResidual(s, ksp, n, rnorm, reason));
   if (!ts->watched || *reason || n == 0) PetscFunctionReturn(PETSC_SUCCESS);
   ProgressAdd(&s->progress, rnorm);
-  PetscCall(TTSCSPAdvise(s->pc, &s->progress, ksp->ttol > 0 ? ksp->ttol : 1e-8 * rnorm, PETSC_FALSE, &s->advice));
+  /* A test of the user's own may not say where it will stop. */
+  const double goal = (ksp->ttol > 0 ? ksp->ttol : ksp->rtol * rnorm) * (IsPreconditionedNorm(ksp) ? preconditioned_lead : 1);
+
+  PetscCall(TTSCSPAdvise(s->pc, &s->progress, goal, PETSC_FALSE, &s->advice));
   if (s->advice != ADVICE_GO_ON) *reason = KSP_DIVERGED_BREAKDOWN;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -168,3 +168,23 @@ PetscErrorCode TrialOfPlan(PC pc, PetscBool *passed)
   PetscCall(VecDestroy(&b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode TrialOfAngle(PC pc, Inner *inner, double *angle)
+{
+  const Operator *op = &((const PC_TTSCSP *)pc->data)->op;
+  PetscScalar     energy;
+  Vec             r, x;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(op->A, &x, &r));
+  PetscCall(FillRandomly(inner, 1, r));
+  PetscCall(ConstraintsZero(&op->constraints, r));
+  PetscCall(PCApply(inner->ksp->pc, r, x));
+  PetscCall(VecRealPart(x));
+  PetscCall(MatMult(op->symmetric, x, r));
+  PetscCall(VecDot(r, x, &energy));
+  *angle = carg(energy * Phase(-op->sector.arc.mean));
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

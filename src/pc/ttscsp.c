@@ -81,6 +81,7 @@ static PetscErrorCode PCSetUp_TTSCSP(PC pc)
   PetscCall(FailureClear(pc));
   PetscCall(GetStates(ts, ts->states));
   PetscCall(EngineReset(&ts->engine));
+  PetscCall(HintsRecall(pc));
   PetscCall(HintGet(pc, HINT_GRADIENT, &gradient));
   PetscCall(GetMatrix(pc, &A));
   PetscCall(OperatorAnalyse(&ts->op, A, (Mat)gradient));
@@ -247,7 +248,7 @@ static PetscErrorCode PCReset_TTSCSP(PC pc)
 {
   PetscFunctionBegin;
   PetscCall(TTSCSPFree(pc));
-  PetscCall(HintsForget(pc));
+  PetscCall(((PC_TTSCSP *)pc->data)->preset == PC_TTSCSP_INNER_AMS ? HintsRetire(pc) : HintsForget(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -69,6 +69,8 @@ PetscErrorCode TTSCSPProve(PC);
 /* trial.c: CG on one real matrix, and the whole preconditioner on A */
 PetscErrorCode TrialOfInner(PC, Inner *, PetscBool *passed);
 PetscErrorCode TrialOfPlan(PC, PetscBool *passed);
+/* The angle, from the diagonal's mean, of the smooth vector that the inner PC makes of a random one. */
+PetscErrorCode TrialOfAngle(PC, Inner *, double *angle);
 
 /* steps.c. Carries the plan out. A failure is left in the inner solver. */
 PetscErrorCode TTSCSPSetUpSteps(PC, PetscBool estimate);

@@ -100,6 +100,19 @@ Aim PlanAim(const Sector *sector)
   return aim;
 }
 
+int PlanAimAgain(const Sector *sector, double smooth, Aim *aim)
+{
+  const Arc   *arc   = &sector->arc;
+  const double leant = remainder(aim->centre - arc->mean, 2 * PETSC_PI), lo = PetscMin(arc->lo, smooth), hi = PetscMax(arc->hi, smooth);
+
+  if (aim->second || !(leant * smooth < 0) || hi - lo > quarter + degree) return 0;
+  /* The quadrant that starts at the diagonal's other end. */
+  const double centre = arc->mean + (smooth < 0 ? arc->hi - quarter / 2 : arc->lo + quarter / 2);
+
+  *aim = (Aim){.frame = ChooseFrame(arc, centre), .middle = centre, .bulk = arc->mean, .centre = centre, .second = PETSC_TRUE};
+  return 1;
+}
+
 PetscScalar PlanStretch(const Aim *aim)
 {
   return (least_stretch + stretch_if_few_turned * aim->fewTurned) * Phase(share_turned_back * aim->fewTurned * (aim->centre - aim->bulk));

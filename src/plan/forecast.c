@@ -32,10 +32,10 @@ void ProgressAdd(Progress *progress, double norm)
   progress->logs[progress->steps++ % PROGRESS_WINDOW] = log(PetscMax(norm, 1e-300));
 }
 
-/* From the straight line through the last norms, since those of COCG and BiCGSTAB go up and down. */
+/* From the straight line through the later half of the norms, since those of COCG and BiCGSTAB go up and down. */
 static double StepsLeft(const Progress *progress, double goal)
 {
-  const int n    = PetscMin(progress->steps, PROGRESS_WINDOW);
+  const int n    = PetscClipInterval(progress->steps / 2, FIRST_REVIEW_SMALL, PROGRESS_WINDOW);
   double    mean = 0, slope = 0;
 
   for (int k = 0; k < n; k++) {

@@ -13,6 +13,26 @@ static PetscErrorCode Open(const char option[], PetscFileMode mode, PetscViewer 
   PetscFunctionReturn(0);
 }
 
+/* The coordinates in -rigid_body, as many to a node as the block size, give the matrix its near-null space. */
+static PetscErrorCode SetRigidBodyModes(Mat A)
+{
+  PetscViewer  viewer;
+  MatNullSpace modes;
+  Vec          coordinates;
+
+  PetscFunctionBeginUser;
+  PetscCall(Open("-rigid_body", FILE_MODE_READ, &viewer));
+  if (!viewer) PetscFunctionReturn(0);
+  PetscCall(MatCreateVecs(A, &coordinates, NULL));
+  PetscCall(VecLoad(coordinates, viewer));
+  PetscCall(PetscViewerDestroy(&viewer));
+  PetscCall(MatNullSpaceCreateRigidBody(coordinates, &modes));
+  PetscCall(MatSetNearNullSpace(A, modes));
+  PetscCall(MatNullSpaceDestroy(&modes));
+  PetscCall(VecDestroy(&coordinates));
+  PetscFunctionReturn(0);
+}
+
 int main(int argc, char **argv)
 {
   Mat                A;
@@ -35,6 +55,7 @@ int main(int argc, char **argv)
   PetscCall(Open("-b", FILE_MODE_READ, &viewer));
   PetscCall(VecLoad(b, viewer));
   PetscCall(PetscViewerDestroy(&viewer));
+  PetscCall(SetRigidBodyModes(A));
   if (constant) {
     MatNullSpace space;
 

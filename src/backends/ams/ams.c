@@ -31,7 +31,7 @@ static PetscErrorCode PCReset_RealAMS(PC pc)
 {
   PetscFunctionBegin;
   PetscCall(RealAMSFree(pc));
-  PetscCall(HintsForget(pc));
+  PetscCall(HintsRetire(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -93,6 +93,7 @@ static PetscErrorCode PCSetUp_RealAMS(PC pc)
       "AMS needs hypre, and this ttscsp was built without it. Install a real hypre and build again, or use -pc_ttscsp_inner cholesky");
   PetscCall(FailureClear(pc));
   PetscCall(RealAMSFree(pc));
+  PetscCall(HintsRecall(pc));
   PetscCall(RealMatFromPC(pc, &ams->S.mat));
   PetscCall(AMSCreateTransfers(pc, ams));
   PetscCall(AMSOperatorSetUp(&ams->S));
