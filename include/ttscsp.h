@@ -106,4 +106,39 @@ TTSCSP_EXTERN PetscErrorCode PCRealCholeskyGetMemoryLimit(PC, PetscReal *);
 TTSCSP_EXTERN PetscErrorCode PCRealICTSetDropTolerance(PC, PetscReal);
 TTSCSP_EXTERN PetscErrorCode PCRealICTGetDropTolerance(PC, PetscReal *);
 
+/* TTSCSPSweep: one system at many frequencies. Its manual is docs/sweeps.md. */
+typedef struct _p_TTSCSPSweep *TTSCSPSweep; /* NOLINT(bugprone-reserved-identifier): PETSc names its objects so */
+
+typedef PetscErrorCode TTSCSPSweepCoefficientFn(PetscReal omega, PetscScalar *coefficient, void *context);
+typedef PetscErrorCode TTSCSPSweepRightHandSideFn(PetscReal omega, Vec b[], void *context);
+typedef PetscErrorCode TTSCSPSweepSolutionFn(TTSCSPSweep sweep, PetscInt index, PetscReal omega, const Vec x[], void *context);
+
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepCreate(MPI_Comm, TTSCSPSweep *);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetFromOptions(TTSCSPSweep);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetUp(TTSCSPSweep);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSolve(TTSCSPSweep);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepView(TTSCSPSweep, PetscViewer);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepDestroy(TTSCSPSweep *);
+
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetMatrices(TTSCSPSweep, Mat, Mat, Mat);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepAddTerm(TTSCSPSweep, Mat, TTSCSPSweepCoefficientFn *, void *);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetRightHandSides(TTSCSPSweep, PetscInt, const Vec[]);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetRightHandSideFunction(TTSCSPSweep, PetscInt, TTSCSPSweepRightHandSideFn *, void *);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetFrequencies(TTSCSPSweep, PetscInt, const PetscReal[]);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetSolutionFunction(TTSCSPSweep, TTSCSPSweepSolutionFn *, void *);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetOutputs(TTSCSPSweep, PetscInt, const PetscInt[]);
+
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetOptionsPrefix(TTSCSPSweep, const char[]);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetTolerance(TTSCSPSweep, PetscReal);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepGetTolerance(TTSCSPSweep, PetscReal *);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetBasisLimit(TTSCSPSweep, PetscInt);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepGetBasisLimit(TTSCSPSweep, PetscInt *);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetKSP(TTSCSPSweep, KSP);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepGetKSP(TTSCSPSweep, KSP *);
+
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepGetResult(TTSCSPSweep, PetscInt, PetscBool *, PetscReal *, PetscBool *, PetscInt *);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepGetOutputs(TTSCSPSweep, PetscInt, const PetscScalar *[]);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepGetCounts(TTSCSPSweep, PetscInt *, PetscInt *, PetscInt *, PetscInt *);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepGetFailureMessage(TTSCSPSweep, const char *[]);
+
 #endif
