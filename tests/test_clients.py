@@ -84,6 +84,10 @@ def test_the_package(installed):
     python(installed, "-m pytest -q -p no:cacheprovider --noconftest", CLIENTS / "package_cases.py")
 
 
+def test_sweeps_of_scipy_matrices(installed):
+    python(installed, "-m pytest -q -p no:cacheprovider --noconftest", CLIENTS / "sweep_cases.py")
+
+
 @pytest.mark.parametrize(
     ("other", "message"), [("petsc3.*/*-real", "has real scalars"), ("petsc64-*/*-complex", "not the PETSc that ttscsp was built for")]
 )
@@ -158,6 +162,31 @@ def test_the_slepc_example(installed, ranks):
     kappa = 8 * (m + 1) ** 2 * np.sin(np.pi / (2 * m + 2)) ** 2
     lowest = complex(re.search(r"^eigenvalue (\S+),", output, re.MULTILINE).group(1))
     assert abs(lowest - (kappa - np.pi**2 + 1j * (10 * np.pi + 0.02 * kappa))) <= 1e-7 and "type: ttscsp" in output
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_slepcs_contour_solver_finds_what_it_finds_with_lu(installed, ranks):
+    output = python(installed, CLIENTS / "contour.py", ranks=ranks, SLEPC_DIR=debian("slepcdir/slepc3.*/*-complex")).stdout
+    found = {name: np.array(values) for name, values in json.loads(re.search(r"^RESULT (.*)", output, re.MULTILINE)[1]).items()}
+    assert len(found["dense"]) == 4
+    assert found["ttscsp"] == pytest.approx(found["lu"], abs=1e-7) and found["ttscsp"] == pytest.approx(found["dense"], abs=1e-7)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_sweeps_of_petsc4py_matrices(installed, ranks):
+    output = python(installed, CLIENTS / "sweep_ranks.py", ranks=ranks).stdout
+    assert number("residual", output) <= 1e-8 and number("full solves", output) <= 12
+
+
+def test_the_room_example(installed, tmp_path):
+    one = python(installed, EXAMPLES / "dolfinx_room.py", "--cells 4 --steps 131").stdout
+    two = python(installed, EXAMPLES / "dolfinx_room.py", "--cells 4 --steps 131 --plot", tmp_path / "room.png", ranks=2).stdout
+    assert max(number("residual", one), number("residual", two)) <= 1e-6 and number("full solves", one) <= 30
+    assert number("level", two) == pytest.approx(number("level", one), abs=0.02)
+    # The loudest frequency is close to a mode of the room with hard walls.
+    modes = [343 / 2 * np.linalg.norm(np.divide(orders, [3.4, 2.7, 2.2])) for orders in np.ndindex(3, 3, 2)]
+    assert min(abs(mode - number("loudest at", one)) for mode in modes) <= 2
+    assert (tmp_path / "room.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_eddy_benchmark_prints_a_row_for_each_size():

@@ -73,6 +73,20 @@ def test_sweep_over_the_concrete_structure(tmp_path, ranks):
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
+def test_response_of_a_patched_membrane(ranks):
+    output = harness.run(EXAMPLES / "response", "-m 12 -to 7 -steps 50 -malloc_dump", ranks=ranks).stdout
+    harness.assert_no_leak(output)
+    rows = [{key: float(value) for key, value in row.items()} for row in csv.DictReader(output.splitlines())]
+    patch, source = sp.diags(np.kron(np.arange(12) < 6, np.arange(12) < 6).astype(float)), np.eye(144)[4 * 12 + 2]
+    assert len(rows) == 50 and 0 < sum(row["full_solve"] for row in rows) <= 13
+    for row in rows:
+        w = row["omega"]
+        x = spla.spsolve(sp.csc_matrix(169 * oracle.laplacian(12) + 2 * (1j * w) ** 0.6 * patch - w * w * sp.identity(144)), source)
+        assert complex(row["sensor_real"], row["sensor_imaginary"]) == pytest.approx(x[8 * 12 + 9], rel=1e-5)
+        assert row["norm"] == pytest.approx(np.linalg.norm(x), rel=1e-6) and row["residual"] <= 1e-8
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
 def test_slurm_script(tmp_path, ranks):
     environment = {
         "LAUNCH": shlex.join([*harness.MPIEXEC, "-n", str(ranks)]),

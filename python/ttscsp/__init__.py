@@ -6,8 +6,9 @@ Importing this package registers the PC types ttscsp, realamg, realcholesky, rea
 from . import _library
 from ._edges import set_edge_elements
 from ._solve import ConvergenceError, failure_message, solve
+from ._sweep import SweepResult, sweep
 
-__all__ = ["ConvergenceError", "failure_message", "library_path", "set_edge_elements", "solve"]
+__all__ = ["ConvergenceError", "SweepResult", "failure_message", "library_path", "set_edge_elements", "solve", "sweep"]
 __version__: str = _library.BUILT["version"]
 
 
