@@ -111,6 +111,8 @@ def test_any_symmetric_system_under_cocg(kind, ranks):
 
 @pytest.mark.parametrize("method", ["gmres", "cocg"])
 def test_no_incompatible_system_passes(method):
-    systems = [(A, b + np.linalg.norm(b) / np.sqrt(abs(A.diagonal()).max() / abs(A.diagonal()))) for A, b in map(draw, [singular] * 20, range(20))]
+    systems = [
+        (A, b + np.linalg.norm(b) / np.sqrt(abs(A.diagonal()).max() / abs(A.diagonal()))) for A, b in map(draw, [singular] * 20, range(20))
+    ]
     results = solve_all(systems, f"-s_pc_type ttscsp -s_ksp_type {method} -s_ksp_rtol {TOLERANCE} -s_ksp_max_it 300")
     assert all(result.reason < 0 and "FAILED: " in result.output for result in results)

@@ -56,7 +56,8 @@ def test_a_factorization_that_does_not_fit_leaves_multigrid(ranks):
 
 @pytest.mark.parametrize("ranks", [1, 2])
 @pytest.mark.parametrize(
-    "named", ["-pc_ttscsp_variant ttscsp", "-pc_ttscsp_parameters unit", "-ttscsp_ksp_type preonly", "-ksp_type richardson -ksp_pc_side left"]
+    "named",
+    ["-pc_ttscsp_variant ttscsp", "-pc_ttscsp_parameters unit", "-ttscsp_ksp_type preonly", "-ksp_type richardson -ksp_pc_side left"],
 )
 def test_whatever_is_named_runs_the_papers_method(named, ranks):
     result = solve(helmholtz(30, 12), oracle.random_vector(900), f"{OPTIONS} -ksp_max_it 80 {named}", ranks)

@@ -32,7 +32,9 @@ def walled(m, diagonal):
 @pytest.mark.parametrize(("outer", "prefix"), [("ksp", "ksp_"), ("bjacobi", "sub_"), ("asm", "sub_")])
 @pytest.mark.parametrize("steps", [5, 6, 7])
 def test_an_inner_solve_may_run_out_of_iterations(outer, prefix, steps, ranks):
-    options = f"-ksp_type fgmres -ksp_rtol 1e-8 -pc_type {outer} -{prefix}ksp_type gmres -{prefix}pc_type ttscsp -{prefix}ksp_max_it {steps}"
+    options = (
+        f"-ksp_type fgmres -ksp_rtol 1e-8 -pc_type {outer} -{prefix}ksp_type gmres -{prefix}pc_type ttscsp -{prefix}ksp_max_it {steps}"
+    )
     solve(oracle.example2(150)[0], oracle.random_vector(22500), options, ranks).assert_solved(1.1e-8)
 
 

@@ -9,6 +9,8 @@ static const char usage[] = "Solves a complex symmetric system (W + iT) x = b.\n
                             "  -A FILE            the matrix: Matrix Market, PETSc binary, Harwell-Boeing, MATLAB, Abaqus or triplets,\n"
                             "                     gzipped or not; FILE:NAME is one variable of a MATLAB file\n"
                             "  -W FILE -T FILE    its real and imaginary parts\n"
+                            "  -K FILE [-C FILE] [-M FILE] -omega W\n"
+                            "                     K + i W C - W^2 M; -omega FROM,TO,COUNT or -omega_file FILE makes it a sweep\n"
                             "  -problem NAME      example1, example2, example3, helmholtz, jumps or elasticity, with\n"
                             "                     -m SIZE, -dim 2|3, -rhs paper|random, -tau_steps, -wavenumber, -damping\n"
                             "\n"
@@ -16,6 +18,8 @@ static const char usage[] = "Solves a complex symmetric system (W + iT) x = b.\n
                             "                     file, or else a random one (-seed N)\n"
                             "  -mirror            a matrix file that holds one triangle stands for the symmetric matrix\n"
                             "  -x FILE            where to write the solution: Matrix Market for *.mtx, or else PETSc binary\n"
+                            "  -response FILE -at I,J,...\n"
+                            "                     a CSV table of these unknowns, counted from 1, at each frequency\n"
                             "  -json [FILE]       a summary for scripts; without FILE it replaces the printed one\n"
                             "  -convert FILE      write the matrix as PETSc binary, for MatLoad(), and solve nothing\n"
                             "  -ksp_rtol TOL      the bound on |b - Ax| / |b| (1e-8)\n"
@@ -55,6 +59,11 @@ static PetscErrorCode GetFiles(Run *run)
   PetscCall(GetPath("-A", f->A));
   PetscCall(GetPath("-W", f->W));
   PetscCall(GetPath("-T", f->T));
+  PetscCall(GetPath("-K", f->K));
+  PetscCall(GetPath("-C", f->C));
+  if (f->K[0]) PetscCall(GetPath("-M", f->M)); /* PETSc ignores case, so without -K this is the -m of -problem */
+  PetscCall(GetPath("-omega_file", f->omega));
+  PetscCall(GetPath("-response", f->response));
   PetscCall(GetPath("-b", f->b));
   PetscCall(GetPath("-x", f->x));
   PetscCall(GetPath("-convert", f->convert));
@@ -65,12 +74,14 @@ static PetscErrorCode GetFiles(Run *run)
   PetscCall(OutputCheck(f, "-json", f->json));
   run->json_is_due = json;
   PetscCall(OutputCheck(f, "-x", f->x));
+  PetscCall(OutputCheck(f, "-response", f->response));
   PetscCall(OutputCheck(f, "-convert", f->convert));
 
   PetscCall(PetscOptionsHasName(NULL, NULL, "-problem", &problem));
-  const int systems = (f->A[0] != 0) + (f->W[0] || f->T[0]) + (problem != 0);
-  Require(systems > 0, "no system was given: use -A FILE, -W FILE -T FILE or -problem NAME; with no arguments this prints its usage");
-  Require(systems == 1, "more than one system was given: use only one of -A, -W with -T, and -problem");
+  const int systems = (f->A[0] != 0) + (f->W[0] || f->T[0]) + (f->K[0] != 0) + (problem != 0);
+  Require(systems > 0,
+          "no system was given: use -A FILE, -W FILE -T FILE, -K FILE or -problem NAME; with no arguments this prints its usage");
+  Require(systems == 1, "more than one system was given: use only one of -A, -W with -T, -K, and -problem");
   Require(!f->W[0] == !f->T[0], "-W and -T go together; give a single matrix with -A");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -96,15 +107,17 @@ static PetscErrorCode WarnOfUnusedOptions(void)
 
 static PetscErrorCode SolveAndReport(Run *run)
 {
-  const Files *f = &run->files;
+  const Files *f     = &run->files;
+  const bool   sweep = run->system.frequencies.is_sweep;
 
   PetscFunctionBeginUser;
   if (!run->quiet) PetscCall(ReportSystem(&run->system));
-  PetscCall(Solve(&run->system, &run->outcome));
+  PetscCall(sweep ? Sweep(f, &run->system, &run->outcome) : Solve(&run->system, &run->outcome));
   run->finished = true;
   if (!run->quiet) PetscCall(ReportOutcome(&run->system, &run->outcome));
+  if (f->response[0] && !run->quiet) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "response         %s\n", f->response));
   if (f->x[0] && !run->outcome.failure[0]) {
-    PetscCall(SolutionWrite(f->x, &run->system));
+    if (!sweep) PetscCall(SolutionWrite(f->x, &run->system));
     ProgressClear();
     if (!run->quiet) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "solution         %s\n", f->x));
   }

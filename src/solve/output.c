@@ -3,8 +3,11 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
+#include <signal.h>
 #include <stdlib.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 static bool SameFile(const struct stat *a, const struct stat *b)
@@ -67,6 +70,39 @@ int OutputOpen(Output *o, const char path[])
   return o->stream ? 0 : errno;
 }
 
+double OutputRoom(const Output *o)
+{
+  struct statvfs disk;
+  struct rlimit  limit;
+  double         room = INFINITY;
+
+  if (!o->temporary[0]) return room;
+  /* Some network file systems give no size at all. */
+  if (!fstatvfs(fileno(o->stream), &disk) && disk.f_blocks)
+    room = (double)(geteuid() ? disk.f_bavail : disk.f_bfree) * (double)disk.f_frsize;
+  if (!getrlimit(RLIMIT_FSIZE, &limit) && limit.rlim_cur != RLIM_INFINITY) room = fmin(room, (double)limit.rlim_cur);
+  return room;
+}
+
+/* A signal handler can reach only what is global. Once the file has been closed, nothing has this name any more. */
+static char guarded[sizeof(((Output *)NULL)->temporary)];
+
+static void RemoveGuardedFile(int number)
+{
+  (void)unlink(guarded);
+  (void)signal(number, SIG_DFL);
+  (void)raise(number);
+}
+
+void OutputGuard(const Output *o)
+{
+  const int numbers[] = {SIGINT, SIGTERM};
+
+  memcpy(guarded, o->temporary, sizeof(guarded));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(numbers); k++)
+    if (signal(numbers[k], RemoveGuardedFile) == SIG_IGN) (void)signal(numbers[k], SIG_IGN);
+}
+
 int OutputClose(Output *o, bool keep)
 {
   int error = 0;
@@ -74,6 +110,7 @@ int OutputClose(Output *o, bool keep)
   if (fflush(o->stream) || ferror(o->stream)) error = errno ? errno : EIO;
   if (!error && keep && o->temporary[0] && fsync(fileno(o->stream)) && errno != EINVAL) error = errno;
   if (fclose(o->stream) && !error) error = errno;
+  o->stream = NULL;
   if (!o->temporary[0]) return error;
   if (!error && keep && rename(o->temporary, o->target)) error = errno;
   if (error || !keep) (void)unlink(o->temporary);
@@ -122,7 +159,17 @@ PetscErrorCode OutputCheck(const Files *f, const char option[], const char path[
 {
   const struct {
     const char *option, *path;
-  } all[]            = {{"-A", f->A}, {"-W", f->W}, {"-T", f->T}, {"-b", f->b}, {"-x", f->x}, {"-options_file", f->options}};
+  } all[]            = {{"-A", f->A},
+                        {"-W", f->W},
+                        {"-T", f->T},
+                        {"-b", f->b},
+                        {"-x", f->x},
+                        {"-options_file", f->options},
+                        {"-K", f->K},
+                        {"-C", f->C},
+                        {"-M", f->M},
+                        {"-omega_file", f->omega},
+                        {"-response", f->response}};
   const int   count  = (int)PETSC_STATIC_ARRAY_LENGTH(all);
   const char *ending = strrchr(path, '.');
   int         other  = 0;

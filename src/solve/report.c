@@ -13,11 +13,17 @@ static int Ranks(void)
 
 PetscErrorCode ReportSystem(const System *s)
 {
+  const Frequencies *f = &s->frequencies;
+
   PetscFunctionBeginUser;
   ProgressClear();
   Print("matrix           %s\n", s->matrix);
   Print("size             %" PetscInt_FMT " unknowns, %.0f nonzeros, %s\n", s->rows, s->nonzeros,
         s->symmetric ? "symmetric" : "not symmetric");
+  if (f->count == 1) Print("omega            %.10g\n", (double)f->omega[0]);
+  if (f->count > 1)
+    Print("omega            %" PetscInt_FMT " frequencies, from %.10g to %.10g\n", f->count, (double)f->omega[0],
+          (double)f->omega[f->count - 1]);
   if (s->warning[0]) Print("warning          %s\n", s->warning);
   Print("right-hand side  %s", s->side);
   if (s->sides > 1) Print(", %" PetscInt_FMT " columns", s->sides);
@@ -33,7 +39,12 @@ PetscErrorCode ReportOutcome(const System *s, const Outcome *o)
   if (o->inner) Print(" (inner %s)", o->inner);
   Print(" on %d rank%s\n", Ranks(), Ranks() == 1 ? "" : "s");
   if (o->note[0]) Print("note             %s\n", o->note);
-  Print("iterations       %" PetscInt_FMT " (%s)\n", o->iterations, o->reason);
+  if (s->frequencies.is_sweep) {
+    Print("full solves      %" PetscInt_FMT ", with %" PetscInt_FMT " iterations\n", o->full_solves, o->iterations);
+    if (o->bands)
+      Print("basis            up to %" PetscInt_FMT " vectors, in %" PetscInt_FMT " band%s\n", o->basis, o->bands,
+            o->bands == 1 ? "" : "s");
+  } else Print("iterations       %" PetscInt_FMT " (%s)\n", o->iterations, o->reason);
   Print("true residual    %.2e (wanted %.2e)\n", (double)o->residual, (double)o->rtol);
   Print("time             %.3f s input, %.3f s set-up, %.3f s solve\n", s->seconds, o->setup_seconds, o->solve_seconds);
   Print("peak memory      %.0f MB%s\n", o->peak_megabytes, Ranks() == 1 ? "" : " over all ranks");
@@ -104,6 +115,13 @@ int ReportJSON(const char path[], Status status, const char message[], const Sys
     Number(f, "setup_seconds", o->setup_seconds);
     Number(f, "solve_seconds", o->solve_seconds);
     Number(f, "peak_megabytes", o->peak_megabytes);
+  }
+  if (o && s->frequencies.is_sweep) {
+    Number(f, "frequencies", (double)s->frequencies.count);
+    Number(f, "failed_frequencies", (double)o->failed);
+    Number(f, "full_solves", (double)o->full_solves);
+    Number(f, "bands", (double)o->bands);
+    Number(f, "basis_vectors", (double)o->basis);
   }
   (void)fputs("\n}\n", f);
   return OutputClose(&output, true);

@@ -51,21 +51,36 @@ PetscErrorCode TriangleFollowHeader(Entries *);
 /* For a square matrix that is still triangular: mirrors it, or else prints a warning and adds that to `warnings`. */
 PetscErrorCode TriangleMirrorOrWarn(Entries *, bool mirror, char warnings[], size_t size);
 
-/* system.c */
+/* The files that the command line names. A name is empty where its option is absent. */
 typedef struct {
   char A[PETSC_MAX_PATH_LEN], W[PETSC_MAX_PATH_LEN], T[PETSC_MAX_PATH_LEN], b[PETSC_MAX_PATH_LEN];
   char x[PETSC_MAX_PATH_LEN], json[PETSC_MAX_PATH_LEN], convert[PETSC_MAX_PATH_LEN], options[PETSC_MAX_PATH_LEN];
+  char K[PETSC_MAX_PATH_LEN], C[PETSC_MAX_PATH_LEN], M[PETSC_MAX_PATH_LEN], omega[PETSC_MAX_PATH_LEN], response[PETSC_MAX_PATH_LEN];
 } Files;
 
+/* frequencies.c */
 typedef struct {
-  Mat       A;
-  Vec      *b, *x;
-  PetscInt  rows, sides; /* sides counts the right-hand sides */
-  double    nonzeros, seconds;
-  PetscBool symmetric;
-  char      matrix[2 * PETSC_MAX_PATH_LEN + 512], side[PETSC_MAX_PATH_LEN + 256]; /* where they came from */
-  char      warning[2 * PETSC_MAX_PATH_LEN + 512];                                /* about the input; empty where there is none */
-  Numbering numbering;                                                            /* of the unknowns in the files */
+  PetscInt   count; /* 0 without -K */
+  PetscReal *omega;
+  bool       is_sweep;           /* false for a single -omega W, which is an ordinary solve */
+  PetscInt   watched, *unknowns; /* those of -at, counted from 0 */
+} Frequencies;
+
+PetscErrorCode FrequenciesCreate(const Files *, Frequencies *);
+PetscErrorCode FrequenciesDestroy(Frequencies *);
+
+/* system.c */
+typedef struct {
+  Mat         A;        /* NULL in a sweep */
+  Mat         parts[3]; /* K, C and M, in a sweep only; C and M may be NULL */
+  Frequencies frequencies;
+  Vec        *b, *x;
+  PetscInt    rows, sides; /* sides counts the right-hand sides */
+  double      nonzeros, seconds;
+  PetscBool   symmetric;
+  char        matrix[3 * PETSC_MAX_PATH_LEN + 1024], side[PETSC_MAX_PATH_LEN + 256]; /* where they came from */
+  char        warning[3 * PETSC_MAX_PATH_LEN + 1024];                                /* about the input; empty where there is none */
+  Numbering   numbering;                                                             /* of the unknowns in the files */
 } System;
 
 PetscErrorCode SystemCreate(const Files *, System *);
@@ -83,9 +98,15 @@ typedef struct {
   PetscInt    iterations;         /* summed over the right-hand sides */
   PetscReal   rtol, residual;     /* the largest over them */
   double      setup_seconds, solve_seconds, peak_megabytes;
+  PetscInt    failed, full_solves, bands, basis; /* of a sweep */
 } Outcome;
 
 PetscErrorCode Solve(System *, Outcome *);
+/* Records the solver's types and the peak memory. */
+PetscErrorCode OutcomeDescribe(KSP, Outcome *);
+
+/* sweep.c: also writes the files of -x and -response */
+PetscErrorCode Sweep(const Files *, const System *, Outcome *);
 
 /* output.c */
 typedef struct {
@@ -96,12 +117,28 @@ typedef struct {
 /* On one rank. Both give 0 or an errno. The file keeps its old contents until it is closed with `keep` and without error. */
 int OutputOpen(Output *, const char path[]);
 int OutputClose(Output *, bool keep);
+/* The bytes that the file may still take, on its disk and under the process's limit. Infinite where that is not known. */
+double OutputRoom(const Output *);
+/* Until the file is closed, an interrupt removes its temporary copy. This serves one file at a time. */
+void OutputGuard(const Output *);
 /* Refuses one of the Files as an output, if it cannot be written or would replace another. */
 PetscErrorCode OutputCheck(const Files *, const char option[], const char path[]);
 /* Fails on all ranks where rank 0 has an errno. */
 PetscErrorCode OutputRaise(const char path[], int error);
 
 /* write.c */
+typedef struct {
+  const char *path;
+  bool        text;
+  Output      output; /* open on rank 0 only */
+} SolutionFile;
+
+/* Refuses a file that cannot fit on its disk. The older file stays until SolutionFileClose(). */
+PetscErrorCode SolutionFileOpen(const char path[], PetscInt rows, int64_t vectors, SolutionFile *);
+PetscErrorCode SolutionFileAppend(SolutionFile *, PetscInt count, const Vec[]);
+PetscErrorCode SolutionFileClose(SolutionFile *);
+/* Not collective, so it is safe after any error. */
+void           SolutionFileDiscard(SolutionFile *);
 PetscErrorCode SolutionWrite(const char path[], const System *);
 PetscErrorCode MatrixWrite(const char path[], Mat);
 

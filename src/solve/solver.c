@@ -206,21 +206,25 @@ static PetscErrorCode SolveOne(Solver *solver, Mat A, Vec b, Vec x, Outcome *o)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Describe(const Solver *solver, Outcome *o)
+PetscErrorCode OutcomeDescribe(KSP ksp, Outcome *o)
 {
   static const char *const presets[] = {NULL, "icc", "ict", "cholesky", "amg", "ams", "direct"};
   const char              *type;
   struct rusage            usage = {0};
+  PetscBool                ours;
+  PC                       pc;
 
   PetscFunctionBeginUser;
-  PetscCall(KSPGetType(solver->ksp, &type));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCTTSCSP, &ours));
+  PetscCall(KSPGetType(ksp, &type));
   PetscCall(PetscStrncpy(o->ksp, type, sizeof(o->ksp)));
-  PetscCall(PCGetType(solver->pc, &type));
+  PetscCall(PCGetType(pc, &type));
   PetscCall(PetscStrncpy(o->pc, type, sizeof(o->pc)));
-  if (solver->ours) {
+  if (ours) {
     PCTTSCSPInner inner;
 
-    PetscCall(PCTTSCSPGetInnerInUse(solver->pc, &inner));
+    PetscCall(PCTTSCSPGetInnerInUse(pc, &inner));
     if ((size_t)inner < PETSC_STATIC_ARRAY_LENGTH(presets)) o->inner = presets[inner];
   }
   (void)getrusage(RUSAGE_SELF, &usage);
@@ -248,7 +252,7 @@ PetscErrorCode Solve(System *s, Outcome *o)
   /* A PC may finish its set-up only once it sees the KSP. */
   o->setup_seconds = PetscMax(ready, solver.first_iteration) - start;
   o->solve_seconds = MPI_Wtime() - start - o->setup_seconds;
-  PetscCall(Describe(&solver, o));
+  PetscCall(OutcomeDescribe(solver.ksp, o));
   PetscCall(KSPDestroy(&solver.ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -41,6 +41,16 @@ static PetscErrorCode ReadSquares(int count, const char *const paths[], System *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode GetBlockSize(int64_t rows, PetscInt *block)
+{
+  PetscFunctionBeginUser;
+  *block = 1;
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-mat_block_size", block, NULL));
+  Require(*block > 0 && rows % *block == 0, "-mat_block_size %" PetscInt_FMT " does not divide the matrix's %lld rows", *block,
+          (long long)rows);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Also gives the header of the file of -A or -W. */
 static PetscErrorCode ReadMatrix(const Files *files, System *s, Header *header)
 {
@@ -66,12 +76,63 @@ static PetscErrorCode ReadMatrix(const Files *files, System *s, Header *header)
   total = list->count;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &total, 1, MPI_INT64_T, MPI_SUM, PETSC_COMM_WORLD));
   PetscCall(EntriesCheckRows(list->path, header->rows, total));
-  PetscCall(PetscOptionsGetInt(NULL, NULL, "-mat_block_size", &block, NULL));
-  Require(block > 0 && header->rows % block == 0, "-mat_block_size %" PetscInt_FMT " does not divide the matrix's %lld rows", block,
-          (long long)header->rows);
+  PetscCall(GetBlockSize(header->rows, &block));
   Progress("assembling ...");
   PetscCall(EntriesToMat(list, block, &s->A));
   PetscCall(EntriesDestroy(list));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Reads those of K, C and M that are given, and gives the header of K's file. */
+static PetscErrorCode ReadParts(const Files *files, System *s, Header *header)
+{
+  const char *const given[] = {files->K, files->C, files->M}, *const joints[] = {"", " + i omega ", " - omega^2 "};
+  const char *paths[3];
+  Entries     lists[3];
+  int         parts[3], count = 0;
+  PetscInt    block = 1;
+  int64_t     total = 0;
+
+  PetscFunctionBeginUser;
+  for (int part = 0; part < 3; part++) {
+    if (part && !given[part][0]) continue;
+    paths[count]   = given[part];
+    parts[count++] = part;
+  }
+  PetscCall(ReadSquares(count, paths, s, lists));
+  *header = lists[0].header;
+  for (int k = 0; k < count; k++) {
+    const size_t used = strlen(s->matrix);
+
+    Require(lists[k].header.rows == header->rows, "K in %s has %lld rows and %c in %s has %lld: they must be the same size", files->K,
+            (long long)header->rows, "KCM"[parts[k]], paths[k], (long long)lists[k].header.rows);
+    PetscCall(
+        PetscSNPrintf(s->matrix + used, sizeof(s->matrix) - used, "%s%s (%s)", joints[parts[k]], paths[k], lists[k].header.description));
+    total += lists[k].count;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &total, 1, MPI_INT64_T, MPI_SUM, PETSC_COMM_WORLD));
+  PetscCall(EntriesCheckRows(files->K, header->rows, total));
+  PetscCall(GetBlockSize(header->rows, &block));
+  Progress("assembling ...");
+  for (int k = 0; k < count; k++) {
+    PetscCall(EntriesToMat(&lists[k], block, &s->parts[parts[k]]));
+    PetscCall(EntriesDestroy(&lists[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A sweep needs a sum only to be inspected. It takes one at an irrational share of its top frequency, where no entries cancel. */
+static PetscErrorCode SumParts(System *s)
+{
+  const Frequencies *f     = &s->frequencies;
+  PetscReal          omega = f->is_sweep ? 0 : f->omega[0];
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; f->is_sweep && k < f->count; k++) omega = PetscMax(omega, fabs(f->omega[k]) * PETSC_PI / 4);
+  PetscCall(MatDuplicate(s->parts[0], MAT_COPY_VALUES, &s->A));
+  if (s->parts[1]) PetscCall(MatAXPY(s->A, PetscCMPLX(0, omega), s->parts[1], UNKNOWN_NONZERO_PATTERN));
+  if (s->parts[2]) PetscCall(MatAXPY(s->A, -omega * omega, s->parts[2], UNKNOWN_NONZERO_PATTERN));
+  for (int part = 0; part < 3 && !f->is_sweep; part++) PetscCall(MatDestroy(&s->parts[part]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -134,7 +195,7 @@ static PetscErrorCode DefaultSides(const Files *files, const Header *matrix, Sys
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &seed, &seeded));
   if (matrix->has_sides && !seeded && !files->convert[0]) {
-    const char *path = files->A[0] ? files->A : files->W;
+    const char *path = files->A[0] ? files->A : files->W[0] ? files->W : files->K;
 
     Require(!matrix->piped, "%s: a pipe cannot be read again for its right-hand side: save it in a file, or give -b or -seed", path);
     PetscCall(ReadSides(path, s));
@@ -154,7 +215,11 @@ PetscErrorCode SystemCreate(const Files *files, System *s)
   MatInfo      info;
 
   PetscFunctionBeginUser;
-  if (files->A[0] || files->W[0]) PetscCall(ReadMatrix(files, s, &header));
+  PetscCall(FrequenciesCreate(files, &s->frequencies));
+  if (files->K[0]) {
+    PetscCall(ReadParts(files, s, &header));
+    PetscCall(SumParts(s));
+  } else if (files->A[0] || files->W[0]) PetscCall(ReadMatrix(files, s, &header));
   else PetscCall(Build(s, &given));
   PetscCall(MatGetSize(s->A, &s->rows, NULL));
   PetscCall(MatGetInfo(s->A, MAT_GLOBAL_SUM, &info));
@@ -169,6 +234,7 @@ PetscErrorCode SystemCreate(const Files *files, System *s)
   s->symmetric = PETSC_TRUE;
   if (!given && !files->convert[0]) PetscCall(Inspect(s));
   PetscCall(VecDestroy(&given));
+  if (s->frequencies.is_sweep) PetscCall(MatDestroy(&s->A));
   s->seconds = MPI_Wtime() - start;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -182,6 +248,8 @@ PetscErrorCode SystemDestroy(System *s)
   }
   PetscCall(PetscFree2(s->b, s->x));
   PetscCall(MatDestroy(&s->A));
+  for (int part = 0; part < 3; part++) PetscCall(MatDestroy(&s->parts[part]));
+  PetscCall(FrequenciesDestroy(&s->frequencies));
   NumberingDestroy(&s->numbering);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

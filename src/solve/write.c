@@ -54,27 +54,77 @@ static PetscErrorCode PutVector(FILE *stream, bool text, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SolutionWrite(const char path[], const System *s)
+PetscErrorCode SolutionFileOpen(const char path[], PetscInt rows, int64_t vectors, SolutionFile *file)
 {
   const char *ending = strrchr(path, '.');
-  const bool  text   = ending && !strcasecmp(ending, ".mtx");
-  Output      output = {0};
+  double      room   = INFINITY;
   PetscMPIInt rank;
 
   PetscFunctionBeginUser;
-  Progress("writing %s ...", path);
+  *file = (SolutionFile){.path = path, .text = ending && !strcasecmp(ending, ".mtx")};
+  /* The length of text is not known beforehand, so this takes its shortest line. */
+  const double each = file->text ? (double)rows * (double)strlen("0 0\n") : (double)rows * sizeof(PetscScalar) + 2 * sizeof(PetscInt);
+  const double size = each * (double)vectors;
+
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
-  PetscCall(OutputRaise(path, rank ? 0 : OutputOpen(&output, path)));
-  if (!rank && text)
-    (void)fprintf(output.stream, "%%%%MatrixMarket matrix array complex general\n%lld %lld\n", (long long)s->rows, (long long)s->sides);
-  for (PetscInt k = 0; k < s->sides; k++) {
-    if (!rank && !text) {
-      PutBigEndian(output.stream, VEC_FILE_CLASSID, sizeof(PetscInt));
-      PutBigEndian(output.stream, (uint64_t)s->rows, sizeof(PetscInt));
+  PetscCall(OutputRaise(path, rank ? 0 : OutputOpen(&file->output, path)));
+  if (!rank) room = OutputRoom(&file->output);
+  PetscCallMPI(MPI_Bcast(&room, 1, MPI_DOUBLE, 0, PETSC_COMM_WORLD));
+  if (size > room) SolutionFileDiscard(file);
+  PetscCheck(size <= room, PETSC_COMM_WORLD, PETSC_ERR_FILE_WRITE,
+             "%s: cannot write it: it is too large. It needs at least %.3g MB, and the disk or the limit on file size leaves %.3g MB. Make "
+             "room, or in a "
+             "sweep keep only some unknowns, with -response and -at",
+             path, size / 1e6, room / 1e6);
+  if (!rank) OutputGuard(&file->output);
+  if (!rank && file->text)
+    (void)fprintf(file->output.stream, "%%%%MatrixMarket matrix array complex general\n%lld %lld\n", (long long)rows, (long long)vectors);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SolutionFileAppend(SolutionFile *file, PetscInt count, const Vec x[])
+{
+  FILE *stream = file->output.stream;
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < count; k++) {
+    PetscInt rows;
+
+    PetscCall(VecGetSize(x[k], &rows));
+    if (stream && !file->text) {
+      PutBigEndian(stream, VEC_FILE_CLASSID, sizeof(PetscInt));
+      PutBigEndian(stream, (uint64_t)rows, sizeof(PetscInt));
     }
-    PetscCall(PutVector(output.stream, text, s->x[k]));
+    PetscCall(PutVector(stream, file->text, x[k]));
   }
-  PetscCall(OutputRaise(path, rank ? 0 : OutputClose(&output, true)));
+  /* A full disk should end a sweep now, and not after all its solves. */
+  const int error = stream && ferror(stream) ? OutputClose(&file->output, false) : 0;
+
+  PetscCall(OutputRaise(file->path, error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode SolutionFileClose(SolutionFile *file)
+{
+  PetscFunctionBeginUser;
+  PetscCall(OutputRaise(file->path, file->output.stream ? OutputClose(&file->output, true) : 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void SolutionFileDiscard(SolutionFile *file)
+{
+  if (file->output.stream) (void)OutputClose(&file->output, false);
+}
+
+PetscErrorCode SolutionWrite(const char path[], const System *s)
+{
+  SolutionFile file;
+
+  PetscFunctionBeginUser;
+  Progress("writing %s ...", path);
+  PetscCall(SolutionFileOpen(path, s->rows, s->sides, &file));
+  PetscCall(SolutionFileAppend(&file, s->sides, s->x));
+  PetscCall(SolutionFileClose(&file));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
