@@ -1,7 +1,7 @@
 # `make lint` checks the sources, and `make format` mends their layout. ruff and mypy are installed into the cache.
 LINT_TOOLS := $(CACHE)/lint
 C_SOURCES  := $(SOURCES) $(PROGRAM_SOURCES) examples/downstream/main.c
-C_FILES    := $(C_SOURCES) include/ttscsp.h $(shell find src -name '*.h') $(wildcard config/probes/*.c)
+C_FILES    := $(C_SOURCES) include/ttscsp.h $(shell find src -name '*.h') $(wildcard config/probes/*.c benchmarks/*.h)
 SCRIPTS    := .ci/run config/check config/configure config/deps config/dist config/get-petsc
 # mypy takes one folder at a time, because scripts in different folders may share a name.
 PYTHON_FOLDERS = ./ $(sort $(dir $(shell find $(wildcard python benchmarks examples) -name '*.py' -not -path '*/build/*')))

@@ -114,3 +114,15 @@ find_package() {
   fi
   report=$(printf '%s\n%-8s %s' "$report" "$2" "$line")
 }
+
+# The complex library of the MUMPS that find_package has just accepted, which shares its flags.
+find_complex_mumps() {
+  if [ -n "$fault" ]; then return; fi
+  libs=$(echo "$libs" | sed 's/dmumps/zmumps/g')
+  fault=$(package_fault zmumps)
+  if [ -z "$fault" ]; then
+    package_libs="$package_libs $libs" have="$have ZMUMPS" report="$report, real and complex"
+  else
+    report="$report, real only ($fault): the rung direct takes a package of PETSc's"
+  fi
+}

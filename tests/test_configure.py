@@ -103,6 +103,16 @@ def test_mumps_for_another_mpi_is_left_out(tmp_path):
     assert re.search("MUMPS +off: it was built for another MPI", info) and not enabled(tmp_path), info
 
 
+def test_mumps_without_its_complex_library_is_still_used(tmp_path):
+    prefix = tmp_path / "mumps"
+    write(prefix / "include" / "dmumps_c.h", MUMPS_API)
+    write(prefix / "include" / "zmumps_c.h", "#error there is no complex MUMPS\n")
+    library(prefix / "lib" / "libdmumps.so", "void dmumps_c(void *m) {}")
+    info = configure(tmp_path, MUMPS="auto", MUMPS_DIR=prefix, MUMPS_LIBS="-ldmumps").stdout
+    assert re.search("MUMPS +on.*real only", info) and enabled(tmp_path) == {"MUMPS"}, info
+    assert "ZMUMPS" not in (tmp_path / "build" / "include" / "ttscspconf.h").read_text()
+
+
 def test_complex_hypre_in_petsc_needs_a_hidden_static_copy(tmp_path):
     petsc = mock_petsc(tmp_path / "petsc", lambda text: text + "#define PETSC_HAVE_HYPRE 1\n")
     shared = mock_hypre(tmp_path / "shared")

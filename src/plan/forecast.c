@@ -14,12 +14,15 @@ static const double dissected_above = 1e4, left_by_dissection = 0.35;
 /* The iterations that the half-steps need with exact inner solves. */
 static const double exact_half_steps = 10;
 
-/* A rate is believed after this many steps. On a large system the norm may first rise for a while, and a false alarm is costly. */
-enum { FIRST_REVIEW_SMALL = 6, FIRST_REVIEW_LARGE = 25 };
+/* A rate is believed after one step for this many rows, within these bounds. On a large system the norm may first rise for a while, and
+   a false alarm is costly. */
+enum { ROWS_PER_STEP = 2000, FIRST_REVIEW_SMALL = 6, FIRST_REVIEW_LARGE = 25 };
+/* Up to this many rows a factorization takes seconds, and the steps already made count towards calling a solve slow. */
+static const double medium_system = 1e5;
 /* A healthy solve ends within this many steps, and then no forecast is made. The paper's stationary methods need a better cycle than a
    Krylov method does. */
 enum { HEALTHY_STEPS = 45, HEALTHY_STEPS_FOR_PAPER = 22, HEALTHY_EXACT_STEPS = 25 };
-/* The first steps remove the rough modes and so flatter the rate. On a small system, which is judged early, it falls to about half. */
+/* The first steps remove the rough modes and so flatter the rate. On a system that is judged early, it falls to about half. */
 static const double early_optimism = 2;
 /* An iteration that makes no progress is taken to need this many more steps. */
 static const double endless = 1e5;
@@ -80,16 +83,16 @@ static int HealthySteps(const Facts *facts, const Plan *plan)
 
 Advice PlanAdvise(const Facts *facts, const Plan *plan, const Progress *progress, double goal, PetscBool trial)
 {
-  const int steps = progress->steps;
+  const int steps = progress->steps, medium = facts->rows <= medium_system;
   Plan      next;
 
-  if (steps < (PlanIsSmall(facts) ? FIRST_REVIEW_SMALL : FIRST_REVIEW_LARGE)) return ADVICE_GO_ON;
+  if (steps < PetscClipInterval(facts->rows / ROWS_PER_STEP, FIRST_REVIEW_SMALL, FIRST_REVIEW_LARGE)) return ADVICE_GO_ON;
   const double step = StepTime(facts, plan->rung);
   double       left = StepsLeft(progress, goal);
 
   if (plan->rung == PC_TTSCSP_INNER_DIRECT) return steps >= PROGRESS_WINDOW && left >= endless ? ADVICE_GIVE_UP : ADVICE_GO_ON;
-  if (left + (PlanIsSmall(facts) ? steps : 0) <= HealthySteps(facts, plan)) return ADVICE_GO_ON;
-  if (PlanIsSmall(facts)) left *= early_optimism;
+  if (left + (medium ? steps : 0) <= HealthySteps(facts, plan)) return ADVICE_GO_ON;
+  if (medium) left *= early_optimism;
   PlanChooseNext(facts, plan, &next);
   if (next.rung == PC_TTSCSP_INNER_AUTO || next.final) return ADVICE_GO_ON;
   if (facts->evidence.fill.entries == 0) {

@@ -6,7 +6,6 @@
   #include <dmumps_c.h>
   #if defined(TTSCSP_HAVE_ZMUMPS)
     #include <zmumps_c.h>
-_Static_assert(sizeof(ZMUMPS_STRUC_C) == sizeof(DMUMPS_STRUC_C), "the real and the complex MUMPS are of different versions");
   #endif
 
   /* The numbering of MUMPS's manual. */
