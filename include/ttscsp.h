@@ -51,7 +51,8 @@ typedef enum {
   PC_TTSCSP_INNER_CHOLESKY,
   PC_TTSCSP_INNER_AMG,
   PC_TTSCSP_INNER_AMS,
-  PC_TTSCSP_INNER_DIRECT
+  PC_TTSCSP_INNER_DIRECT,
+  PC_TTSCSP_INNER_WAVES
 } PCTTSCSPInner;
 
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetVariant(PC, PCTTSCSPVariant);
@@ -78,13 +79,21 @@ TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetEstimates(PC, PetscReal *, PetscReal *);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetPredictedRate(PC, PetscReal *);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetFailureMessage(PC, const char *[]);
 
+/* Elements of higher order. This serves PCTTSCSP and PCREALAMG alike. */
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetLinearSpace(PC, Mat);
+
 /* Edge elements. These serve PCTTSCSP and PCREALAMS alike. */
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetDiscreteGradient(PC, Mat);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetEdgeConstantVectors(PC, Vec, Vec, Vec);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetInterpolations(PC, PetscInt, Mat, Mat[]);
 
 /* PCREALAMG */
-typedef enum { PC_REALAMG_HIERARCHY_AUTO, PC_REALAMG_HIERARCHY_HYPRE, PC_REALAMG_HIERARCHY_GAMG } PCRealAMGHierarchy;
+typedef enum {
+  PC_REALAMG_HIERARCHY_AUTO,
+  PC_REALAMG_HIERARCHY_HYPRE,
+  PC_REALAMG_HIERARCHY_GAMG,
+  PC_REALAMG_HIERARCHY_AGGREGATION
+} PCRealAMGHierarchy;
 typedef enum { PC_REALAMG_KERNELS_AUTO, PC_REALAMG_KERNELS_PORTABLE, PC_REALAMG_KERNELS_AVX2 } PCRealAMGKernels;
 
 TTSCSP_EXTERN PetscErrorCode PCRealAMGSetHierarchy(PC, PCRealAMGHierarchy);

@@ -1,7 +1,7 @@
 #include "backends/hints.h"
 
 static const char *const names[HINT_COUNT] = {"coordinates",   "discrete_gradient", "edge_constant_x", "edge_constant_y", "edge_constant_z",
-                                              "interpolation", "interpolation_x",   "interpolation_y", "interpolation_z"};
+                                              "interpolation", "interpolation_x",   "interpolation_y", "interpolation_z", "linear_space"};
 
 static PetscErrorCode Store(PC pc, Hint hint, void *object)
 {
@@ -33,7 +33,7 @@ PetscErrorCode HintsCopy(PC from, PC to)
     PetscObject object;
 
     PetscCall(HintGet(from, (Hint)hint, &object));
-    if (object || gradient) PetscCall(Store(to, (Hint)hint, object));
+    if (object || gradient || hint == HINT_LINEAR_SPACE) PetscCall(Store(to, (Hint)hint, object));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -172,6 +172,31 @@ PetscErrorCode PCTTSCSPSetInterpolations(PC pc, PetscInt dim, Mat whole, Mat com
              "Edge elements have 2 or 3 dimensions, not %" PetscInt_FMT, dim);
   PetscCall(Store(pc, HINT_INTERPOLATION, whole));
   for (int d = 0; d < 3; d++) PetscCall(Store(pc, (Hint)(HINT_INTERPOLATION_X + d), components && d < dim ? components[d] : NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCTTSCSPSetLinearSpace - Gives `PCTTSCSP` or `PCREALAMG` the first coarse level for nodal elements of any order
+
+  Collective
+
+  Input Parameters:
++ pc - the preconditioner
+- P  - the interpolation from the linear elements on the same mesh, with a row for each unknown; or `NULL` to have it found again
+
+  Level: intermediate
+
+  Note:
+  At second order it is found from the matrix, so this is seldom needed.
+
+.seealso: `PCTTSCSP`, `PCREALAMG`
+@*/
+PetscErrorCode PCTTSCSPSetLinearSpace(PC pc, Mat P)
+{
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  if (P) PetscValidHeaderSpecific(P, MAT_CLASSID, 2);
+  PetscCall(Store(pc, HINT_LINEAR_SPACE, P));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -14,6 +14,7 @@ typedef enum {
   HINT_INTERPOLATION_X, /* "interpolation_x", ...: a Mat for each component */
   HINT_INTERPOLATION_Y,
   HINT_INTERPOLATION_Z,
+  HINT_LINEAR_SPACE, /* "linear_space": a Mat from the linear elements to the system's own */
   HINT_COUNT
 } Hint;
 

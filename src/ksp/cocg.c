@@ -1,8 +1,10 @@
 /* Conjugate orthogonal conjugate gradients (van der Vorst and Melissen, 1990): CG with x^T y in place of the inner product. */
 #include "ksp/passes.h"
 #include "ksp/symmetry.h"
+#include "ksp/system.h"
 #include "sys/package.h"
 #include <petsc/private/kspimpl.h>
+#include <petsc/private/pcimpl.h>
 
 static int Vanishes(const Product *product)
 {
@@ -38,6 +40,69 @@ static PetscErrorCode TrueResidual(KSP ksp, Mat A, Vec r, PetscReal *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Where the PC has offered its system, the work vectors are in its numbering, and only the solution is in the user's. */
+static PetscErrorCode StartResidual(KSP ksp, const System *system, PetscBool zero, Vec r, Vec spare, PetscReal *norm)
+{
+  const Vec    user = system->pc ? spare : r;
+  PetscScalar *values;
+
+  PetscFunctionBegin;
+  PetscCall(zero ? VecCopy(ksp->vec_rhs, user) : TrueResidual(ksp, ksp->pc->mat, user, norm));
+  if (zero && ksp->normtype == KSP_NORM_UNPRECONDITIONED) PetscCall(VecNorm(user, NORM_2, norm));
+  if (!system->pc) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetArrayWrite(r, &values));
+  PetscCall(SystemEnter(system, user, 1, (Pair *)values));
+  PetscCall(VecRestoreArrayWrite(r, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Precondition(KSP ksp, const System *system, Vec R, Vec Z, Product *rz)
+{
+  PetscScalar *r, *z;
+
+  PetscFunctionBegin;
+  if (system->pc) {
+    PetscCall(VecGetArray(R, &r));
+    PetscCall(VecGetArrayWrite(Z, &z));
+    PetscCall(SystemPrecondition(system, 1, (Pair *)r, (Pair *)z));
+    PetscCall(VecRestoreArrayWrite(Z, &z));
+    PetscCall(VecRestoreArray(R, &r));
+  } else PetscCall(KSP_PCApply(ksp, R, Z));
+  PetscCall(PassProduct(R, Z, rz));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultiplyDirection(KSP ksp, const System *system, Vec P, Vec Q, Vec R, Direction *d)
+{
+  const FusedMatrix *fused = (const FusedMatrix *)ksp->data;
+  const PetscScalar *p;
+  PetscScalar       *q;
+
+  PetscFunctionBegin;
+  if (system->pc) {
+    PetscCall(VecGetArrayRead(P, &p));
+    PetscCall(VecGetArrayWrite(Q, &q));
+    PetscCall(SystemMultiply(system, 1, (const Pair *)p, (Pair *)q));
+    PetscCall(VecRestoreArrayWrite(Q, &q));
+    PetscCall(VecRestoreArrayRead(P, &p));
+  } else if (!fused->halo) PetscCall(KSP_MatMult(ksp, ksp->pc->mat, P, Q));
+  PetscCall(PassDirection(fused, P, Q, R, d));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Advance(KSP ksp, const System *system, PetscScalar alpha, Vec P, Vec Q, Vec R)
+{
+  const PetscScalar *p;
+
+  PetscFunctionBegin;
+  PetscCall(PassAdvance(alpha, P, Q, system->pc ? NULL : ksp->vec_sol, R));
+  if (!system->pc) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetArrayRead(P, &p));
+  PetscCall(SystemLeave(system, PairOf(alpha), 1, (const Pair *)p, ksp->vec_sol));
+  PetscCall(VecRestoreArrayRead(P, &p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode KSPSolve_COCG(KSP ksp)
 {
   FusedMatrix *fused = (FusedMatrix *)ksp->data;
@@ -45,6 +110,7 @@ static PetscErrorCode KSPSolve_COCG(KSP ksp)
   const int    early = ksp->normtype == KSP_NORM_UNPRECONDITIONED || ksp->normtype == KSP_NORM_NONE;
   PetscReal    norm = 0, recomputed = PETSC_MAX_REAL;
   PetscScalar  previous = 0; /* the last r^T z; 0 starts the directions afresh */
+  System       system   = {0};
   PetscBool    scaled;
   Mat          A;
 
@@ -53,20 +119,16 @@ static PetscErrorCode KSPSolve_COCG(KSP ksp)
   PetscCall(PCGetDiagonalScale(ksp->pc, &scaled));
   PetscCheck(!scaled, PetscObjectComm((PetscObject)ksp), PETSC_ERR_SUP, "cocg does not support PCSetDiagonalScale(): use -ksp_type gmres");
   PetscCall(KSPRequireSymmetry(ksp));
-  PetscCall(FusedMatrixUpdate(fused, A));
+  PetscTryMethod(ksp->pc, PC_OFFER_SYSTEM, (PC, Mat, int, System *), (ksp->pc, A, 1, &system));
+  PetscCall(FusedMatrixUpdate(fused, system.pc ? NULL : A));
   ksp->its = 0;
-  if (!ksp->guess_zero) PetscCall(TrueResidual(ksp, A, r, &norm));
-  else {
-    PetscCall(VecCopy(ksp->vec_rhs, r));
-    if (ksp->normtype == KSP_NORM_UNPRECONDITIONED) PetscCall(VecNorm(r, NORM_2, &norm));
-  }
+  PetscCall(StartResidual(ksp, &system, ksp->guess_zero, r, z, &norm));
   for (int stalled = 0;; ksp->its++) {
     Product   rz;
     Direction d;
 
     if (!early) {
-      PetscCall(KSP_PCApply(ksp, r, z));
-      PetscCall(PassProduct(r, z, &rz));
+      PetscCall(Precondition(ksp, &system, r, z, &rz));
       norm = sqrt(ksp->normtype == KSP_NORM_NATURAL ? PetscAbsScalar(PairScalar(rz.dot)) : rz.square);
       /* x^T y can vanish for vectors that do not, and that is no convergence. */
       if (ksp->normtype == KSP_NORM_NATURAL && Vanishes(&rz)) norm = sqrt(rz.bound);
@@ -80,10 +142,7 @@ static PetscErrorCode KSPSolve_COCG(KSP ksp)
       ksp->reason = ksp->normtype == KSP_NORM_NONE ? KSP_CONVERGED_ITS : KSP_DIVERGED_ITS;
       break;
     }
-    if (early) {
-      PetscCall(KSP_PCApply(ksp, r, z));
-      PetscCall(PassProduct(r, z, &rz));
-    }
+    if (early) PetscCall(Precondition(ksp, &system, r, z, &rz));
     const PetscScalar rho = PairScalar(rz.dot);
 
     KSPCheckDot(ksp, rho);
@@ -95,14 +154,13 @@ static PetscErrorCode KSPSolve_COCG(KSP ksp)
     if (ksp->reason) break;
     PetscCall(previous == 0 ? VecCopy(z, p) : PassTurn(rho / previous, z, p));
     previous = rho;
-    if (!fused->halo) PetscCall(KSP_MatMult(ksp, A, p, q));
-    PetscCall(PassDirection(fused, p, q, r, &d));
+    PetscCall(MultiplyDirection(ksp, &system, p, q, r, &d));
     KSPCheckDot(ksp, PairScalar(d.pq.dot));
     if (Vanishes(&d.pq)) PetscCall(BreakDown(ksp, "p^T A p is zero. Use -ksp_type gmres"));
     if (ksp->reason) break;
     const PetscScalar alpha = rho / PairScalar(d.pq.dot);
 
-    PetscCall(PassAdvance(alpha, p, q, ksp->vec_sol, r));
+    PetscCall(Advance(ksp, &system, alpha, p, q, r));
     if (ksp->normtype != KSP_NORM_UNPRECONDITIONED) continue;
     const double length = PetscAbsScalar(alpha) * sqrt(d.pq.square);
     const double square = d.rr - 2 * PetscRealPart(alpha * PairScalar(d.rq)) + length * length;
@@ -112,7 +170,7 @@ static PetscErrorCode KSPSolve_COCG(KSP ksp)
     /* The recurrence drifts from b - Ax, so the residual is recomputed before it may end the solve. If the convergence test has already
        gone on past a recomputed residual below ttol, it is the user's own and ignores ttol, so recomputing would only slow it. */
     if (norm <= ksp->ttol && recomputed > ksp->ttol) {
-      PetscCall(TrueResidual(ksp, A, r, &norm));
+      PetscCall(StartResidual(ksp, &system, PETSC_FALSE, r, z, &norm));
       stalled    = norm > ksp->ttol && norm > 0.9 * recomputed;
       recomputed = norm;
       previous   = 0;
@@ -171,6 +229,8 @@ static PetscErrorCode KSPBuildResidual_COCG(KSP ksp, PETSC_UNUSED Vec solution, 
   An iteration takes one product, one application of the preconditioner and two reductions. The default norm is that of the true
   residual, which is recomputed before convergence is reported. The iterates are the same for either preconditioning side.
 
+  With `PCTTSCSP`, `KSPMatSolve()` takes several columns through the matrices together.
+
 .seealso: `PCTTSCSP`, `KSPCG`
 M*/
 PetscErrorCode KSPCreate_COCG(KSP ksp)
@@ -188,6 +248,7 @@ PetscErrorCode KSPCreate_COCG(KSP ksp)
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_NONE, PC_RIGHT, 1));
   ksp->ops->setup         = KSPSetUp_COCG;
   ksp->ops->solve         = KSPSolve_COCG;
+  ksp->ops->matsolve      = KSPMatSolve_COCG;
   ksp->ops->reset         = KSPReset_COCG;
   ksp->ops->destroy       = KSPDestroy_COCG;
   ksp->ops->buildsolution = KSPBuildSolution_COCG;

@@ -36,20 +36,6 @@ PetscErrorCode PassProduct(Vec U, Vec V, Product *result)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A program can give an AIJ matrix a product of its own with MatSetOperation(). PETSc does not export its own, so ask a new matrix. */
-static PetscErrorCode HasOwnProduct(Mat A, PetscBool *has)
-{
-  Mat standard;
-
-  PetscFunctionBegin;
-  PetscCall(MatCreate(PETSC_COMM_SELF, &standard));
-  PetscCall(MatSetSizes(standard, 0, 0, 0, 0));
-  PetscCall(MatSetType(standard, ((PetscObject)A)->type_name));
-  *has = A->ops->mult != standard->ops->mult || A->ops->multtranspose != standard->ops->multtranspose ? PETSC_TRUE : PETSC_FALSE;
-  PetscCall(MatDestroy(&standard));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode FusedMatrixUpdate(FusedMatrix *fused, Mat A)
 {
   PetscObjectId    id    = 0;
@@ -59,7 +45,7 @@ PetscErrorCode FusedMatrixUpdate(FusedMatrix *fused, Mat A)
 
   PetscFunctionBegin;
   if (A) PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &plain, MATSEQAIJ, MATMPIAIJ, ""));
-  if (plain) PetscCall(HasOwnProduct(A, &own));
+  if (plain) PetscCall(AIJHasOwnProduct(A, &own));
   if (own) plain = PETSC_FALSE;
   if (plain) PetscCall(PetscObjectGetId((PetscObject)A, &id));
   if (plain) PetscCall(PetscObjectStateGet((PetscObject)A, &state));
@@ -143,21 +129,21 @@ PetscErrorCode PassAdvance(PetscScalar alpha, Vec P, Vec Q, Vec X, Vec R)
 {
   const Pair         a = PairOf(alpha);
   const PetscScalar *p, *q;
-  PetscScalar       *x, *r;
+  PetscScalar       *x = NULL, *r;
   PetscInt           n;
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(P, &n));
   PetscCall(VecGetArrayRead(P, &p));
   PetscCall(VecGetArrayRead(Q, &q));
-  PetscCall(VecGetArray(X, &x));
+  if (X) PetscCall(VecGetArray(X, &x));
   PetscCall(VecGetArray(R, &r));
   for (PetscInt i = 0; i < n; i++) {
-    ((Pair *)x)[i] += PairTimes(a, ((const Pair *)p)[i]);
+    if (X) ((Pair *)x)[i] += PairTimes(a, ((const Pair *)p)[i]);
     ((Pair *)r)[i] -= PairTimes(a, ((const Pair *)q)[i]);
   }
   PetscCall(VecRestoreArray(R, &r));
-  PetscCall(VecRestoreArray(X, &x));
+  if (X) PetscCall(VecRestoreArray(X, &x));
   PetscCall(VecRestoreArrayRead(Q, &q));
   PetscCall(VecRestoreArrayRead(P, &p));
   PetscCall(PetscLogFlops(16.0 * (double)n));

@@ -32,7 +32,7 @@ PetscErrorCode FusedMatrixUpdate(FusedMatrix *, Mat);
 PetscErrorCode PassProduct(Vec u, Vec v, Product *);
 /* With a halo it forms q = A p too; without, q must hold that. */
 PetscErrorCode PassDirection(const FusedMatrix *, Vec p, Vec q, Vec r, Direction *);
-/* x += alpha p and r -= alpha q */
+/* x += alpha p, unless x is NULL, and r -= alpha q */
 PetscErrorCode PassAdvance(PetscScalar alpha, Vec p, Vec q, Vec x, Vec r);
 /* p = z + beta p */
 PetscErrorCode PassTurn(PetscScalar beta, Vec z, Vec p);

@@ -1,13 +1,14 @@
 /* Runs any variant's half-steps. Every solve is homogeneous, so gamma is applied after it, in a pass that is needed anyway. */
 #include "method/method.h"
+#include "sys/memory.h"
 #include "sys/package.h"
 
-static int IsFused(const Engine *engine)
+static PetscBool IsFused(const Engine *engine)
 {
   for (int k = 0; k < engine->nsteps; k++) {
-    if (!engine->steps[k].inner->stream || engine->steps[k].part != PART_WHOLE) return 0;
+    if (!engine->steps[k].inner->stream || engine->steps[k].part != PART_WHOLE) return PETSC_FALSE;
   }
-  return 1;
+  return PETSC_TRUE;
 }
 
 PetscErrorCode EngineReset(Engine *engine)
@@ -15,6 +16,9 @@ PetscErrorCode EngineReset(Engine *engine)
   PetscFunctionBegin;
   for (int k = 0; k < 3; k++) PetscCall(VecDestroy(&engine->work[k]));
   for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&engine->copies[k]));
+  for (int k = 0; k < 2; k++) PetscCall(PanelFree(&engine->panels[k]));
+  engine->widths[0] = engine->widths[1] = 0;
+  PetscCall(PackedMatDestroy(&engine->packed));
   PetscCall(PetscFree(engine->saved));
   PetscCall(PetscSFDestroy(&engine->halo));
   PetscCall(PetscFree(engine->ghost));
@@ -26,14 +30,17 @@ PetscErrorCode EngineSetUp(Engine *engine)
   const Operator *op = engine->op;
   PetscLayout     cols;
   AIJRows         rows;
+  RealMat        *S;
 
   PetscFunctionBegin;
   PetscCall(EngineReset(engine));
   PetscCall(PetscObjectStateGet((PetscObject)op->A, &engine->state));
-  PetscCall(MatCreateVecs(op->A, &engine->work[0], IsFused(engine) ? NULL : &engine->work[1]));
-  if (engine->constraints->total) PetscCall(MatCreateVecs(op->A, &engine->work[2], NULL));
+  PetscCall(RealMatUnwrap(engine->steps[0].inner->shell, &S));
+  engine->fused       = IsFused(engine);
+  engine->arrangement = engine->fused && S->arrangement && S->arrangement->moves ? S->arrangement : NULL;
+  if (engine->arrangement) engine->packs = PETSC_TRUE;
   PetscCall(PetscMalloc1(engine->constraints->n, &engine->saved));
-  if (!IsFused(engine)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!engine->fused || engine->arrangement) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetLayouts(op->A, NULL, &cols));
   PetscCall(AIJRowsGet(op->A, &rows));
   PetscCall(HaloCreate(cols, rows.nghost, rows.ghosts, &engine->halo));
@@ -116,16 +123,6 @@ static void ScaleResult(void *context, int32_t lo, int32_t hi, Pair x[])
   for (int32_t i = lo; i < hi; i++) x[i] = PairTimes(first, x[i]);
 }
 
-static PetscErrorCode Stream(const Inner *inner, const RealStream *stream)
-{
-  PC pc;
-
-  PetscFunctionBegin;
-  PetscCall(KSPGetPC(inner->ksp, &pc));
-  PetscCall(inner->stream(pc, stream));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode RunFused(Engine *engine, int nsteps, double omega, Vec R, Vec X)
 {
   const Constraints *constraints = engine->constraints;
@@ -140,13 +137,13 @@ static PetscErrorCode RunFused(Engine *engine, int nsteps, double omega, Vec R, 
   f.x     = (Pair *)x;
   f.gamma = PairOf(engine->steps[0].gamma);
   f.first = omega * f.gamma;
-  PetscCall(Stream(engine->steps[0].inner, &(RealStream){NULL, nsteps == 1 ? ScaleResult : NULL, &f, f.r, f.x}));
+  PetscCall(InnerStream(engine->steps[0].inner, &(RealStream){NULL, nsteps == 1 ? ScaleResult : NULL, &f, f.r, f.x, 1}));
   if (nsteps == 2) {
     f.second = omega * PairOf(engine->steps[1].gamma);
     PetscCall(HaloFetch(engine->halo, MPIU_SCALAR, x, engine->ghost));
     PetscCall(AIJRowsGet(engine->A, &f.A));
     PetscCall(VecGetArrayWrite(engine->work[0], &t));
-    PetscCall(Stream(engine->steps[1].inner, &(RealStream){MakeResidual, AddResult, &f, NULL, (Pair *)t}));
+    PetscCall(InnerStream(engine->steps[1].inner, &(RealStream){MakeResidual, AddResult, &f, NULL, (Pair *)t, 1}));
     PetscCall(PetscLogFlops(8.0 * (double)f.A.own.i[f.A.m] + 22.0 * (double)f.A.m));
     PetscCall(VecRestoreArrayWrite(engine->work[0], &t));
     PetscCall(AIJRowsRestore(&f.A));
@@ -166,8 +163,11 @@ static PetscErrorCode RunSteps(Engine *engine, PetscBool transpose, Vec r, Vec x
   /* We hold no copy of A. If it has changed under a reused preconditioner, a residual from it could cancel the first half-step. */
   PetscCall(PetscObjectStateGet((PetscObject)engine->op->A, &state));
   if (state != engine->state && engine->firstSuffices && nsteps > 1) nsteps = 1, omega = omega / (2 - omega);
-  if (engine->halo && (nsteps == 1 || (!transpose && state == engine->state && engine->A == engine->op->A)))
-    PetscCall(RunFused(engine, nsteps, omega, r, x));
+  const int fused = engine->fused && (nsteps == 1 || (!transpose && state == engine->state && engine->A == engine->op->A));
+
+  if (fused && engine->packs && (nsteps == 1 ? engine->arrangement != NULL : engine->op->symmetry == OPERATOR_SYMMETRIC))
+    PetscCall(EngineRunArranged(engine, nsteps, omega, r, x));
+  else if (fused && !engine->arrangement) PetscCall(RunFused(engine, nsteps, omega, r, x));
   else PetscCall(RunGeneral(engine, nsteps, omega, transpose, r, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -257,6 +257,8 @@ PetscErrorCode EngineApply(Engine *engine, PetscBool transpose, Vec R, Vec X)
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(TTSCSP_HalfSteps, 0, 0, 0, 0));
+  if (!engine->work[0]) PetscCall(MatCreateVecs(engine->op->A, &engine->work[0], NULL));
+  if (!engine->work[2] && engine->constraints->total) PetscCall(VecDuplicate(engine->work[0], &engine->work[2]));
   PetscCall(StandIn(engine, 0, R, &r));
   PetscCall(StandIn(engine, 1, X, &x));
   if (r != R) PetscCall(CopyEntries(R, r));

@@ -3,8 +3,10 @@
 #include "sys/collective.h"
 #include "sys/failure.h"
 #include <petsc/private/kspimpl.h>
+#include <petsc/private/pcimpl.h>
 
-const char *const InnerNames[] = {"auto", "icc", "ict", "cholesky", "amg", "ams", "direct", "PCTTSCSPInner", "PC_TTSCSP_INNER_", NULL};
+const char *const InnerNames[] = {"auto",   "icc",   "ict",           "cholesky",         "amg", "ams",
+                                  "direct", "waves", "PCTTSCSPInner", "PC_TTSCSP_INNER_", NULL};
 
 PetscErrorCode InnerGetKSP(Inner *inner, PC outer, KSP *ksp)
 {
@@ -60,6 +62,7 @@ static PetscErrorCode FindStream(Inner *inner)
 {
   PetscBool    bare, watched = inner->ksp->numbermonitors ? PETSC_TRUE : PETSC_FALSE;
   MatNullSpace null;
+  RealMat     *S;
 
   PetscFunctionBegin;
   inner->stream = NULL;
@@ -67,18 +70,24 @@ static PetscErrorCode FindStream(Inner *inner)
   PetscCall(HasOption(inner->ksp, "-ksp_converged_reason", &watched));
   PetscCall(HasOption(inner->ksp, "-ksp_view", &watched));
   PetscCall(MatGetNullSpace(inner->shell, &null));
+  PetscCall(RealMatUnwrap(inner->shell, &S));
+  /* A stream has no transpose, and multigrid would put a matrix with blocks into an order of its own. */
+  if (!S->symmetric || (S->rows->bs > 1 && !InnerIsDirect(inner))) bare = PETSC_FALSE;
   if (bare && !watched && !null) PetscCall(PetscObjectQueryFunction((PetscObject)inner->ksp->pc, REAL_STREAM_APPLY, &inner->stream));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode InnerForm(Inner *inner, const Operator *op, PetscBool exact)
+static PetscErrorCode InnerForm(Inner *inner, const Operator *op)
 {
-  Combination combination = inner->combination;
-  RealMat    *S;
+  const PCTTSCSPInner preset      = inner->ownPC ? PC_TTSCSP_INNER_AUTO : inner->requested;
+  Combination         combination = inner->combination;
+  RealMat            *S;
 
   PetscFunctionBegin;
   if (inner->imaginary) combination.shift = 0;
-  PetscCall(OperatorForm(op, &combination, exact, &S));
+  if (InnerIsCycle(preset) && !inner->imaginary && combination.shift == 0 && !combination.V && op->arrangement)
+    PetscCall(OperatorFormArranged(op, &combination, &S));
+  else PetscCall(OperatorForm(op, &combination, preset == PC_TTSCSP_INNER_CHOLESKY ? PETSC_TRUE : PETSC_FALSE, &S));
   inner->symmetric = S->symmetric;
   PetscCall(RealMatWrap(S, &inner->shell));
   PetscCall(RealMatDestroy(&S));
@@ -124,7 +133,7 @@ PetscErrorCode InnerSetUp(Inner *inner, PC outer, PCTTSCSPInner requested, const
   inner->combination = *combination;
   inner->imaginary   = imaginary;
   inner->version     = op->version;
-  PetscCall(InnerForm(inner, op, !inner->ownPC && requested == PC_TTSCSP_INNER_CHOLESKY ? PETSC_TRUE : PETSC_FALSE));
+  PetscCall(InnerForm(inner, op));
   PetscCall(PassNullSpaces(outer, combination, inner->shell));
   PetscCall(InnerUsePreset(inner, outer, requested, op));
   PetscCall(FindStream(inner));
@@ -157,6 +166,19 @@ PetscErrorCode InnerSolve(Inner *inner, PetscBool transpose, Vec r, Vec z)
   PetscCall(FailureGet(inner->ksp->pc, &cause));
   PetscCall(PetscSNPrintf(inner->failure, sizeof(inner->failure), "The nested solver ended with %s. %s", KSPConvergedReasons[reason],
                           cause ? cause : remedy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode InnerStream(Inner *inner, const RealStream *stream)
+{
+  const PC    pc = inner->ksp->pc;
+  const char *cause;
+
+  PetscFunctionBegin;
+  PetscCall(inner->stream(pc, stream));
+  if (!pc->failedreason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FailureGet(pc, &cause));
+  PetscCall(PetscStrncpy(inner->failure, cause ? cause : "The nested solver failed: see -ksp_view", sizeof(inner->failure)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -36,6 +36,8 @@ PetscErrorCode InnerNoticeUser(Inner *, PC outer);
 /* Sets up for S, or with imaginary set for shift I + i Re(factor A); does nothing if that is done. A failure is left in failure. */
 PetscErrorCode InnerSetUp(Inner *, PC outer, PCTTSCSPInner, const Operator *, const Combination *, PetscBool imaginary);
 PetscErrorCode InnerSolve(Inner *, PetscBool transpose, Vec r, Vec z);
+/* The same, where stream is set. */
+PetscErrorCode InnerStream(Inner *, const RealStream *);
 PetscErrorCode InnerView(const Inner *, const char title[], const char reason[], PetscViewer);
 PetscErrorCode InnerReset(Inner *);
 PetscErrorCode InnerDestroy(Inner *);
@@ -49,6 +51,12 @@ int InnerVaries(const Inner *);
 int InnerIsDirect(const Inner *);
 /* Whether it is known to be a fixed operator, as far as the outer method needs one. */
 int InnerIsTrusted(const Inner *);
+
+/* Whether the preset is a multigrid cycle, which works best on an arranged matrix. */
+static inline int InnerIsCycle(PCTTSCSPInner preset)
+{
+  return preset == PC_TTSCSP_INNER_AMG || preset == PC_TTSCSP_INNER_AMS || preset == PC_TTSCSP_INNER_WAVES;
+}
 
 /* Between the files of this folder */
 PetscErrorCode InnerUsePreset(Inner *, PC outer, PCTTSCSPInner, const Operator *);

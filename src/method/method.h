@@ -2,6 +2,7 @@
 #ifndef TTSCSP_METHOD_H
 #define TTSCSP_METHOD_H
 
+#include "backends/matrix/packed.h"
 #include "method/inner.h"
 
 typedef struct {
@@ -87,19 +88,33 @@ typedef struct {
   PetscScalar      rotation; /* takes r into the frame, where a part of it is wanted */
   double           omega;
   PetscBool        firstSuffices; /* the first half-step is a sound preconditioner alone */
+  PetscBool        packs;         /* a packed copy of A pays for itself in one solve */
   Mat              A;             /* for the residual between the half-steps; borrowed for one application */
   PetscObjectState state;         /* op->A's at the set-up */
   Vec              work[3];
   Vec              copies[2]; /* of r and x, where those are of another type than ours */
   PetscScalar     *saved;     /* the residual on constrained rows */
-  PetscSF          halo;      /* for the fused path */
-  Pair            *ghost;
+  /* Where every solve is one stream */
+  PetscBool          fused;
+  const Arrangement *arrangement; /* of the inner solvers, or NULL */
+  PackedMat         *packed;      /* NULL until it is needed */
+  Pair              *panels[2];
+  int                widths[2];
+  PetscSF            halo; /* for the residual from A itself */
+  Pair              *ghost;
 } Engine;
 
-/* After the fields down to firstSuffices are filled in. */
+/* After the fields down to packs are filled in. */
 PetscErrorCode EngineSetUp(Engine *);
 /* An inner failure stops it, and is left in that inner solver. */
 PetscErrorCode EngineApply(Engine *, PetscBool transpose, Vec r, Vec x);
 PetscErrorCode EngineReset(Engine *);
+
+/* arranged.c. These need a symmetric A that has not changed since the set-up, unless there is one step. */
+PetscErrorCode EngineGetPacked(Engine *, const PackedMat **);
+/* As EngineApply(), for a vector or a panel in the engine's arrangement. It may change r, but puts it back. */
+PetscErrorCode EngineApplyArranged(Engine *, int width, Pair r[], Pair x[]);
+/* The fused steps alone, for vectors in the user's numbering. */
+PetscErrorCode EngineRunArranged(Engine *, int nsteps, double omega, Vec r, Vec x);
 
 #endif

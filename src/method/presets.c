@@ -9,7 +9,7 @@
 
 static PCType PresetPC(PCTTSCSPInner preset, PetscBool imaginary, int ranks)
 {
-  static const PCType real[] = {NULL, NULL, PCREALICT, PCREALCHOLESKY, PCREALAMG, PCREALAMS};
+  static const PCType real[] = {NULL, NULL, PCREALICT, PCREALCHOLESKY, PCREALAMG, PCREALAMS, NULL, PCREALAMG};
 
   if (imaginary && preset == PC_TTSCSP_INNER_CHOLESKY) return ranks > 1 ? PCREDUNDANT : PCLU;
   if (!imaginary && real[preset]) return real[preset];
@@ -134,9 +134,11 @@ static PetscErrorCode NoteFailure(Inner *inner)
 
 PetscErrorCode InnerUsePreset(Inner *inner, PC outer, PCTTSCSPInner preset, const Operator *op)
 {
-  const KSP     ksp   = inner->ksp;
-  const PC      pc    = ksp->pc;
-  const int     fresh = !inner->configured || !pc->pmat || (!inner->ownPC && preset != inner->preset) || inner->failure[0];
+  const KSP ksp = inner->ksp;
+  const PC  pc  = ksp->pc;
+  /* Multigrid that has found its matrix indefinite keeps what it knows of the mesh. */
+  const int     same  = preset == inner->preset || (preset == PC_TTSCSP_INNER_WAVES && inner->preset == PC_TTSCSP_INNER_AMG);
+  const int     fresh = !inner->configured || !pc->pmat || (!inner->ownPC && !same) || inner->failure[0];
   PetscBool     blocks, cholesky;
   MatSolverType package = NULL;
   int           ranks;

@@ -19,6 +19,7 @@ typedef struct {
   Bilinear free, coupling;
   Pair     constant, weighted;
   double   trace, count;
+  Pair     inertia; /* the sum over the rows that show it, and their count */
 } Totals;
 
 static inline void AddEntry(RowSums *sums, Pair a, Pair random, double weight)
@@ -54,6 +55,14 @@ static inline double OutOfPhase(Pair z, Pair unit)
   return fabs(z[1] * unit[0] - z[0] * unit[1]);
 }
 
+/* In K - k^2 M a row sums to minus its mass. That counts where it is small beside the diagonal, and is not outweighed by damping. */
+static inline Pair InertiaOfRow(Pair sum, Pair unit)
+{
+  const double mass = -(sum[0] * unit[0] + sum[1] * unit[1]);
+
+  return mass > 1e-12 && mass < 0.5 && mass > OutOfPhase(sum, unit) ? (Pair){mass, 1} : (Pair){0, 0};
+}
+
 static double Relative(Pair difference, const Bilinear *form)
 {
   return form->norm2 > 0 ? sqrt(PairSquare(difference) / form->norm2) : 0;
@@ -83,6 +92,7 @@ PetscErrorCode SurveyEntries(Survey *survey, Operator *op)
     sums.weighted += free.weighted * weight[i];
     sums.trace += 1 / (weight[i] * weight[i]);
     sums.count++;
+    sums.inertia += InertiaOfRow(free.constant * weight[i] * weight[i], survey->unit[i]);
     turning[0] = PetscMax(turning[0], OutOfPhase(free.constant, survey->unit[i]) * weight[i] * weight[i]);
     turning[1] = PetscMax(turning[1], OutOfPhase(free.weighted, survey->unit[i]) * weight[i]);
   }
@@ -104,6 +114,8 @@ PetscErrorCode SurveyEntries(Survey *survey, Operator *op)
 
     survey->smooth  = PairScalar(plain ? constant : weighted);
     survey->turning = turning[!plain];
+    /* Where the constant is not smooth, half of the rows have a negative sum by chance. */
+    op->sector.inertia = totals.inertia[1] > 0.7 * totals.count ? totals.inertia[0] / totals.count : 0;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -126,6 +126,20 @@ PetscErrorCode OperatorAnalyse(Operator *op, Mat given, Mat gradient)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode OperatorArrange(Operator *op, Mat given, const Arrangement *earlier)
+{
+  PetscFunctionBegin;
+  if (op->arranged) PetscFunctionReturn(PETSC_SUCCESS);
+  op->arranged = PETSC_TRUE;
+  PetscCall(PetscLogEventBegin(TTSCSP_Arrange, op->A, 0, 0, 0));
+  /* The unknowns of edge elements form no blocks, even where their rows look alike. */
+  if (op->sector.edges) PetscCall(ArrangementCreate(op->symmetric, 1, earlier, &op->arrangement));
+  else PetscCall(RealMatFindArrangement(op->symmetric, given, earlier, &op->arrangement));
+  if (op->arrangement && !op->arrangement->moves && op->arrangement->bs == 1) PetscCall(ArrangementDestroy(&op->arrangement));
+  PetscCall(PetscLogEventEnd(TTSCSP_Arrange, op->A, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode OperatorReset(Operator *op)
 {
   const PetscInt version = op->version + 1;
@@ -134,6 +148,7 @@ PetscErrorCode OperatorReset(Operator *op)
   PetscCall(MatDestroy(&op->A));
   PetscCall(MatDestroy(&op->symmetric));
   PetscCall(ConstraintsDestroy(&op->constraints));
+  PetscCall(ArrangementDestroy(&op->arrangement));
   PetscCall(PetscMemzero(op, sizeof(*op)));
   op->version = version;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -172,13 +187,14 @@ static PetscErrorCode FormWhole(const Operator *op, PetscScalar factor, RealMat 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FormReal(const Operator *op, const Combination *combination, PetscBool exact, RealMat **S)
+static PetscErrorCode FormReal(const Operator *op, const Combination *combination, PetscBool exact, Arrangement *arrangement, RealMat **S)
 {
-  const int   whole  = exact && op->symmetry == OPERATOR_GENERAL;
-  Mat         source = whole ? op->A : op->symmetric, sum = NULL;
-  PetscScalar factor = combination->factor / op->scale;
-  double      shift  = combination->shift / op->scale;
-  char       *ghost  = NULL;
+  const PetscBool imaginary = combination->form == FORM_COMPLEX ? PETSC_TRUE : PETSC_FALSE;
+  const int       whole     = exact && op->symmetry == OPERATOR_GENERAL;
+  Mat             source = whole ? op->A : op->symmetric, sum = NULL;
+  PetscScalar     factor = combination->factor / op->scale;
+  double          shift  = combination->shift / op->scale;
+  char           *ghost  = NULL;
 
   PetscFunctionBegin;
   if (combination->V) {
@@ -192,9 +208,11 @@ static PetscErrorCode FormReal(const Operator *op, const Combination *combinatio
     source = sum, factor = 1, shift = 0;
   }
   if (op->constraints.total) PetscCall(FlagColumns(op, source, &ghost));
-  const RealIsolation isolation = {op->constraints.flags, ghost, 1};
+  const RealIsolation isolation = {op->constraints.flags, ghost, 1}, *isolated = op->constraints.total ? &isolation : NULL;
 
-  PetscCall(RealMatFromAIJ(source, factor, shift, op->constraints.total ? &isolation : NULL, S));
+  if (arrangement) PetscCall(RealMatArrange(source, arrangement, PairOf(factor), imaginary, isolated, S));
+  else PetscCall(RealMatFromAIJ(source, factor, shift, isolated, S));
+  if (imaginary && !arrangement) PetscCall(RealMatAddImaginaryPart(source, factor, isolated, *S));
   (*S)->symmetric = whole ? PETSC_FALSE : PETSC_TRUE;
   PetscCall(PetscFree(ghost));
   PetscCall(MatDestroy(&sum));
@@ -205,7 +223,16 @@ PetscErrorCode OperatorForm(const Operator *op, const Combination *combination, 
 {
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(TTSCSP_Form, op->A, 0, 0, 0));
-  PetscCall(combination->form == FORM_WHOLE ? FormWhole(op, combination->factor, S) : FormReal(op, combination, exact, S));
+  PetscCall(combination->form == FORM_WHOLE ? FormWhole(op, combination->factor, S) : FormReal(op, combination, exact, NULL, S));
+  PetscCall(PetscLogEventEnd(TTSCSP_Form, op->A, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode OperatorFormArranged(const Operator *op, const Combination *combination, RealMat **S)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(TTSCSP_Form, op->A, 0, 0, 0));
+  PetscCall(FormReal(op, combination, PETSC_FALSE, op->arrangement, S));
   PetscCall(PetscLogEventEnd(TTSCSP_Form, op->A, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -29,10 +29,15 @@ typedef struct {
   double   asymmetry; /* about |A - A^T| / |A|, with a unit diagonal */
   double   scale;     /* a power of 2 near a typical diagonal entry */
   Sector   sector;
+  /* For multigrid; NULL until OperatorArrange(), and after it where the user's numbering serves as it is */
+  Arrangement *arrangement;
+  PetscBool    arranged;
 } Operator;
 
 /* Collective; a few passes over the matrix. Where A is not finite or has empty rows, only that is found. The discrete gradient may be NULL. */
 PetscErrorCode OperatorAnalyse(Operator *, Mat, Mat gradient);
+/* The Mat is the user's, for its near-null space. The earlier arrangement, which may be NULL, lends its order. */
+PetscErrorCode OperatorArrange(Operator *, Mat, const Arrangement *earlier);
 PetscErrorCode OperatorReset(Operator *);
 PetscErrorCode OperatorView(const Operator *, PetscViewer);
 
@@ -43,7 +48,8 @@ typedef struct {
   Mat         V;
   enum {
     FORM_REAL,
-    FORM_WHOLE /* factor A / scale itself, with both parts and every row */
+    FORM_COMPLEX, /* the same, with Im(factor A) too */
+    FORM_WHOLE    /* factor A / scale itself, with both parts and every row */
   } form;
 } Combination;
 
@@ -55,6 +61,14 @@ static inline int CombinationsAreEqual(const Combination *p, const Combination *
 
 /* From A's symmetric part, unless exact is set and A is far from symmetric. */
 PetscErrorCode OperatorForm(const Operator *, const Combination *, PetscBool exact, RealMat **);
+/* In the operator's arrangement. The shift must be 0. */
+PetscErrorCode OperatorFormArranged(const Operator *, const Combination *, RealMat **);
+
+/* Whether one triangle of A stands for all of it, constrained rows included. */
+static inline int OperatorIsSymmetric(const Operator *op)
+{
+  return op->symmetry == OPERATOR_SYMMETRIC && op->constraints.symmetric;
+}
 
 PetscErrorCode ConstraintsZero(const Constraints *, Vec);
 

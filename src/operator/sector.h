@@ -17,6 +17,7 @@ typedef struct {
   PetscBool constantIsSmooth; /* that vector is the constant */
   double    turning;          /* the size, relative to the diagonal, of the term that turns the smooth modes, in its largest row */
   double    couplings[2];     /* the least and the greatest angle of the couplings in rows that sum to zero; 0 where not looked at */
+  double    inertia;          /* the mean of minus a row's sum over its diagonal, where most rows sum to less than zero; else 0 */
   PetscBool edges;            /* a discrete gradient was given */
   PetscBool gradientFound;    /* a random gradient has some energy */
   double    gradient;         /* its angle */

@@ -32,9 +32,11 @@ PetscErrorCode TTSCSPGatherFacts(PC pc, PetscBool samePattern)
   *facts = (Facts){.rows = (double)rows, .entries = info.nz_used, .symmetry = ts->op.symmetry, .asymmetry = ts->op.asymmetry};
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &facts->ranks));
   PetscCall(HasEdgeHints(pc, &facts->edges));
-  PetscCall(TTSCSPHasExternalPackage("hypre", &facts->hypre));
-  facts->spread = ts->op.sector.arc.hi - ts->op.sector.arc.lo;
-  ts->aim       = PlanAim(&ts->op.sector);
+  facts->cocg         = before.cocg;
+  facts->inertia      = ts->op.sector.inertia;
+  facts->zeroDiagonal = ts->op.sector.arc.zero;
+  facts->spread       = ts->op.sector.arc.hi - ts->op.sector.arc.lo;
+  ts->aim             = PlanAim(&ts->op.sector);
   /* The other variants add a multiple of V to S. */
   if (VariantIsPencil(&Variants[ts->variant], ts->V ? PETSC_TRUE : PETSC_FALSE)) facts->indefinite = ts->aim.indefinite;
   if (samePattern && before.entries == facts->entries && before.edges == facts->edges) facts->evidence = before.evidence;
@@ -56,7 +58,7 @@ static PetscErrorCode GatherWishes(PC pc)
   ts->facts.paperOnly = named ? PETSC_TRUE : PETSC_FALSE;
   ts->facts.named     = ts->preset;
   /* A nested PC of the user's own is for S. */
-  if (ts->preset == PC_TTSCSP_INNER_DIRECT && ts->inner[0].ownPC) ts->facts.named = PC_TTSCSP_INNER_CHOLESKY;
+  if (!PlanHasHalfSteps(ts->preset) && ts->inner[0].ownPC) ts->facts.named = PC_TTSCSP_INNER_CHOLESKY;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -74,7 +76,7 @@ static PetscErrorCode ExamineInner(PC pc, Inner *inner, Finding *finding)
     *finding = nested->failedreason == PC_FACTOR_OUTMEMORY ? FOUND_TOO_LARGE : FOUND_BROKEN;
     if (*finding == FOUND_TOO_LARGE)
       PetscCall(PetscStrncpy(ts->facts.evidence.shortage, inner->failure, sizeof(ts->facts.evidence.shortage)));
-  } else if (PCRealAMGFoundIndefinite(nested) || (PCRealAMSFoundIndefinite(nested) && PlanIsSmall(&ts->facts))) {
+  } else if ((PCRealAMGFoundIndefinite(nested) && ts->plan.halfSteps) || (PCRealAMSFoundIndefinite(nested) && PlanIsSmall(&ts->facts))) {
     *finding = FOUND_INDEFINITE;
   } else if (inner->tried != ts->plan.rung && !InnerIsDirect(inner) && (ts->facts.paperOnly || ts->plan.rung == PC_TTSCSP_INNER_ICC)) {
     PetscCall(TrialOfInner(pc, inner, &passed));
@@ -141,21 +143,41 @@ PetscErrorCode TTSCSPRefresh(PC pc, PetscBool estimate)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode TTSCSPAdvise(PC pc, const Progress *progress, double goal, PetscBool trial, Advice *advice)
+static PetscErrorCode FetchFill(PC pc)
 {
-  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
+  PC_TTSCSP *ts   = (PC_TTSCSP *)pc->data;
+  Fill      *fill = &ts->facts.evidence.fill;
   RealMat   *S;
 
   PetscFunctionBegin;
-  *advice = PlanAdvise(&ts->facts, &ts->plan, progress, goal, trial);
-  if (*advice != ADVICE_GET_FILL) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(TTSCSP_Choose, 0, 0, 0, 0));
   PetscCall(RealMatUnwrap(ts->inner[0].shell, &S));
-  PetscCall(GraphForecastFill(S, &ts->facts.evidence.fill));
+  PetscCall(GraphForecastFill(S, fill));
   PetscCall(PetscLogEventEnd(TTSCSP_Choose, 0, 0, 0, 0));
-  PetscCall(PetscInfo(pc, "A real factor would have %.2e entries and take %.2e operations\n", ts->facts.evidence.fill.entries,
-                      ts->facts.evidence.fill.flops));
+  PetscCall(PetscInfo(pc, "A real factor would have %.2e entries and take %.2e operations\n", fill->entries, fill->flops));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TTSCSPAdvise(PC pc, const Progress *progress, double goal, PetscBool trial, Advice *advice)
+{
+  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
+
+  PetscFunctionBegin;
+  if (PlanAdvise(&ts->facts, &ts->plan, progress, goal, trial) == ADVICE_GET_FILL) PetscCall(FetchFill(pc));
   *advice = PlanAdvise(&ts->facts, &ts->plan, progress, goal, trial);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TTSCSPWeighColumns(PC pc, PetscInt columns, PetscInt iterations)
+{
+  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
+
+  PetscFunctionBegin;
+  if (!ts->watched || !ts->ready) PetscFunctionReturn(PETSC_SUCCESS);
+  if (PlanAdviseColumns(&ts->facts, &ts->plan, (double)columns, (double)iterations) == ADVICE_GET_FILL) PetscCall(FetchFill(pc));
+  if (PlanAdviseColumns(&ts->facts, &ts->plan, (double)columns, (double)iterations) != ADVICE_CLIMB) PetscFunctionReturn(PETSC_SUCCESS);
+  ts->facts.evidence.manyColumns = PETSC_TRUE;
+  PetscCall(TTSCSPPlan(pc, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -139,6 +139,7 @@ static PetscErrorCode PCDestroy_TTSCSPShell(PC shell)
 {
   PetscFunctionBegin;
   PetscCall(HintsAccept(shell, PETSC_FALSE));
+  PetscCall(TTSCSPServeCOCG(shell, PETSC_FALSE));
   PetscCall(PetscObjectComposeFunction((PetscObject)shell, PC_EXPLAIN_ASYMMETRY, NULL));
   PetscCall(PetscObjectCompose((PetscObject)shell, TTSCSP_BEHIND_SHELL, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -183,6 +184,7 @@ PetscErrorCode PCShellSetTTSCSP(PC shell)
   PetscCall(PCShellSetDestroy(shell, PCDestroy_TTSCSPShell));
   shell->ops->reset = PCReset_TTSCSPShell; /* PCSHELL has no setter for it */
   PetscCall(HintsAccept(shell, PETSC_TRUE));
+  PetscCall(TTSCSPServeCOCG(shell, PETSC_TRUE));
   PetscCall(PetscObjectComposeFunction((PetscObject)shell, PC_EXPLAIN_ASYMMETRY, PCExplainAsymmetry_TTSCSPShell));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -157,6 +157,11 @@ static PetscErrorCode Stretch(PC_TTSCSP *ts)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+void TTSCSPCountSteps(PC_TTSCSP *ts)
+{
+  if (ts->ready && ts->plan.halfSteps) ts->engine.nsteps = PlanOneHalfStep(&ts->facts, ts->plan.rung) ? 1 : Variants[ts->variant].nsteps;
+}
+
 static PetscErrorCode SetUpHalfSteps(PC pc)
 {
   PC_TTSCSP     *ts      = (PC_TTSCSP *)pc->data;
@@ -192,6 +197,7 @@ static PetscErrorCode SetUpHalfSteps(PC pc)
   PetscCall(Stretch(ts));
   PetscCall(EngineSetUp(engine));
   ts->ready = PETSC_TRUE;
+  TTSCSPCountSteps(ts);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -201,16 +207,19 @@ static PetscErrorCode SetUpWholeStep(PC pc)
   static const Constraints none;
   PC_TTSCSP               *ts     = (PC_TTSCSP *)pc->data;
   Engine                  *engine = &ts->engine;
-  const Combination        whole  = {.factor = 1, .form = FORM_WHOLE};
+  const int                waves  = ts->plan.rung == PC_TTSCSP_INNER_WAVES;
+  Combination              whole  = {.factor = 1, .form = FORM_WHOLE};
 
   PetscFunctionBegin;
+  /* The smoother is the real part, so that must be the larger one on the diagonal. */
+  if (waves) whole = (Combination){.factor = Phase(-ts->aim.bulk), .form = FORM_COMPLEX};
   ts->frame      = ts->aim.frame;
   ts->parameters = (Parameters){1, 1, 1};
   PetscCall(InnerReset(&ts->inner[1]));
   PetscCall(InnerSetUp(&ts->inner[0], pc, ts->plan.rung, &ts->op, &whole, PETSC_FALSE));
   if (ts->inner[0].failure[0]) PetscFunctionReturn(PETSC_SUCCESS);
   engine->op             = &ts->op;
-  engine->constraints    = &none;
+  engine->constraints    = waves ? &ts->op.constraints : &none;
   engine->nsteps         = 1;
   engine->steps[0].inner = &ts->inner[0];
   engine->steps[0].gamma = whole.factor / ts->op.scale;
@@ -226,8 +235,10 @@ PetscErrorCode TTSCSPSetUpSteps(PC pc, PetscBool estimate)
   PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
 
   PetscFunctionBegin;
-  ts->ready   = PETSC_FALSE;
-  ts->stretch = 1;
+  ts->ready        = PETSC_FALSE;
+  ts->stretch      = 1;
+  ts->engine.packs = InnerIsCycle(ts->plan.rung) && PlanHasLongRows(&ts->facts) ? PETSC_TRUE : PETSC_FALSE;
+  if (InnerIsCycle(ts->plan.rung) && !ts->inner[0].ownPC) PetscCall(OperatorArrange(&ts->op, pc->pmat, ts->earlier));
   if (!ts->estimate.tried && (estimate || ts->alwaysEstimate || (ts->plan.halfSteps && NeedsEstimate(ts)))) PetscCall(MakeEstimate(pc));
   if (ts->plan.halfSteps) PetscCall(ChooseParameters(ts));
   PetscCall(ts->plan.halfSteps ? SetUpHalfSteps(pc) : SetUpWholeStep(pc));

@@ -37,10 +37,10 @@ static PetscErrorCode FillRandomly(const Inner *inner, int power, Vec V)
   PetscFunctionBegin;
   PetscCall(RealMatUnwrap(inner->shell, &S));
   PetscCall(VecGetArrayWrite(V, &v));
-  for (int32_t i = 0; i < S->m; i++) {
-    const double root = sqrt(fabs(S->own.a[S->own.i[i]]));
+  for (int32_t i = 0; i < S->m * S->br; i++) {
+    const double root = sqrt(fabs(RealMatDiagonal(S, S->arrangement ? S->arrangement->place[i] : i)));
 
-    v[i] = PairScalar(PairRandom(S->rows->rstart + i) * (power > 0 || root == 0 ? root : 1 / root));
+    v[i] = PairScalar(PairRandom(S->rows->rstart * S->br + i) * (power > 0 || root == 0 ? root : 1 / root));
   }
   PetscCall(VecRestoreArrayWrite(V, &v));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -94,7 +94,7 @@ static PetscErrorCode NeedsTrial(const PC_TTSCSP *ts, const Inner *inner, PetscB
   PetscFunctionBegin;
   *needs = ts->plan.rung != PC_TTSCSP_INNER_AMG || PlanIsSmall(&ts->facts) ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(RealMatUnwrap(inner->shell, &S));
-  for (int32_t i = 0; i < S->m && !*needs; i++) *needs = RowIsDoubtful(S, i) ? PETSC_TRUE : PETSC_FALSE;
+  for (int32_t i = 0; i < S->m && !*needs; i++) *needs = S->br > 1 || RowIsDoubtful(S, i) ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(AnyRank(S->comm, needs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -140,7 +140,7 @@ static PetscErrorCode TrialApply(PC shell, Vec r, Vec x)
 PetscErrorCode TrialOfPlan(PC pc, PetscBool *passed)
 {
   PC_TTSCSP *ts        = (PC_TTSCSP *)pc->data;
-  const int  symmetric = ts->op.symmetry == OPERATOR_SYMMETRIC && ts->op.constraints.symmetric;
+  const int  symmetric = OperatorIsSymmetric(&ts->op);
   Trial      trial     = {.pc = pc, .length = PlanTrial(&ts->facts, &ts->plan)};
   PetscBool  needs     = PETSC_TRUE;
   KSP        ksp       = NULL;

@@ -73,9 +73,10 @@ static PetscErrorCode PCSetUp_TTSCSP(PC pc)
   PetscFunctionBegin;
   PetscCheck(ts->beta == 0 || VariantUsesBeta(&Variants[ts->variant]), PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_INCOMP,
              "The variant %s has no parameter beta: give alpha alone, or use the variant ttscsp", VariantNames[ts->variant]);
-  PetscCheck(ts->preset != PC_TTSCSP_INNER_DIRECT || (ts->variant == PC_TTSCSP_VARIANT_TTSCSP && ts->alpha == 0 && ts->beta == 0),
+  PetscCheck(PlanHasHalfSteps(ts->preset) || (ts->variant == PC_TTSCSP_VARIANT_TTSCSP && ts->alpha == 0 && ts->beta == 0),
              PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_INCOMP,
-             "-pc_ttscsp_inner direct factors A itself, so it has no variant and no parameters: leave those out, or use cholesky");
+             "-pc_ttscsp_inner %s solves with A itself, so it has no variant and no parameters: leave those out, or use cholesky",
+             InnerNames[ts->preset]);
   ts->ready = ts->stale = PETSC_FALSE;
   ts->estimate          = (Estimate){0};
   PetscCall(FailureClear(pc));
@@ -84,6 +85,8 @@ static PetscErrorCode PCSetUp_TTSCSP(PC pc)
   PetscCall(HintsRecall(pc));
   PetscCall(HintGet(pc, HINT_GRADIENT, &gradient));
   PetscCall(GetMatrix(pc, &A));
+  PetscCall(ArrangementDestroy(&ts->earlier));
+  if (samePattern) ts->earlier = ArrangementReference(ts->op.arrangement);
   PetscCall(OperatorAnalyse(&ts->op, A, (Mat)gradient));
   PetscCall(MatDestroy(&A));
   PetscCall(TTSCSPGatherFacts(pc, samePattern));
@@ -95,47 +98,6 @@ static PetscErrorCode PCSetUp_TTSCSP(PC pc)
                          " (counting from 0). Remove those unknowns, or put 1 on their diagonal",
                          ts->op.empty, ts->op.firstEmpty));
   else PetscCall(TTSCSPPlan(pc, PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* PCCOMPOSITE, a block solve and a bare PCApply() skip the presolve. The method around us may then be stationary, or rigid. */
-static PetscErrorCode ServeUnknownMethod(PC pc)
-{
-  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
-
-  PetscFunctionBegin;
-  if (!ts->announced && ts->under == UNDER_KRYLOV) {
-    ts->under = UNDER_SHORT_RICHARDSON;
-    PetscCall(TTSCSPRefresh(pc, PETSC_FALSE));
-  }
-  for (int k = 0; k < 2; k++) {
-    if (ts->inner[k].demand.kind == OUTER_UNKNOWN) PetscCall(InnerFollow(&ts->inner[k], ts->inner[k].demand));
-  }
-  if (!ts->supervision) PetscCall(TTSCSPProve(pc));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode TTSCSPApply(PC pc, PetscBool transpose, Vec r, Vec x)
-{
-  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
-
-  PetscFunctionBegin;
-  if (ts->stale && !pc->reusepreconditioner) PetscCall(PCSetUp_TTSCSP(pc));
-  PetscCall(ServeUnknownMethod(pc));
-  if (!ts->ready) {
-    if (!pc->failedreason) pc->failedreason = PC_SETUP_ERROR;
-    PetscCall(VecFlag(x, 1));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  for (int k = 0; k < 2; k++) ts->inner[k].failure[0] = '\0';
-  /* The operator can be replaced with no new set-up. */
-  ts->engine.A = pc->useAmat && pc->mat != pc->pmat ? pc->mat : ts->op.A;
-  PetscCall(EngineApply(&ts->engine, transpose, r, x));
-  for (int k = 0; k < 2; k++) {
-    if (!ts->inner[k].failure[0]) continue;
-    PetscCall(VecFlag(x, 1));
-    if (!pc->failedreason) PetscCall(FailureSet(pc, PC_SUBPC_ERROR, "%s", ts->inner[k].failure)); /* the first cause is the true one */
-  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,7 +117,7 @@ static PetscErrorCode PCPreSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETS
   PC_TTSCSP       *ts     = (PC_TTSCSP *)pc->data;
   const int        before = ts->announced || ts->under == UNDER_KRYLOV ? (int)ts->under : -1;
   PetscObjectState states[3];
-  PetscBool        stationary, bare;
+  PetscBool        stationary, bare, cocg;
   Demand           demand;
 
   PetscFunctionBegin;
@@ -168,6 +130,7 @@ static PetscErrorCode PCPreSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETS
              "The variant %s is linear over the real numbers only, so it cannot precondition %s. Use -ksp_type richardson, or the "
              "variant ttscsp",
              VariantNames[ts->variant], ((PetscObject)ksp)->type_name);
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPCOCG, &cocg));
   ts->announced = PETSC_TRUE;
   ts->rtol      = ksp->rtol;
   ts->under     = UNDER_KRYLOV;
@@ -181,6 +144,8 @@ static PetscErrorCode PCPreSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETS
   if (ts->stale && !pc->reusepreconditioner) PetscCall(PCSetUp_TTSCSP(pc));
   else if (before != (int)ts->under) PetscCall(TTSCSPRefresh(pc, PETSC_FALSE));
   if (ts->ready && ksp->reason == KSP_DIVERGED_PC_FAILED) ksp->reason = KSP_CONVERGED_ITERATING; /* an earlier solve's failure */
+  ts->facts.cocg = cocg;
+  TTSCSPCountSteps(ts);
   PetscCall(DemandOf(ksp, &demand));
   for (int k = 0; k < 2; k++) PetscCall(InnerFollow(&ts->inner[k], demand));
   PetscCall(TTSCSPSupervise(pc, ksp));
@@ -236,6 +201,7 @@ static PetscErrorCode TTSCSPFree(PC pc)
   PetscCall(EngineReset(&ts->engine));
   for (int k = 0; k < 2; k++) PetscCall(InnerReset(&ts->inner[k]));
   PetscCall(OperatorReset(&ts->op));
+  PetscCall(ArrangementDestroy(&ts->earlier));
   ts->facts = (Facts){0};
   PetscCall(MatDestroy(&ts->W));
   PetscCall(MatDestroy(&ts->T));
@@ -260,6 +226,7 @@ static PetscErrorCode PCDestroy_TTSCSP(PC pc)
   PetscCall(TTSCSPFree(pc));
   for (int k = 0; k < 2; k++) PetscCall(InnerDestroy(&ts->inner[k]));
   PetscCall(HintsAccept(pc, PETSC_FALSE));
+  PetscCall(TTSCSPServeCOCG(pc, PETSC_FALSE));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, PC_EXPLAIN_ASYMMETRY, NULL));
   PetscCall(PetscFree(pc->data));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -273,7 +240,7 @@ static PetscErrorCode PCDestroy_TTSCSP(PC pc)
 . -pc_ttscsp_alpha value                                     - its first parameter
 . -pc_ttscsp_beta value                                      - its second parameter
 . -pc_ttscsp_parameters (auto|unit|optimal)                  - how to choose them where neither is given
-. -pc_ttscsp_inner (auto|icc|ict|cholesky|amg|ams|direct)    - a preset for the nested `KSP`, whose own prefix is ttscsp_
+. -pc_ttscsp_inner (auto|icc|ict|cholesky|amg|ams|direct|waves) - a preset for the nested `KSP`, whose own prefix is ttscsp_
 . -pc_ttscsp_estimate (true|false)                           - estimate the spectrum even where the parameters do not need it
 - -pc_ttscsp_verify (true|false)                             - check a reported convergence against b - Ax
 
@@ -296,6 +263,7 @@ PetscErrorCode PCCreate_TTSCSP(PC pc)
   pc->ops->setup          = PCSetUp_TTSCSP;
   pc->ops->apply          = PCApply_TTSCSP;
   pc->ops->applytranspose = PCApplyTranspose_TTSCSP;
+  pc->ops->matapply       = TTSCSPMatApply;
   pc->ops->presolve       = PCPreSolve_TTSCSP;
   pc->ops->postsolve      = PCPostSolve_TTSCSP;
   pc->ops->setfromoptions = TTSCSPSetFromOptions;
@@ -303,6 +271,7 @@ PetscErrorCode PCCreate_TTSCSP(PC pc)
   pc->ops->reset          = PCReset_TTSCSP;
   pc->ops->destroy        = PCDestroy_TTSCSP;
   PetscCall(HintsAccept(pc, PETSC_TRUE));
+  PetscCall(TTSCSPServeCOCG(pc, PETSC_TRUE));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, PC_EXPLAIN_ASYMMETRY, PCExplainAsymmetry_TTSCSP));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

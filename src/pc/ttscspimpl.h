@@ -1,6 +1,7 @@
 #ifndef TTSCSP_TTSCSPIMPL_H
 #define TTSCSP_TTSCSPIMPL_H
 
+#include "ksp/system.h"
 #include "method/method.h"
 #include "plan/aim.h"
 #include "plan/plan.h"
@@ -25,6 +26,7 @@ typedef struct {
   PetscObjectState states[3]; /* of W, T and V */
   PetscBool        ready;     /* it succeeded */
   Operator         op;
+  Arrangement     *earlier; /* of the last matrix, if it had this pattern */
   Aim              aim;
   Facts            facts;
   Plan             plan;
@@ -51,6 +53,12 @@ PetscErrorCode TTSCSPGetData(PC, PetscBool required, PC_TTSCSP **);
 PetscErrorCode TTSCSPSetFromOptions(PC, OptionItems);
 PetscErrorCode TTSCSPView(PC, PetscViewer);
 
+/* apply.c */
+PetscErrorCode TTSCSPApply(PC, PetscBool transpose, Vec r, Vec x);
+PetscErrorCode TTSCSPMatApply(PC, Mat R, Mat X);
+/* Composes what cocg asks for on a PC of type ttscsp or on its shell, or takes it away. */
+PetscErrorCode TTSCSPServeCOCG(PC, PetscBool);
+
 /* climb.c */
 PetscErrorCode TTSCSPGatherFacts(PC, PetscBool samePattern);
 /* Chooses the rung and the parameters, and sets up whatever they need that is not yet. */
@@ -63,6 +71,8 @@ PetscErrorCode TTSCSPRefresh(PC, PetscBool estimate);
 PetscErrorCode TTSCSPAdvise(PC, const Progress *, double goal, PetscBool trial, Advice *);
 /* Leaves a slow rung for the next, if there is one. */
 PetscErrorCode TTSCSPClimb(PC, PetscBool *climbed);
+/* Moves to a factorization if that is quicker for this many more right-hand sides, each of these iterations. */
+PetscErrorCode TTSCSPWeighColumns(PC, PetscInt columns, PetscInt iterations);
 /* Climbs until a rung passes a trial, unless one has. */
 PetscErrorCode TTSCSPProve(PC);
 
@@ -74,6 +84,8 @@ PetscErrorCode TrialOfAngle(PC, Inner *, double *angle);
 
 /* steps.c. Carries the plan out. A failure is left in the inner solver. */
 PetscErrorCode TTSCSPSetUpSteps(PC, PetscBool estimate);
+/* Has the engine take as many half-steps as pay under the outer method. */
+void TTSCSPCountSteps(PC_TTSCSP *);
 /* The estimate in the frame, with or without its margin. */
 Spectrum TTSCSPSpectrum(const PC_TTSCSP *, PetscBool margin);
 /* Negative where it is not known. */

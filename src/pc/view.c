@@ -57,6 +57,9 @@ PetscErrorCode TTSCSPView(PC pc, PetscViewer viewer)
   }
   if (ts->ready && ts->plan.halfSteps) PetscCall(ViewParameters(pc, viewer));
   if (ts->ready && !ts->plan.halfSteps) PetscCall(PetscViewerASCIIPrintf(viewer, "  no half-steps: the inner solver is for A itself\n"));
+  if (ts->ready && ts->plan.halfSteps && ts->engine.nsteps < Variants[ts->variant].nsteps)
+    PetscCall(
+        PetscViewerASCIIPrintf(viewer, "  each iteration of cocg is one half-step, since a second would not repay its product with A\n"));
   if (ts->ready && ts->engine.nsteps == 2 && !ts->inner[1].shell)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  both half-steps share one matrix and one set-up\n"));
   PetscCall(InnerView(&ts->inner[0], ts->inner[1].shell ? "first inner solver" : "inner solver", ts->plan.reason, viewer));

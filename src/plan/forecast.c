@@ -3,7 +3,7 @@
 #include "plan/plan.h"
 
 /* One outer iteration, for each entry of A. The nested CG of icc takes some tens of steps. */
-static const double step_with_amg = 30, step_with_ams = 90, step_with_icc = 500, products_of_step = 6;
+static const double step_with_amg = 30, step_with_ams = 90, step_with_waves = 20, step_with_icc = 500, products_of_step = 6;
 /* A forward and a backward solve, for each entry of a real factor. */
 static const double solve_per_entry = 2.5;
 /* A factorization: its operations at the speed of the BLAS, moving the entries of its factor, and ordering the entries of A. */
@@ -21,7 +21,7 @@ enum { ROWS_PER_STEP = 2000, FIRST_REVIEW_SMALL = 6, FIRST_REVIEW_LARGE = 25 };
 static const double medium_system = 1e5;
 /* A healthy solve ends within this many steps, and then no forecast is made. The paper's stationary methods need a better cycle than a
    Krylov method does. */
-enum { HEALTHY_STEPS = 45, HEALTHY_STEPS_FOR_PAPER = 22, HEALTHY_EXACT_STEPS = 25 };
+enum { HEALTHY_STEPS = 45, HEALTHY_STEPS_FOR_PAPER = 22, HEALTHY_EXACT_STEPS = 25, HEALTHY_SINGLE_STEPS = 80 };
 /* The first steps remove the rough modes and so flatter the rate. On a system that is judged early, it falls to about half. */
 static const double early_optimism = 2;
 /* An iteration that makes no progress is taken to need this many more steps. */
@@ -59,7 +59,8 @@ static double StepTime(const Facts *facts, PCTTSCSPInner rung)
   if (rung == PC_TTSCSP_INNER_AMS) time = step_with_ams * facts->entries;
   if (rung == PC_TTSCSP_INNER_ICC) time = step_with_icc * facts->entries;
   if (rung == PC_TTSCSP_INNER_CHOLESKY) time = products_of_step * facts->entries + 2 * solve_per_entry * facts->evidence.fill.entries;
-  return time / facts->ranks;
+  if (rung == PC_TTSCSP_INNER_WAVES) time = step_with_waves * facts->entries;
+  return time / facts->ranks / (PlanOneHalfStep(facts, rung) ? 2 : 1);
 }
 
 /* The set-up and the solve. One rank orders, and all of them factor. */
@@ -78,6 +79,7 @@ static double FactorTime(const Facts *facts, PCTTSCSPInner rung)
 static int HealthySteps(const Facts *facts, const Plan *plan)
 {
   if (plan->rung == PC_TTSCSP_INNER_ICC || plan->rung == PC_TTSCSP_INNER_CHOLESKY) return HEALTHY_EXACT_STEPS;
+  if (plan->rung == PC_TTSCSP_INNER_WAVES || PlanOneHalfStep(facts, plan->rung)) return HEALTHY_SINGLE_STEPS;
   return facts->paperOnly ? HEALTHY_STEPS_FOR_PAPER : HEALTHY_STEPS;
 }
 
@@ -95,6 +97,8 @@ Advice PlanAdvise(const Facts *facts, const Plan *plan, const Progress *progress
   if (medium) left *= early_optimism;
   PlanChooseNext(facts, plan, &next);
   if (next.rung == PC_TTSCSP_INNER_AUTO || next.final) return ADVICE_GO_ON;
+  if (next.rung == PC_TTSCSP_INNER_WAVES)
+    return left * step > HEALTHY_SINGLE_STEPS * StepTime(facts, next.rung) ? ADVICE_CLIMB : ADVICE_GO_ON;
   if (facts->evidence.fill.entries == 0) {
     /* The forecast runs on one rank, so on many ranks it is itself worth a great many steps. */
     const double least = ordering_per_entry * facts->entries;
@@ -106,6 +110,25 @@ Advice PlanAdvise(const Facts *facts, const Plan *plan, const Progress *progress
   /* A trial cannot wait for a plateau to end, so it weighs the iteration by the most patience that a solve would have. */
   if (trial) return PetscMin(left, steps / patience / patience) * step > other ? ADVICE_CLIMB : ADVICE_GO_ON;
   return left * step > other && steps * step > patience * other ? ADVICE_CLIMB : ADVICE_GO_ON;
+}
+
+/* A column costs this share of its own time when it goes through the matrices with others. */
+static const double share_in_panel = 0.4;
+/* The columns must take this many times as long as the forecast of a factorization before that is made. A factorization in 2D costs a
+   few forecasts, and a large one in 3D, where the rows are longer, some dozens. */
+static const double forecasts_in_2d = 3, forecasts_in_3d = 40, longest_row_in_2d = 12;
+
+Advice PlanAdviseColumns(const Facts *facts, const Plan *plan, double columns, double steps)
+{
+  const double iterating = share_in_panel * columns * steps * StepTime(facts, plan->rung);
+  const double forecasts = facts->entries > longest_row_in_2d * facts->rows && !PlanIsSmall(facts) ? forecasts_in_3d : forecasts_in_2d;
+
+  if (plan->final || plan->rung == PC_TTSCSP_INNER_DIRECT || facts->evidence.of[PC_TTSCSP_INNER_DIRECT]) return ADVICE_GO_ON;
+  if (facts->evidence.fill.entries == 0)
+    return iterating > forecasts * ordering_per_entry * facts->entries ? ADVICE_GET_FILL : ADVICE_GO_ON;
+  const double solves = columns * (products_of_step * facts->entries + 2 * solve_per_entry * facts->evidence.fill.entries) / facts->ranks;
+
+  return iterating > FactorTime(facts, PC_TTSCSP_INNER_DIRECT) + solves ? ADVICE_CLIMB : ADVICE_GO_ON;
 }
 
 TrialLength PlanTrial(const Facts *facts, const Plan *plan)

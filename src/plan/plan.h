@@ -6,7 +6,7 @@
 #include "backends/factor/graph.h"
 #include "operator/operator.h"
 
-enum { RUNGS = PC_TTSCSP_INNER_DIRECT + 1 };
+enum { RUNGS = PC_TTSCSP_INNER_WAVES + 1 };
 
 /* What came of trying a rung. */
 typedef enum { FOUND_NOTHING, FOUND_SLOW, FOUND_INDEFINITE, FOUND_TOO_LARGE, FOUND_BROKEN } Finding;
@@ -15,6 +15,7 @@ typedef enum { FOUND_NOTHING, FOUND_SLOW, FOUND_INDEFINITE, FOUND_TOO_LARGE, FOU
 typedef struct {
   Finding   of[RUNGS];
   PetscBool halfStepsSlow; /* although their inner solves were accurate */
+  PetscBool manyColumns;   /* so many right-hand sides came that a factorization is quicker */
   char      shortage[512]; /* the message of the last factorization that did not fit */
   Fill      fill;          /* 0 until it is asked for */
 } Evidence;
@@ -25,11 +26,13 @@ typedef struct {
   int       ranks;
   Symmetry  symmetry;
   double    asymmetry;
-  PetscBool indefinite; /* the real matrix of the half-steps is known to be */
-  double    spread;     /* of the angles of its diagonal entries */
-  PetscBool edges;      /* all that AMS needs was given */
-  /* The build, and the user */
-  PetscBool     hypre;
+  PetscBool indefinite;   /* the real matrix of the half-steps is known to be */
+  double    spread;       /* of the angles of its diagonal entries */
+  double    inertia;      /* as in Sector */
+  PetscBool zeroDiagonal; /* as a saddle point has */
+  PetscBool edges;        /* all that AMS needs was given */
+  /* The user */
+  PetscBool     cocg;      /* is the outer method */
   PetscBool     paperOnly; /* a variant, a parameter, a nested solver or richardson was named */
   PCTTSCSPInner named;
   Evidence      evidence;
@@ -49,6 +52,10 @@ void PlanNoteSlow(const Plan *, Evidence *);
 /* The plan that would follow that. */
 void PlanChooseNext(const Facts *, const Plan *, Plan *next);
 int  PlanIsSmall(const Facts *);
+int  PlanHasHalfSteps(PCTTSCSPInner);
+/* Whether the passes over the matrices cost far more than those over the vectors, as they do for finite elements. */
+int PlanHasLongRows(const Facts *);
+int PlanOneHalfStep(const Facts *, PCTTSCSPInner rung);
 
 /* forecast.c: the last residual norms of an iteration, as logarithms */
 enum { PROGRESS_WINDOW = 30 };
@@ -67,6 +74,8 @@ typedef enum {
 void ProgressAdd(Progress *, double norm);
 /* For an iteration whose norm is to fall to the goal. A trial's own steps gain nothing, so it does not wait for more of them. */
 Advice PlanAdvise(const Facts *, const Plan *, const Progress *, double goal, PetscBool trial);
+/* For more right-hand sides, each of which would take these steps. A climb leads to a complex factorization. */
+Advice PlanAdviseColumns(const Facts *, const Plan *, double columns, double steps);
 
 typedef struct {
   double   gain;  /* at which a trial has passed */

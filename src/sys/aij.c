@@ -1,4 +1,5 @@
 #include "sys/aij.h"
+#include <petsc/private/matimpl.h>
 
 /* PETSc converts a nest row by row, which would lose the lower triangle of an SBAIJ block. */
 static PetscErrorCode AIJFromNest(Mat nest, Mat *aij)
@@ -118,5 +119,50 @@ PetscErrorCode HaloFetch(PetscSF halo, MPI_Datatype type, const void *own, void 
   PetscFunctionBegin;
   PetscCall(PetscSFBcastBegin(halo, type, own, ghost, MPI_REPLACE));
   PetscCall(PetscSFBcastEnd(halo, type, own, ghost, MPI_REPLACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Enough for a complex block of 6 by 6, or for several vectors at a node. */
+enum { MOST_DOUBLES = 128 };
+static MPI_Datatype doubles[MOST_DOUBLES + 1];
+static char         committed[MOST_DOUBLES + 1];
+
+static PetscErrorCode DoublesTypesFree(void)
+{
+  PetscFunctionBegin;
+  for (int n = 1; n <= MOST_DOUBLES; n++) {
+    if (committed[n]) PetscCallMPI(MPI_Type_free(&doubles[n]));
+  }
+  PetscCall(PetscMemzero(committed, sizeof(committed)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DoublesType(int n, MPI_Datatype *type)
+{
+  PetscFunctionBegin;
+  *type = MPI_DOUBLE;
+  PetscCheck(n >= 1 && n <= MOST_DOUBLES, PETSC_COMM_SELF, PETSC_ERR_PLIB, "There is no MPI type for %d doubles", n);
+  if (n == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!committed[n]) {
+    PetscCall(PetscRegisterFinalize(DoublesTypesFree));
+    PetscCallMPI(MPI_Type_contiguous(n, MPI_DOUBLE, &doubles[n]));
+    PetscCallMPI(MPI_Type_commit(&doubles[n]));
+    committed[n] = 1;
+  }
+  *type = doubles[n];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc does not export its own products, so ask a new matrix. */
+PetscErrorCode AIJHasOwnProduct(Mat A, PetscBool *has)
+{
+  Mat standard;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreate(PETSC_COMM_SELF, &standard));
+  PetscCall(MatSetSizes(standard, 0, 0, 0, 0));
+  PetscCall(MatSetType(standard, ((PetscObject)A)->type_name));
+  *has = A->ops->mult != standard->ops->mult || A->ops->multtranspose != standard->ops->multtranspose ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(MatDestroy(&standard));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

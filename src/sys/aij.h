@@ -21,10 +21,14 @@ typedef struct {
 PetscErrorCode AIJFromAny(Mat, Mat *);
 PetscErrorCode AIJRowsGet(Mat, AIJRows *);
 PetscErrorCode AIJRowsRestore(AIJRows *);
+/* Whether a program has given the matrix a product of its own with MatSetOperation(). */
+PetscErrorCode AIJHasOwnProduct(Mat, PetscBool *);
 
 /* Fetches the given global entries of a layout into leaves 0 ... n - 1. */
 PetscErrorCode HaloCreate(PetscLayout, PetscInt n, const PetscInt ghosts[], PetscSF *);
 PetscErrorCode HaloFetch(PetscSF, MPI_Datatype, const void *own, void *ghost);
+/* The MPI type of n doubles in a row. It lasts until PetscFinalize(). */
+PetscErrorCode DoublesType(int n, MPI_Datatype *);
 
 static inline PetscInt AIJStart(const AIJBlock *block, PetscInt row)
 {

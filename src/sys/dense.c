@@ -20,3 +20,24 @@ PetscErrorCode DenseEigenpairs(int n, PetscScalar matrix[], PetscReal eigenvalue
   *solved = info ? PETSC_FALSE : PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* Gauss-Jordan elimination in place. LAPACK's calls would cost more than the arithmetic of a block. */
+void DenseInvertBlock(int n, double a[])
+{
+  double sizes[DENSE_LARGEST_BLOCK];
+
+  for (int p = 0; p < n; p++) sizes[p] = fabs(a[p * n + p]);
+  for (int p = 0; p < n; p++) {
+    const double inverse = fabs(a[p * n + p]) > 1e-12 * sizes[p] ? 1 / a[p * n + p] : 0;
+
+    a[p * n + p] = 1;
+    for (int c = 0; c < n; c++) a[p * n + c] *= inverse;
+    for (int r = 0; r < n; r++) {
+      const double factor = a[r * n + p];
+
+      if (r == p) continue;
+      a[r * n + p] = 0;
+      for (int c = 0; c < n; c++) a[r * n + c] -= factor * a[p * n + c];
+    }
+  }
+}

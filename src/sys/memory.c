@@ -16,3 +16,30 @@ PetscErrorCode MemoryAdviseLarge(void *array, size_t bytes)
 #endif
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+enum { CACHE_LINE = 64 };
+
+/* The distance back to the start of the allocation is kept in the byte before the array. */
+PetscErrorCode PanelAllocate(size_t n, Pair *panel[])
+{
+  unsigned char *block;
+
+  PetscFunctionBegin;
+  PetscCall(MallocLarge(n * sizeof(Pair) + CACHE_LINE, &block));
+  const size_t skip = CACHE_LINE - (uintptr_t)block % CACHE_LINE;
+
+  block[skip - 1] = (unsigned char)skip;
+  *panel          = (Pair *)(block + skip);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PanelFree(Pair *panel[])
+{
+  unsigned char *block = (unsigned char *)*panel;
+
+  PetscFunctionBegin;
+  if (block) block -= block[-1];
+  PetscCall(PetscFree(block));
+  *panel = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

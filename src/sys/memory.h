@@ -2,12 +2,16 @@
 #ifndef TTSCSP_MEMORY_H
 #define TTSCSP_MEMORY_H
 
-#include "sys/compat.h"
+#include "sys/pair.h"
 
 /* Asks for huge pages where the system has them: first touching a large array page by page costs more than filling it. */
 PetscErrorCode MemoryAdviseLarge(void *, size_t bytes);
 
 /* As PetscMalloc1(), and never NULL. */
 #define MallocLarge(n, p) ((PetscErrorCode)(PetscMalloc1((size_t)(n) + 1, p) || MemoryAdviseLarge(*(p), (size_t)(n) * sizeof(**(p)))))
+
+/* An array that starts at a cache line, so that no row of a panel lies across two. */
+PetscErrorCode PanelAllocate(size_t n, Pair *panel[]);
+PetscErrorCode PanelFree(Pair *panel[]);
 
 #endif

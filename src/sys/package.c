@@ -2,8 +2,8 @@
 #include "sys/abi.h"
 #include "backends/real.h"
 
-PetscLogEvent TTSCSP_Analyse, TTSCSP_Form, TTSCSP_Choose, TTSCSP_Estimate, TTSCSP_HalfSteps;
-PetscLogEvent RealAMG_Coarsen, RealAMG_Pack, RealAMG_Cycle, RealAMG_Finest;
+PetscLogEvent TTSCSP_Analyse, TTSCSP_Arrange, TTSCSP_Form, TTSCSP_Choose, TTSCSP_Estimate, TTSCSP_HalfSteps;
+PetscLogEvent RealAMG_Linear, RealAMG_Coarsen, RealAMG_Galerkin, RealAMG_Pack, RealAMG_Cycle, RealAMG_Finest;
 PetscLogEvent RealChol_Symbolic, RealChol_Numeric, RealChol_Solve, RealICT_Factor, RealICT_Solve;
 
 static PetscBool initialized = PETSC_FALSE;
@@ -43,11 +43,14 @@ PetscErrorCode TTSCSPInitializePackage(void)
   PetscCall(PCRegister(PCREALICT, PCCreate_RealICT));
 
   PetscCall(PetscLogEventRegister("TTSCSPAnalyse", PC_CLASSID, &TTSCSP_Analyse));
+  PetscCall(PetscLogEventRegister("TTSCSPArrange", PC_CLASSID, &TTSCSP_Arrange));
   PetscCall(PetscLogEventRegister("TTSCSPForm", PC_CLASSID, &TTSCSP_Form));
   PetscCall(PetscLogEventRegister("TTSCSPChoose", PC_CLASSID, &TTSCSP_Choose));
   PetscCall(PetscLogEventRegister("TTSCSPEstimate", PC_CLASSID, &TTSCSP_Estimate));
   PetscCall(PetscLogEventRegister("TTSCSPHalfSteps", PC_CLASSID, &TTSCSP_HalfSteps));
   PetscCall(PetscLogEventRegister("RealAMGCoarsen", PC_CLASSID, &RealAMG_Coarsen));
+  PetscCall(PetscLogEventRegister("RealAMGLinear", PC_CLASSID, &RealAMG_Linear));
+  PetscCall(PetscLogEventRegister("RealAMGGalerkin", PC_CLASSID, &RealAMG_Galerkin));
   PetscCall(PetscLogEventRegister("RealAMGPack", PC_CLASSID, &RealAMG_Pack));
   PetscCall(PetscLogEventRegister("RealAMGCycle", PC_CLASSID, &RealAMG_Cycle));
   PetscCall(PetscLogEventRegister("RealAMGFinest", PC_CLASSID, &RealAMG_Finest));

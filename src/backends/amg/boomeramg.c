@@ -12,9 +12,7 @@ static PetscErrorCode Configure(const RealMat *S, Coarsening *coarsening, HYPRE_
 
   PetscFunctionBegin;
   PetscCall(AllReduce(S->comm, &entries, 1, MPI_DOUBLE, MPI_SUM));
-  /* Aggressive coarsening halves the set-up, but interpolates too crudely for a system of equations or along a line. */
-  if (coarsening->aggressive < 0) coarsening->aggressive = bs == 1 && entries > 3.5 * (double)S->rows->N;
-  if (coarsening->threshold < 0) coarsening->threshold = bs == 1 ? 0.25 : 0.5;
+  PlanClassical((int)bs, entries / (double)S->rows->N, &coarsening->threshold, &coarsening->aggressive);
   HypreCall(HYPRE_BoomerAMGSetCoarsenType(amg, 10)); /* HMIS */
   HypreCall(HYPRE_BoomerAMGSetInterpType(amg, 6));   /* extended+i */
   HypreCall(HYPRE_BoomerAMGSetPMaxElmts(amg, 4));
@@ -23,7 +21,7 @@ static PetscErrorCode Configure(const RealMat *S, Coarsening *coarsening, HYPRE_
   HypreCall(HYPRE_BoomerAMGSetAggNumLevels(amg, (HYPRE_Int)coarsening->aggressive));
   HypreCall(HYPRE_BoomerAMGSetNumFunctions(amg, (HYPRE_Int)bs));
   HypreCall(HYPRE_BoomerAMGSetMaxCoarseSize(amg, COARSEST_SIZE));
-  HypreCall(HYPRE_BoomerAMGSetMaxLevels(amg, CYCLE_MAX_LEVELS));
+  HypreCall(HYPRE_BoomerAMGSetMaxLevels(amg, CYCLE_MAX_LEVELS - 2));
   /* hypre never runs the cycle, so give it the smoother that needs no set-up, on the coarsest level too. */
   HypreCall(HYPRE_BoomerAMGSetRelaxType(amg, 0));
   HypreCall(HYPRE_BoomerAMGSetCycleRelaxType(amg, 0, 3));
@@ -40,20 +38,7 @@ static PetscErrorCode Take(MPI_Comm comm, hypre_ParCSRMatrix **theirs, RealMat *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* hypre leaves coarse rows on the ranks where they arose, so that in the end nearly every coupling is a message. With fewer rows than
-   this, a rank would spend longer on messages than on arithmetic. */
-enum { LEAST_ROWS = 256 };
-
-/* How many ranks hand their rows to one. A power of 2, so that each level's ranks are among those of the level above. */
-static int GroupSize(PetscInt rows, int ranks)
-{
-  int group = 1;
-
-  while (group < ranks && (double)rows * group < (double)LEAST_ROWS * ranks) group *= 2;
-  return group;
-}
-
-PetscErrorCode HierarchyFromHypre(const RealMat *S, Coarsening *coarsening, Cycle *cycle)
+PetscErrorCode HierarchyFromHypre(RealMat *S, Coarsening *coarsening, Cycle *cycle)
 {
   hypre_ParCSRMatrix *A;
   hypre_ParVector    *x;
@@ -78,7 +63,8 @@ PetscErrorCode HierarchyFromHypre(const RealMat *S, Coarsening *coarsening, Cycl
 
     if (l > 0) PetscCall(Take(S->comm, &hypre_ParAMGDataAArray(data)[l], &coarse));
     if (l < nlevels - 1) PetscCall(Take(S->comm, &hypre_ParAMGDataPArray(data)[l], &P));
-    const int below = P ? GroupSize(P->cols->N, ranks) : group;
+    /* hypre leaves coarse rows on the ranks where they arose, so that in the end nearly every coupling is a message. */
+    const int below = P ? PlanGroup((double)P->cols->N, ranks) : group;
 
     if (coarse) PetscCall(RealMatRegroup(&coarse, group, group));
     if (P) PetscCall(RealMatRegroup(&P, group, below));
@@ -95,10 +81,10 @@ PetscErrorCode HierarchyFromHypre(const RealMat *S, Coarsening *coarsening, Cycl
 
 #else
 
-PetscErrorCode HierarchyFromHypre(const RealMat *S, PETSC_UNUSED Coarsening *coarsening, PETSC_UNUSED Cycle *cycle)
+PetscErrorCode HierarchyFromHypre(RealMat *S, PETSC_UNUSED Coarsening *coarsening, PETSC_UNUSED Cycle *cycle)
 {
   PetscFunctionBegin;
-  SETERRQ(S->comm, PETSC_ERR_SUP_SYS, "This build of ttscsp has no hypre: use -pc_realamg_hierarchy gamg, or rebuild with HYPRE_DIR set");
+  SETERRQ(S->comm, PETSC_ERR_SUP_SYS, "This build of ttscsp has no hypre: use -pc_realamg_hierarchy auto, or rebuild with HYPRE_DIR set");
 }
 
 #endif

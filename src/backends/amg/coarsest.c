@@ -1,4 +1,5 @@
 #include "backends/amg/cycle.h"
+#include "sys/aij.h"
 #include "sys/collective.h"
 #include "sys/dense.h"
 
@@ -20,9 +21,8 @@ static PetscErrorCode Gather(const RealMat *S, const Coarsest *coarsest, PetscSc
 /* Through the eigenvectors, which serves singular and indefinite matrices too. */
 static PetscErrorCode Invert(const RealMat *S, PetscInt nullity, int64_t finest, Coarsest *coarsest)
 {
-  const int n = coarsest->n, first = (int)S->rows->rstart;
-  /* Interpolating with floats adds about this much energy to a smooth mode, so a smaller eigenvalue would overcorrect. */
-  const double blur = 4e-15 * (double)finest / n;
+  const int    n = coarsest->n, first = (int)S->rows->rstart;
+  const double blur = CoarseBlur(finest, n);
   PetscScalar *V;
   PetscReal   *scale, *lambda;
   PetscBool    solved;
@@ -64,7 +64,7 @@ PetscErrorCode CoarsestCreate(const RealMat *S, PetscInt nullity, int64_t finest
   PetscCallMPI(MPI_Comm_split(S->comm, S->m ? 0 : MPI_UNDEFINED, 0, &coarsest->comm));
   if (S->m) {
     PetscCallMPI(MPI_Comm_size(coarsest->comm, &size));
-    PetscCall(PetscCalloc3(size, &coarsest->counts, size, &coarsest->offsets, coarsest->n, &coarsest->b));
+    PetscCall(PetscCalloc3(size, &coarsest->counts, size, &coarsest->offsets, PANEL_COLUMNS * coarsest->n, &coarsest->b));
     PetscCallMPI(MPI_Allgather(&coarsest->m, 1, MPI_INT, coarsest->counts, 1, MPI_INT, coarsest->comm));
     for (int r = 1; r < size; r++) coarsest->offsets[r] = coarsest->offsets[r - 1] + coarsest->counts[r - 1];
     PetscCall(Invert(S, nullity, finest, coarsest));
@@ -73,18 +73,21 @@ PetscErrorCode CoarsestCreate(const RealMat *S, PetscInt nullity, int64_t finest
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CoarsestSolve(const Coarsest *coarsest, Pair x[])
+PetscErrorCode CoarsestSolve(const Coarsest *coarsest, int width, Pair x[])
 {
+  MPI_Datatype row;
+
   PetscFunctionBegin;
   if (!coarsest->m) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCallMPI(MPI_Allgatherv(x, coarsest->m, MPIU_SCALAR, coarsest->b, coarsest->counts, coarsest->offsets, MPIU_SCALAR, coarsest->comm));
-  for (int i = 0; i < coarsest->m; i++) {
+  PetscCall(DoublesType(2 * width, &row));
+  PetscCallMPI(MPI_Allgatherv(x, coarsest->m, row, coarsest->b, coarsest->counts, coarsest->offsets, row, coarsest->comm));
+  for (int k = 0; k < coarsest->m * width; k++) {
     Pair sum = {0, 0};
 
-    for (int j = 0; j < coarsest->n; j++) sum += coarsest->inverse[i * coarsest->n + j] * coarsest->b[j];
-    x[i] = sum;
+    for (int j = 0; j < coarsest->n; j++) sum += coarsest->inverse[k / width * coarsest->n + j] * coarsest->b[j * width + k % width];
+    x[k] = sum;
   }
-  PetscCall(PetscLogFlops(4.0 * coarsest->m * coarsest->n));
+  PetscCall(PetscLogFlops(4.0 * width * coarsest->m * coarsest->n));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,23 +2,31 @@
 #include "sys/aij.h"
 #include "sys/collective.h"
 
-/* Adds up, over the rows, how far v is from being annihilated, each row counting at most 1; v is NULL for the constant. */
-static double Roughness(const RealMat *S, const double v[])
+/* The rows that the roughness is judged by, on each rank. */
+enum { SAMPLES = 20000 };
+
+/* Adds up, over a sample of the unknowns, how far v is from being annihilated, each counting at most 1; v is NULL for the constant. Only
+   the couplings within one component count. */
+static Pair Roughness(const RealMat *S, const double v[])
 {
-  const int32_t bs    = (int32_t)PetscMax(S->rows->bs, 1);
-  double        total = 0;
+  const int     bs     = S->br;
+  const int32_t fields = (int32_t)PetscMax(S->rows->bs, 1); /* where they are too many for blocks */
+  Pair          total  = {0, 0};
 
-  for (int32_t i = 0; i < S->m; i++) {
-    const double diagonal = fabs(S->own.a[S->own.i[i]]) * (v ? v[i] : 1);
-    double       sum      = 0;
+  for (int32_t u = 0; u < S->m * bs; u += 1 + (int32_t)(HashIndex((uint64_t)u) % (uint64_t)(2 * (S->m * bs / SAMPLES) + 1))) {
+    const int32_t i = u / bs, r = u % bs;
+    const double  diagonal = fabs(RealMatDiagonal(S, u)) * (v ? v[u] : 1);
+    double        sum      = 0;
 
-    for (int32_t k = S->own.i[i]; k < S->own.i[i + 1]; k++) {
-      if (bs == 1 || (S->own.j[k] - i) % bs == 0) sum += S->own.a[k] * (v ? v[S->own.j[k]] : 1);
+    for (int ghost = 0; ghost < 2; ghost++) {
+      const RealCSR *part = ghost ? &S->ghost : &S->own;
+
+      for (int32_t k = part->i[i]; k < part->i[i + 1]; k++) {
+        if (fields > 1 && ((ghost ? S->ghosts[part->j[k]] : part->j[k]) - i) % fields) continue;
+        sum += part->a[(size_t)k * bs * bs + r * (bs + 1)] * (v ? v[(size_t)(part->j[k] + (ghost ? S->m : 0)) * bs + r] : 1);
+      }
     }
-    for (int32_t k = S->ghost.i[i]; k < S->ghost.i[i + 1]; k++) {
-      if (bs == 1 || (S->ghosts[S->ghost.j[k]] - i) % bs == 0) sum += S->ghost.a[k] * (v ? v[S->m + S->ghost.j[k]] : 1);
-    }
-    total += fabs(sum) < diagonal ? fabs(sum) / diagonal : 1;
+    total += (Pair){fabs(sum) < diagonal ? fabs(sum) / diagonal : 1, 1};
   }
   return total;
 }
@@ -29,8 +37,9 @@ static PetscErrorCode Range(const RealMat *S, double *middle, PetscBool *off, Pe
   double extremes[] = {0, -PETSC_MAX_REAL};
 
   PetscFunctionBegin;
-  for (int32_t i = 0; i < S->m; i++) {
-    const double d = fabs(S->own.a[S->own.i[i]]);
+  for (int32_t u = 0; u < S->m * S->br; u++) {
+    const int32_t i = S->br == 1 ? u : u / S->br;
+    const double  d = fabs(S->br == 1 ? S->own.a[S->own.i[u]] : RealMatDiagonal(S, u));
 
     if (d > 0 && S->own.i[i + 1] - S->own.i[i] > 1) extremes[0] = PetscMax(extremes[0], d), extremes[1] = PetscMax(extremes[1], -d);
   }
@@ -43,63 +52,64 @@ static PetscErrorCode Range(const RealMat *S, double *middle, PetscBool *off, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ScaleBlock(const RealCSR *from, int32_t m, const double rows[], const double columns[], RealCSR *to)
+static void ScalePart(const RealCSR *part, int32_t m, int bs, const double rows[], const double columns[])
 {
-  PetscFunctionBegin;
-  PetscCall(RealCSRAllocate(to, (size_t)from->i[m]));
-  PetscCall(PetscArraycpy(to->i, from->i, (size_t)m + 1));
-  PetscCall(PetscArraycpy(to->j, from->j, from->i[m]));
-  for (int32_t i = 0; i < m; i++) {
-    for (int32_t k = from->i[i]; k < from->i[i + 1]; k++) to->a[k] = from->a[k] * (rows[i] * columns[from->j[k]]);
+  for (size_t i = 0; i < (size_t)m; i++) {
+    for (size_t k = (size_t)part->i[i]; k < (size_t)part->i[i + 1]; k++) {
+      for (int e = 0; e < bs * bs; e++) {
+        const double factor = rows[i * bs + e / bs] * columns[(size_t)part->j[k] * bs + e % bs];
+
+        part->a[k * bs * bs + e] *= factor;
+        if (part->im) part->im[k * bs * bs + e] *= factor;
+      }
+    }
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode JacobiScale(const RealMat *S, double d[])
 {
-  PetscSF halo;
+  PetscSF      halo;
+  MPI_Datatype node;
 
   PetscFunctionBegin;
-  for (int32_t i = 0; i < S->m; i++) d[i] = S->own.a[S->own.i[i]] != 0 ? 1 / sqrt(fabs(S->own.a[S->own.i[i]])) : 1;
+  for (int32_t u = 0; u < S->m * S->br; u++) d[u] = RealMatDiagonal(S, u) != 0 ? 1 / sqrt(fabs(RealMatDiagonal(S, u))) : 1;
   PetscCall(RealMatCreateHalo(S, &halo));
-  PetscCall(HaloFetch(halo, MPI_DOUBLE, d, d + S->m));
+  PetscCall(DoublesType(S->br, &node));
+  PetscCall(HaloFetch(halo, node, d, d + S->m * S->br));
   PetscCall(PetscSFDestroy(&halo));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode Equilibrate(RealMat *S, PetscBool uniform, RealMat **scaled, double **scale)
 {
-  const size_t n      = (size_t)S->m + S->nghost;
-  double       middle = 1, plain = uniform ? 0 : Roughness(S, NULL), *d;
+  const size_t n      = ((size_t)S->m + S->nghost) * S->br;
+  Pair         plain  = uniform ? (Pair){0, 0} : Roughness(S, NULL);
+  double       middle = 1, *d;
   PetscBool    off = PETSC_FALSE, jacobi = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(Range(S, &middle, &off, &jacobi));
-  PetscCall(AllReduce(S->comm, &plain, 1, MPI_DOUBLE, MPI_SUM));
+  PetscCall(AllReduce(S->comm, &plain, 2, MPI_DOUBLE, MPI_SUM));
   PetscCall(PetscMalloc1(n + 1, &d));
   /* Coarsening takes the constant to be smooth. In mixed units it is smooth only once the diagonal is scaled to 1. */
-  if (jacobi || plain > 0.05 * (double)S->rows->N) {
+  if (jacobi || plain[0] > 0.05 * plain[1]) {
     PetscCall(JacobiScale(S, d));
-    double unit = Roughness(S, d);
+    Pair unit = Roughness(S, d);
 
-    PetscCall(AllReduce(S->comm, &unit, 1, MPI_DOUBLE, MPI_SUM));
-    if (unit < 0.6 * plain) jacobi = PETSC_TRUE;
+    PetscCall(AllReduce(S->comm, &unit, 2, MPI_DOUBLE, MPI_SUM));
+    if (unit[0] < 0.6 * plain[0]) jacobi = PETSC_TRUE;
   }
   if (!jacobi && !off) {
     PetscCall(PetscFree(d));
-    S->references++;
-    *scaled = S;
+    *scaled = RealMatReference(S);
     *scale  = NULL;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   for (size_t i = 0; !jacobi && i < n; i++) d[i] = 1 / sqrt(middle);
-  PetscCall(RealMatCreate(S->rows, S->cols, scaled));
-  PetscCall(ScaleBlock(&S->own, S->m, d, d, &(*scaled)->own));
-  PetscCall(ScaleBlock(&S->ghost, S->m, d, d + S->m, &(*scaled)->ghost));
-  PetscCall(PetscMalloc1(S->nghost, &(*scaled)->ghosts));
-  PetscCall(PetscArraycpy((*scaled)->ghosts, S->ghosts, S->nghost));
-  (*scaled)->nghost    = S->nghost;
-  (*scaled)->symmetric = S->symmetric;
-  *scale               = d;
+  PetscCall(RealMatCopy(S, S->rows, S->cols, scaled));
+  (*scaled)->arrangement = ArrangementReference(S->arrangement);
+  ScalePart(&(*scaled)->own, S->m, S->br, d, d);
+  ScalePart(&(*scaled)->ghost, S->m, S->br, d, d + S->m * S->br);
+  *scale = d;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

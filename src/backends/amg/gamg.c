@@ -38,9 +38,7 @@ static PetscErrorCode Configure(PC pc, const RealMat *S, Coarsening *coarsening,
 
   PetscFunctionBegin;
   PetscCall(MeasureCouplings(S, &together, &least));
-  /* Filtering the graph costs time, and helps only where a scalar problem has weak couplings. */
-  if (coarsening->threshold < 0) coarsening->threshold = S->rows->bs <= 1 && least < 0.02 ? 0.01 : -1;
-  if (coarsening->aggressive < 0) coarsening->aggressive = 1;
+  PlanGAMG((int)PetscMax(S->rows->bs, 1), least, &coarsening->threshold, &coarsening->aggressive);
   PetscCall(PetscObjectSetOptions((PetscObject)gamg, ((PetscObject)pc)->options));
   PetscCall(PCGetOptionsPrefix(pc, &prefix));
   PetscCall(PCSetOptionsPrefix(gamg, prefix));
@@ -56,7 +54,36 @@ static PetscErrorCode Configure(PC pc, const RealMat *S, Coarsening *coarsening,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode HierarchyFromGAMG(PC pc, const RealMat *S, MatNullSpace near, Coarsening *coarsening, Cycle *cycle)
+static PetscErrorCode SetNearNullSpace(Mat A, const Arrangement *arrangement, MatNullSpace near)
+{
+  const Vec *vectors;
+  PetscBool  constant;
+  PetscInt   count;
+  Vec       *arranged;
+
+  PetscFunctionBegin;
+  PetscCall(MatSetNearNullSpace(A, near));
+  if (!near || !arrangement) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatNullSpaceGetVecs(near, &constant, &count, &vectors));
+  PetscCall(VecDuplicateVecs(vectors[0], count, &arranged));
+  for (PetscInt v = 0; v < count; v++) {
+    const PetscScalar *from;
+    PetscScalar       *to;
+
+    PetscCall(VecGetArrayRead(vectors[v], &from));
+    PetscCall(VecGetArrayWrite(arranged[v], &to));
+    ArrangeColumn(arrangement, arrangement->m, (const Pair *)from, 1, (Pair *)to);
+    PetscCall(VecRestoreArrayWrite(arranged[v], &to));
+    PetscCall(VecRestoreArrayRead(vectors[v], &from));
+  }
+  PetscCall(MatNullSpaceCreate(PetscObjectComm((PetscObject)A), constant, count, arranged, &near));
+  PetscCall(MatSetNearNullSpace(A, near));
+  PetscCall(MatNullSpaceDestroy(&near));
+  PetscCall(VecDestroyVecs(count, &arranged));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HierarchyFromGAMG(PC pc, RealMat *S, MatNullSpace near, Coarsening *coarsening, Cycle *cycle)
 {
   Mat      A, *operators, *interpolations;
   PC       gamg;
@@ -68,7 +95,7 @@ PetscErrorCode HierarchyFromGAMG(PC pc, const RealMat *S, MatNullSpace near, Coa
   /* Not MAT_SPD: S may prove indefinite, and GAMG's estimate of eigenvalues by CG then ends in an error. */
   PetscCall(MatSetOption(A, MAT_SYMMETRIC, PETSC_TRUE));
   PetscCall(MatSetOption(A, MAT_HERMITIAN, PETSC_TRUE));
-  PetscCall(MatSetNearNullSpace(A, near));
+  PetscCall(SetNearNullSpace(A, S->arrangement, near));
   PetscCall(PCCreate(S->comm, &gamg));
   PetscCall(PCSetOperators(gamg, A, A));
   PetscCall(MatDestroy(&A));

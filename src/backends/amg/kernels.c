@@ -1,7 +1,17 @@
 /* The inner loops of the cycle, compiled once for any processor and once for AVX2 with fused multiply-add. */
 #include "backends/amg/level.h"
 
-#define INLINE static inline __attribute__((always_inline))
+#define Lane       Pair
+#define LANES      1
+#define Turn       PairTurn
+#define NAME(name) name##Vector
+#include "backends/amg/nodes.h"
+
+#define Lane       Quad
+#define LANES      PANEL_QUADS
+#define Turn       QuadTurn
+#define NAME(name) name##Panel
+#include "backends/amg/nodes.h" /* NOLINT(readability-duplicate-include): it is a template */
 
 /* Copies of what the sweeps read, which stores through a Pair cannot be suspected of changing. */
 typedef struct {
@@ -39,20 +49,20 @@ INLINE void RowUp(Work w, size_t i, const Entry row[], size_t n)
   for (size_t k = n; k-- > 0;) w.ring[row[k].j & w.mask].sum -= (double)row[k].a * x;
 }
 
-/* step is 1 on the way down and -1 on the way up. width is a constant, so that the loops unroll, or 0 for rows of any length. */
-INLINE void SweepRows(Work w, PackedRows L, int width, int step, ptrdiff_t lo, ptrdiff_t hi)
+/* step is 1 on the way down and -1 on the way up. length is a constant, so that the loops unroll, or 0 for rows of any length. */
+INLINE void SweepRows(Work w, PackedRows L, int length, int step, ptrdiff_t lo, ptrdiff_t hi)
 {
   if (lo >= hi) return;
   const ptrdiff_t first = step > 0 ? lo : hi - 1, end = step > 0 ? hi : lo - 1;
-  const Entry    *next = L.entries + L.start[first];
+  const Entry    *next = (const Entry *)L.words + L.start[first];
 
-  for (ptrdiff_t i = first; i != end; i += step, next += (ptrdiff_t)step * width) {
-    Entry        copy[LEVEL_MAX_WIDTH];
-    const Entry *row = width ? copy : L.entries + L.start[i];
-    const size_t n   = width ? (size_t)width : (size_t)(L.start[i + 1] - L.start[i]);
+  for (ptrdiff_t i = first; i != end; i += step, next += (ptrdiff_t)step * length) {
+    Entry        copy[LEVEL_MAX_PADDED];
+    const Entry *row = length ? copy : (const Entry *)L.words + L.start[i];
+    const size_t n   = length ? (size_t)length : (size_t)(L.start[i + 1] - L.start[i]);
 
-    for (int k = 0; k < width; k++) copy[k] = next[k];
-    Prefetch(width ? next : row, step, sizeof(Entry) * (width ? width : 1));
+    for (int k = 0; k < length; k++) copy[k] = next[k];
+    Prefetch(length ? next : row, step, sizeof(Entry) * (length ? length : 1));
     Prefetch(w.x + i, step, sizeof(Pair));
     Prefetch(w.inverse + i, step, sizeof(double));
     if (step > 0) Prefetch(w.b + i, step, sizeof(Pair));
@@ -63,24 +73,24 @@ INLINE void SweepRows(Work w, PackedRows L, int width, int step, ptrdiff_t lo, p
 
 INLINE void Sweep(const Level *level, int step, int32_t lo, int32_t hi, const Pair b[], Pair x[])
 {
-  const Work       w     = {level->inverse, level->ring, (size_t)level->mask, b, x};
+  const Work       w     = {level->inverse, (Slot *)level->ring, (size_t)level->mask, b, x};
   const PackedRows L     = level->L;
-  const int32_t    split = L.width ? PetscMax(lo, 1) : hi; /* the padded rows start here */
+  const int32_t    split = L.padded ? PetscMax(lo, 1) : hi; /* the padded rows start here */
 
   if (step > 0) SweepRows(w, L, 0, step, lo, split);
-  if (L.width == 1) SweepRows(w, L, 1, step, split, hi);
-  if (L.width == 2) SweepRows(w, L, 2, step, split, hi);
-  if (L.width == 3) SweepRows(w, L, 3, step, split, hi);
-  if (L.width == 4) SweepRows(w, L, 4, step, split, hi);
+  if (L.padded == 1) SweepRows(w, L, 1, step, split, hi);
+  if (L.padded == 2) SweepRows(w, L, 2, step, split, hi);
+  if (L.padded == 3) SweepRows(w, L, 3, step, split, hi);
+  if (L.padded == 4) SweepRows(w, L, 4, step, split, hi);
   if (step < 0) SweepRows(w, L, 0, step, lo, split);
 }
 
 /* The rows of P are short and uneven, so this runs over its entries with no branch at the ends of rows. */
-INLINE void RestrictRows(const Level *level, int32_t lo, int32_t hi, Pair coarse[])
+INLINE void RestrictPlain(const Level *level, int32_t lo, int32_t hi, Pair coarse[])
 {
-  const Slot  *ring = level->ring;
+  const Slot  *ring = (const Slot *)level->ring;
   const size_t mask = (size_t)level->mask;
-  const Entry *e = level->P.entries + level->P.start[lo], *end = level->P.entries + level->P.start[hi];
+  const Entry *e = (const Entry *)level->P.words + level->P.start[lo], *end = (const Entry *)level->P.words + level->P.start[hi];
 
   for (size_t i = (size_t)lo; e < end; e++) {
     const size_t j = e->j;
@@ -91,11 +101,11 @@ INLINE void RestrictRows(const Level *level, int32_t lo, int32_t hi, Pair coarse
   }
 }
 
-INLINE void Interpolate(const Level *level, int32_t lo, int32_t hi, const Pair coarse[])
+INLINE void InterpolatePlain(const Level *level, int32_t lo, int32_t hi, const Pair coarse[])
 {
   const int32_t *start = level->P.start;
-  const Entry   *P     = level->P.entries;
-  Slot          *ring  = level->ring;
+  const Entry   *P     = (const Entry *)level->P.words;
+  Slot          *ring  = (Slot *)level->ring;
   const size_t   mask  = (size_t)level->mask;
 
   for (size_t i = (size_t)hi; i-- > (size_t)lo;) {
@@ -109,38 +119,51 @@ INLINE void Interpolate(const Level *level, int32_t lo, int32_t hi, const Pair c
   }
 }
 
-#define DEFINE_KERNELS(name)                                                                                                               \
-  TARGET static void SweepDown_##name(const Level *level, int32_t lo, int32_t hi, const Pair b[], Pair x[])                                \
+INLINE void DownPlain(const Level *level, int32_t lo, int32_t hi, const Pair b[], Pair x[])
+{
+  Sweep(level, 1, lo, hi, b, x);
+}
+
+INLINE void UpPlain(const Level *level, int32_t lo, int32_t hi, Pair x[])
+{
+  Sweep(level, -1, lo, hi, NULL, x);
+}
+
+#define DEFINE_KERNELS(kind, set)                                                                                                          \
+  TARGET static void Down##kind##_##set(const Level *level, int32_t lo, int32_t hi, const Pair b[], Pair x[])                              \
   {                                                                                                                                        \
-    Sweep(level, 1, lo, hi, b, x);                                                                                                         \
+    Down##kind(level, lo, hi, b, x);                                                                                                       \
   }                                                                                                                                        \
-  TARGET static void RestrictRows_##name(const Level *level, int32_t lo, int32_t hi, Pair coarse[])                                        \
+  TARGET static void Restrict##kind##_##set(const Level *level, int32_t lo, int32_t hi, Pair coarse[])                                     \
   {                                                                                                                                        \
-    RestrictRows(level, lo, hi, coarse);                                                                                                   \
+    Restrict##kind(level, lo, hi, coarse);                                                                                                 \
   }                                                                                                                                        \
-  TARGET static void Interpolate_##name(const Level *level, int32_t lo, int32_t hi, const Pair coarse[])                                   \
+  TARGET static void Interpolate##kind##_##set(const Level *level, int32_t lo, int32_t hi, const Pair coarse[])                            \
   {                                                                                                                                        \
-    Interpolate(level, lo, hi, coarse);                                                                                                    \
+    Interpolate##kind(level, lo, hi, coarse);                                                                                              \
   }                                                                                                                                        \
-  TARGET static void SweepUp_##name(const Level *level, int32_t lo, int32_t hi, Pair x[])                                                  \
+  TARGET static void Up##kind##_##set(const Level *level, int32_t lo, int32_t hi, Pair x[])                                                \
   {                                                                                                                                        \
-    Sweep(level, -1, lo, hi, NULL, x);                                                                                                     \
-  }                                                                                                                                        \
-  static const Kernels name = {#name, SweepDown_##name, RestrictRows_##name, Interpolate_##name, SweepUp_##name}
+    Up##kind(level, lo, hi, x);                                                                                                            \
+  }
+#define KERNELS(kind, set)                                                                                                                 \
+  {                                                                                                                                        \
+    Down##kind##_##set, Restrict##kind##_##set, Interpolate##kind##_##set, Up##kind##_##set                                                \
+  }
+#define DEFINE_SET(set)                                                                                                                    \
+  DEFINE_KERNELS(Plain, set)                                                                                                               \
+  DEFINE_KERNELS(Vector, set)                                                                                                              \
+  DEFINE_KERNELS(Panel, set)                                                                                                               \
+  static const KernelSet set = {#set, KERNELS(Plain, set), KERNELS(Vector, set), KERNELS(Panel, set)}
 
 #define TARGET
-DEFINE_KERNELS(portable);
+DEFINE_SET(portable);
 #undef TARGET
+#define TARGET WITH_AVX2
+DEFINE_SET(avx2);
 
-#if defined(__x86_64__)
-  #define TARGET __attribute__((target("avx2,fma")))
-DEFINE_KERNELS(avx2);
-#endif
-
-const Kernels *KernelsGet(PCRealAMGKernels which)
+const KernelSet *KernelsGet(PCRealAMGKernels which)
 {
-#if defined(__x86_64__)
-  if (which != PC_REALAMG_KERNELS_PORTABLE && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return &avx2;
-#endif
+  if (which != PC_REALAMG_KERNELS_PORTABLE && HasAVX2()) return &avx2;
   return which == PC_REALAMG_KERNELS_AVX2 ? NULL : &portable;
 }

@@ -2,19 +2,19 @@
 #include "backends/amg/realamgimpl.h"
 #include "backends/real.h"
 
-static const char *const hierarchyNames[] = {"auto", "hypre", "gamg", "PCRealAMGHierarchy", "PC_REALAMG_HIERARCHY_", NULL};
+static const char *const hierarchyNames[] = {"auto", "hypre", "gamg", "aggregation", "PCRealAMGHierarchy", "PC_REALAMG_HIERARCHY_", NULL};
 static const char *const kernelNames[]    = {"auto", "portable", "avx2", "PCRealAMGKernels", "PC_REALAMG_KERNELS_", NULL};
 
 PetscErrorCode PCSetFromOptions_RealAMG(PC pc, OptionItems PetscOptionsObject)
 {
   PC_RealAMG *amg       = (PC_RealAMG *)pc->data;
-  PetscEnum   hierarchy = (PetscEnum)amg->hierarchy, kernels = (PetscEnum)amg->kernels;
+  PetscEnum   hierarchy = (PetscEnum)amg->wish, kernels = (PetscEnum)amg->kernels;
   Coarsening  coarsening = amg->coarsening;
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Real algebraic multigrid options");
-  PetscCall(PetscOptionsEnum("-pc_realamg_hierarchy", "Library that builds the coarse levels", "PCRealAMGSetHierarchy", hierarchyNames,
-                             hierarchy, &hierarchy, NULL));
+  PetscCall(PetscOptionsEnum("-pc_realamg_hierarchy", "What builds the coarse levels", "PCRealAMGSetHierarchy", hierarchyNames, hierarchy,
+                             &hierarchy, NULL));
   PetscCall(PetscOptionsEnum("-pc_realamg_kernels", "Instruction set", "PCRealAMGSetKernels", kernelNames, kernels, &kernels, NULL));
   PetscCall(PetscOptionsReal("-pc_realamg_threshold", "Strength threshold; negative to choose it", "PCRealAMGSetCoarsening",
                              coarsening.threshold, &coarsening.threshold, NULL));
@@ -28,7 +28,7 @@ PetscErrorCode PCSetFromOptions_RealAMG(PC pc, OptionItems PetscOptionsObject)
 }
 
 /*@
-  PCRealAMGSetHierarchy - Chooses the library that builds the coarse levels at the next set-up
+  PCRealAMGSetHierarchy - Chooses what builds the coarse levels at the next set-up
 
   Logically Collective
 
@@ -45,10 +45,10 @@ PetscErrorCode PCRealAMGSetHierarchy(PC pc, PCRealAMGHierarchy hierarchy)
   PetscFunctionBegin;
   PetscCall(PCRealGetData(pc, PCREALAMG, PETSC_FALSE, &amg));
   if (!amg) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck((unsigned)hierarchy <= PC_REALAMG_HIERARCHY_GAMG, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
+  PetscCheck((unsigned)hierarchy <= PC_REALAMG_HIERARCHY_AGGREGATION, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "%d is not a PCRealAMGHierarchy", (int)hierarchy);
   PetscValidLogicalCollectiveEnum(pc, hierarchy, 2);
-  amg->hierarchy = hierarchy;
+  amg->wish = hierarchy;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -68,7 +68,7 @@ PetscErrorCode PCRealAMGGetHierarchy(PC pc, PCRealAMGHierarchy *hierarchy)
   PetscFunctionBegin;
   PetscCall(PCRealGetData(pc, PCREALAMG, PETSC_TRUE, &amg));
   PetscAssertPointer(hierarchy, 2);
-  *hierarchy = amg->hierarchy;
+  *hierarchy = amg->wish;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,8 +94,8 @@ PetscErrorCode PCRealAMGSetKernels(PC pc, PCRealAMGKernels kernels)
              "%d is not a PCRealAMGKernels", (int)kernels);
   PetscCheck(KernelsGet(kernels), PETSC_COMM_SELF, PETSC_ERR_SUP_SYS,
              "This processor cannot run the %s kernels: use -pc_realamg_kernels auto", kernelNames[kernels]);
-  amg->kernels       = kernels;
-  amg->cycle.kernels = KernelsGet(kernels);
+  amg->kernels                 = kernels;
+  amg->hierarchy.cycle.kernels = KernelsGet(kernels);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -141,6 +141,8 @@ PetscErrorCode PCRealAMGSetCoarsening(PC pc, PetscReal threshold, PetscInt aggre
              "The strength threshold is %g: give a value below 1", (double)threshold);
   PetscValidLogicalCollectiveReal(pc, threshold, 2);
   PetscValidLogicalCollectiveInt(pc, aggressive, 3);
+  if (threshold != amg->coarsening.threshold || aggressive != amg->coarsening.aggressive)
+    PetscCall(CycleForgetTransfers(&amg->hierarchy.cycle));
   amg->coarsening = (Coarsening){threshold, aggressive};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,12 +5,15 @@
 #include <petsc/private/pcimpl.h>
 
 typedef struct {
-  PCRealAMGHierarchy hierarchy, hierarchyUsed;
+  PCRealAMGHierarchy wish;
   PCRealAMGKernels   kernels;
-  Coarsening         coarsening, coarseningUsed;
-  PetscInt           modes; /* near-null vectors in use */
-  Cycle              cycle;
-  double            *scale; /* the cycle is for D S D; NULL where D = I */
+  Coarsening         coarsening;
+
+  PetscBool    ready;
+  PetscInt     modes; /* near-null vectors in use */
+  Hierarchy    hierarchy;
+  Arrangement *arrangement; /* of the finest matrix, or NULL */
+  double      *scale;       /* the cycle is for D S D; NULL where D = I */
 } PC_RealAMG;
 
 PetscErrorCode PCSetFromOptions_RealAMG(PC, OptionItems);

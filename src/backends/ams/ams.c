@@ -2,6 +2,7 @@
 #include "backends/ams/ams.h"
 #include "backends/hints.h"
 #include "backends/real.h"
+#include "backends/stream.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
 #include <petsc/private/pcimpl.h>
@@ -22,7 +23,7 @@ static PetscErrorCode RealAMSFree(PC pc)
     PetscCall(VecDestroy(&space->x));
   }
   PetscCall(AMSOperatorDestroy(&ams->S));
-  PetscCall(PetscFree2(ams->inverse, ams->residual));
+  PetscCall(PetscFree3(ams->inverse, ams->residual, ams->rhs));
   ams->ready = ams->indefinite = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -48,8 +49,6 @@ static PetscErrorCode CreateNodalSolver(PC pc, int s, PC *nodal)
   PetscCall(PCAppendOptionsPrefix(*nodal, s == AMS_GRADIENT ? "realams_gradient_" : "realams_vector_"));
   PetscCall(PCSetErrorIfFailure(*nodal, pc->erroriffailure));
   PetscCall(PCSetType(*nodal, PCREALAMG));
-  /* The nodal matrices are small beside S, so aggressive coarsening saves no more time than its extra iterations take. */
-  PetscCall(PCRealAMGSetCoarsening(*nodal, -1, 0));
   PetscCall(PCSetFromOptions(*nodal));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -84,13 +83,9 @@ static PetscErrorCode SetUpSpace(PC pc, int s)
 static PetscErrorCode PCSetUp_RealAMS(PC pc)
 {
   AMS      *ams = (AMS *)pc->data;
-  PetscBool hypre, positive;
+  PetscBool positive;
 
   PetscFunctionBegin;
-  PetscCall(TTSCSPHasExternalPackage("hypre", &hypre));
-  PetscCheck(
-      hypre, PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP_SYS,
-      "AMS needs hypre, and this ttscsp was built without it. Install a real hypre and build again, or use -pc_ttscsp_inner cholesky");
   PetscCall(FailureClear(pc));
   PetscCall(RealAMSFree(pc));
   PetscCall(HintsRecall(pc));
@@ -108,23 +103,36 @@ static PetscErrorCode PCSetUp_RealAMS(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCApply_RealAMS(PC pc, Vec b, Vec x)
+/* The columns of a panel go through the cycle one by one. */
+static PetscErrorCode PCRealStreamApply_RealAMS(PC pc, const RealStream *stream)
 {
-  AMS               *ams = (AMS *)pc->data;
-  const PetscScalar *rhs;
-  PetscScalar       *solution;
+  AMS          *ams = (AMS *)pc->data;
+  const int32_t m   = ams->S.mat->m;
+  Pair         *x = stream->x, *column = NULL;
 
   PetscFunctionBegin;
-  if (!ams->ready) {
+  PetscCall(RealStreamProduceAll(stream, m));
+  if (stream->width > 1) PetscCall(PetscMalloc1(m, &column));
+  for (int c = 0; c < stream->width; c++) {
+    for (size_t i = 0; i < (size_t)m; i++) ams->rhs[i] = x[i * stream->width + c];
+    PetscCall(AMSCycle(ams, (const PetscScalar *)ams->rhs, (PetscScalar *)(stream->width > 1 ? column : x)));
+    for (size_t i = 0; column && i < (size_t)m; i++) x[i * stream->width + c] = column[i];
+  }
+  PetscCall(PetscFree(column));
+  if (stream->consume) stream->consume(stream->context, 0, m, x);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCApply_RealAMS(PC pc, Vec b, Vec x)
+{
+  const AMS *ams = (AMS *)pc->data;
+
+  PetscFunctionBegin;
+  if (ams->ready) PetscCall(RealStreamApplyToVecs(pc, PCRealStreamApply_RealAMS, ams->S.mat->arrangement, b, x));
+  else {
     pc->failedreason = PC_SETUP_ERROR;
     PetscCall(VecFlag(x, PETSC_TRUE));
-    PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(VecGetArrayRead(b, &rhs));
-  PetscCall(VecGetArrayWrite(x, &solution));
-  PetscCall(AMSCycle(ams, rhs, solution));
-  PetscCall(VecRestoreArrayWrite(x, &solution));
-  PetscCall(VecRestoreArrayRead(b, &rhs));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -170,6 +178,7 @@ static PetscErrorCode PCDestroy_RealAMS(PC pc)
   PetscCall(RealAMSFree(pc));
   PetscCall(FailureClear(pc));
   PetscCall(HintsAccept(pc, PETSC_FALSE));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, REAL_STREAM_APPLY, NULL));
   PetscCall(PetscFree(pc->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -205,6 +214,7 @@ PetscErrorCode PCCreate_RealAMS(PC pc)
   pc->ops->reset          = PCReset_RealAMS;
   pc->ops->destroy        = PCDestroy_RealAMS;
   PetscCall(HintsAccept(pc, PETSC_TRUE));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, REAL_STREAM_APPLY, PCRealStreamApply_RealAMS));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -25,6 +25,7 @@ typedef struct {
   AMSOperator  S;
   double      *inverse; /* of the smoother's diagonal */
   PetscScalar *residual;
+  Pair        *rhs;
   AMSSpace     spaces[AMS_SPACES];
   const char  *source; /* the hint that gave the vector spaces */
   PetscBool    ready, indefinite;
@@ -52,8 +53,6 @@ PetscErrorCode AMSMultAdd(const AMSOperator *, double factor, const PetscScalar 
 PetscErrorCode AMSMultTranspose(const AMSOperator *, const PetscScalar x[], PetscScalar y[]);
 /* One Gauss-Seidel sweep on this rank's rows. */
 PetscErrorCode AMSSweep(const AMSOperator *, const double inverse[], PetscBool forward, const PetscScalar b[], PetscScalar x[]);
-/* Removes the entries that are zero, but not the first of each row where that is the diagonal. */
-PetscErrorCode AMSDropZeros(RealMat *, PetscBool square);
 
 /* cycle.c */
 PetscErrorCode AMSSetUpSmoother(AMS *, PetscBool *positive);

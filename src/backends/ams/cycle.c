@@ -10,7 +10,7 @@ PetscErrorCode AMSSetUpSmoother(AMS *ams, PetscBool *positive)
   PetscBool      bad = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(S->m, &ams->inverse, S->m, &ams->residual));
+  PetscCall(PetscMalloc3(S->m, &ams->inverse, S->m, &ams->residual, S->m, &ams->rhs));
   for (int32_t row = 0; row < S->m; row++) {
     const double diagonal = S->own.a[S->own.i[row]];
     double       outside  = 0;

@@ -1,36 +1,14 @@
 /* The matrix of a nodal space. Where nothing conducts, S takes gradients to zero and P^T S P holds only rounding errors,
    which a solver must not invert. */
 #include "backends/ams/ams.h"
-#include "backends/matrix/realhypre.h"
 #include "sys/collective.h"
+#include "sys/package.h"
 
 /* A node is left out if its energy is below this share of the terms that cancel, which is the diagonal of P^T diag(S) P. */
 static const double NO_ENERGY = 1e-12;
 /* Other null vectors span many nodes: the constant, or the potential of a conductor that touches no wall. The diagonal is raised
    clear of the rounding in those terms, and of the rounding in realamg's single-precision matrices. */
 static const double SHIFT_OF_TERMS = 1e-14, SHIFT_OF_DIAGONAL = 1e-8;
-
-static PetscErrorCode Galerkin(const RealMat *S, const RealMat *P, RealMat **A)
-{
-  PetscFunctionBegin;
-#if defined(TTSCSP_HAVE_HYPRE)
-  hypre_ParCSRMatrix *s, *p, *product;
-
-  PetscCall(RealMatLendToHypre(S, &s));
-  PetscCall(RealMatLendToHypre(P, &p));
-  HypreCallOn(S->comm, hypre_BoomerAMGBuildCoarseOperator(p, s, p, &product));
-  PetscCall(RealMatFromHypre(S->comm, product, A));
-  (*A)->symmetric = S->symmetric;
-  HypreCall(hypre_ParCSRMatrixDestroy(product));
-  PetscCall(RealMatReturnFromHypre(P, &p));
-  PetscCall(RealMatReturnFromHypre(S, &s));
-  PetscFunctionReturn(PETSC_SUCCESS);
-#else
-  (void)P;
-  (void)A;
-  SETERRQ(S->comm, PETSC_ERR_SUP_SYS, "This ttscsp was built without hypre");
-#endif
-}
 
 static PetscErrorCode SizeOfTerms(const RealMat *S, const RealMat *P, PetscReal size[])
 {
@@ -77,7 +55,9 @@ PetscErrorCode AMSCreateNodalMatrix(const RealMat *S, RealMat *P, RealMat **matr
   PetscReal *size, *keep, largest = 0;
 
   PetscFunctionBegin;
-  PetscCall(Galerkin(S, P, &A));
+  PetscCall(PetscLogEventBegin(RealAMG_Galerkin, 0, 0, 0, 0));
+  PetscCall(RealMatGalerkin(S, P, &A));
+  PetscCall(PetscLogEventEnd(RealAMG_Galerkin, 0, 0, 0, 0));
   PetscCall(PetscMalloc2(A->m, &size, A->m, &keep));
   PetscCall(SizeOfTerms(S, P, size));
   *unused = 0;
@@ -93,7 +73,7 @@ PetscErrorCode AMSCreateNodalMatrix(const RealMat *S, RealMat *P, RealMat **matr
   if (*unused) {
     PetscCall(ScaleColumns(P, keep));
     PetscCall(ScaleColumns(A, keep));
-    PetscCall(AMSDropZeros(P, PETSC_FALSE));
+    PetscCall(RealMatDropZeros(P, PETSC_FALSE));
   }
   for (int32_t row = 0; row < A->m; row++) {
     if (keep[row] == 0) {
@@ -104,7 +84,7 @@ PetscErrorCode AMSCreateNodalMatrix(const RealMat *S, RealMat *P, RealMat **matr
 
     *diagonal += keep[row] == 0 ? largest : copysign(SHIFT_OF_TERMS * size[row], *diagonal) + SHIFT_OF_DIAGONAL * *diagonal;
   }
-  PetscCall(AMSDropZeros(A, PETSC_TRUE));
+  PetscCall(RealMatDropZeros(A, PETSC_TRUE));
   PetscCall(PetscFree2(size, keep));
   *matrix = A;
   PetscFunctionReturn(PETSC_SUCCESS);

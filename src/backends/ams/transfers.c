@@ -7,9 +7,6 @@
   "Give the matrix that takes nodal values to the edge coefficients of their gradient, with PCTTSCSPSetDiscreteGradient() or, in "         \
   "petsc4py, pc.compose(\"discrete_gradient\", G)"
 
-/* Libraries that assemble these matrices cell by cell leave zeros in them, exact or to rounding. */
-static const double ROUNDING = 1e-12;
-
 typedef struct {
   Mat gradient, whole, parts[3];
   Vec coordinates, constants[3];
@@ -28,51 +25,6 @@ static PetscErrorCode GetHints(PC pc, Given *given)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Drops what is rounding beside the largest entry that the row has in any of the matrices. */
-static PetscErrorCode DropRounding(int count, RealMat *P[])
-{
-  PetscFunctionBegin;
-  for (int32_t row = 0; row < P[0]->m; row++) {
-    double largest = 0;
-
-    for (int b = 0; b < 2 * count; b++) {
-      const RealCSR *block = b % 2 ? &P[b / 2]->ghost : &P[b / 2]->own;
-
-      for (int32_t k = block->i[row]; k < block->i[row + 1]; k++) largest = PetscMax(largest, fabs(block->a[k]));
-    }
-    for (int b = 0; b < 2 * count; b++) {
-      const RealCSR *block = b % 2 ? &P[b / 2]->ghost : &P[b / 2]->own;
-
-      for (int32_t k = block->i[row]; k < block->i[row + 1]; k++)
-        if (fabs(block->a[k]) < ROUNDING * largest) block->a[k] = 0;
-    }
-  }
-  for (int d = 0; d < count; d++) PetscCall(AMSDropZeros(P[d], PETSC_FALSE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode CopyBlock(const RealCSR *from, int32_t m, RealCSR *to)
-{
-  PetscFunctionBegin;
-  PetscCall(RealCSRAllocate(to, (size_t)from->i[m]));
-  PetscCall(PetscArraycpy(to->i, from->i, m + 1));
-  PetscCall(PetscArraycpy(to->j, from->j, from->i[m]));
-  PetscCall(PetscArraycpy(to->a, from->a, from->i[m]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Copy(const RealMat *from, PetscLayout cols, RealMat **to)
-{
-  PetscFunctionBegin;
-  PetscCall(RealMatCreate(from->rows, cols, to));
-  PetscCall(CopyBlock(&from->own, from->m, &(*to)->own));
-  PetscCall(CopyBlock(&from->ghost, from->m, &(*to)->ghost));
-  PetscCall(PetscMalloc1(from->nghost, &(*to)->ghosts));
-  PetscCall(PetscArraycpy((*to)->ghosts, from->ghosts, from->nghost));
-  (*to)->nghost = from->nghost;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* At lowest order, an edge takes the mean of the values at its ends, times its coefficient in the constant field. */
 static PetscErrorCode FromConstant(const RealMat *G, Vec constant, RealMat **component)
 {
@@ -80,7 +32,7 @@ static PetscErrorCode FromConstant(const RealMat *G, Vec constant, RealMat **com
   RealMat           *P;
 
   PetscFunctionBegin;
-  PetscCall(Copy(G, G->cols, &P));
+  PetscCall(RealMatCopy(G, G->rows, G->cols, &P));
   PetscCall(VecGetArrayRead(constant, &c));
   for (int32_t row = 0; row < P->m; row++) {
     for (int32_t k = P->own.i[row]; k < P->own.i[row + 1]; k++) P->own.a[k] = PetscRealPart(c[row]) / 2;
@@ -114,7 +66,7 @@ static PetscErrorCode FromInterlaced(const RealMat *whole, int dim, int axis, Re
 
   PetscFunctionBegin;
   PetscCall(PetscLayoutCreateFromSizes(whole->comm, whole->n / dim, PETSC_DECIDE, 1, &cols));
-  PetscCall(Copy(whole, cols, &P));
+  PetscCall(RealMatCopy(whole, whole->rows, cols, &P));
   PetscCall(PetscLayoutDestroy(&cols));
   for (int32_t k = 0; k < P->own.i[P->m]; k++) {
     if (P->own.j[k] % dim != axis) P->own.a[k] = 0;
@@ -123,7 +75,7 @@ static PetscErrorCode FromInterlaced(const RealMat *whole, int dim, int axis, Re
   for (int32_t k = 0; k < P->ghost.i[P->m]; k++)
     if (P->ghosts[P->ghost.j[k]] % dim != axis) P->ghost.a[k] = 0;
   for (int32_t g = 0; g < P->nghost; g++) P->ghosts[g] /= dim;
-  PetscCall(AMSDropZeros(P, PETSC_FALSE));
+  PetscCall(RealMatDropZeros(P, PETSC_FALSE));
   *component = P;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -169,7 +121,7 @@ static PetscErrorCode CreateComponents(const Given *given, const RealMat *G, Rea
     PetscCall(AMSCheckCoordinates(given->coordinates, G, &dim));
     for (int d = 0; d < dim; d++) PetscCall(FromCoordinate(given->gradient, G, given->coordinates, d, &P[d]));
   }
-  PetscCall(DropRounding((int)dim, P));
+  PetscCall(RealMatDropRounding((int)dim, P));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -195,6 +147,26 @@ static PetscErrorCode KeepIfUseful(RealMat **P, const char what[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Puts the rows in the order that S has. */
+static PetscErrorCode ArrangeRows(const Arrangement *arrangement, RealMat *P)
+{
+  PetscFunctionBegin;
+  for (int ghost = 0; P && arrangement && ghost < 2; ghost++) {
+    RealCSR *part = ghost ? &P->ghost : &P->own, arranged = {0};
+
+    PetscCall(PetscCalloc1((size_t)P->m + 1, &arranged.i));
+    PetscCall(RealCSRAllocate(&arranged, (size_t)part->i[P->m]));
+    for (int32_t i = 0, count = 0; i < P->m; i++) {
+      for (int32_t row = arrangement->order[i], k = part->i[row]; k < part->i[row + 1]; k++)
+        arranged.j[count] = part->j[k], arranged.a[count++] = part->a[k];
+      arranged.i[i + 1] = count;
+    }
+    PetscCall(RealCSRDestroy(part));
+    *part = arranged;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode AMSCreateTransfers(PC pc, AMS *ams)
 {
   MPI_Comm  comm = PetscObjectComm((PetscObject)pc);
@@ -208,7 +180,7 @@ PetscErrorCode AMSCreateTransfers(PC pc, AMS *ams)
   PetscCheck(given.gradient, comm, PETSC_ERR_ARG_WRONGSTATE, "AMS needs the discrete gradient. " HOW_GRADIENT);
   PetscCall(AMSCheckMatrix(ams->S.mat->rows, given.gradient, "discrete gradient", HOW_GRADIENT));
   PetscCall(RealMatFromTransfer(given.gradient, G));
-  PetscCall(DropRounding(1, G));
+  PetscCall(RealMatDropRounding(1, G));
   PetscCall(KeepIfUseful(G, "the discrete gradient"));
   PetscCheck(*G, comm, PETSC_ERR_ARG_WRONG, "The discrete gradient is zero. " HOW_GRADIENT);
   PetscCall(CreateComponents(&given, *G, P, &ams->source));
@@ -216,5 +188,6 @@ PetscErrorCode AMSCreateTransfers(PC pc, AMS *ams)
   for (int d = 0; d < 3; d++) PetscCall(KeepIfUseful(&axes[d].P.mat, ams->source));
   PetscCheck(axes[0].P.mat || axes[1].P.mat || axes[2].P.mat, comm, PETSC_ERR_ARG_WRONG,
              "By %s, every edge has length zero. Fill in the values before the solver is set up", ams->source);
+  for (int s = 0; s < AMS_SPACES; s++) PetscCall(ArrangeRows(ams->S.mat->arrangement, ams->spaces[s].P.mat));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

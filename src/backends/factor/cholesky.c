@@ -1,6 +1,7 @@
 /* The life of a PCREALCHOLESKY, and its choice of library. Under the name PCDIRECT it factors a matrix with an imaginary part. */
 #include "backends/factor/cholesky.h"
 #include "backends/real.h"
+#include "backends/stream.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
 #include "sys/nesting.h"
@@ -217,32 +218,64 @@ static PetscErrorCode Verify(PC pc, PetscBool transpose, const double scale[], V
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
+PetscErrorCode PCRealCholeskySolveInPlace(PC pc, PetscBool transpose, int width, Pair x[])
 {
-  PC_RealCholesky   *chol   = (PC_RealCholesky *)pc->data;
-  const double      *before = transpose ? chol->scaled.right : chol->scaled.left;
-  const double      *after  = transpose ? chol->scaled.left : chol->scaled.right;
-  const PetscScalar *in;
-  PetscScalar       *out;
+  PC_RealCholesky *chol    = (PC_RealCholesky *)pc->data;
+  const double    *before  = transpose ? chol->scaled.right : chol->scaled.left;
+  const double    *after   = transpose ? chol->scaled.left : chol->scaled.right;
+  const size_t     m       = (size_t)chol->A->m;
+  Pair            *columns = x;
 
   PetscFunctionBegin;
-  if (chol->ready && chol->library) {
-    PetscCall(PetscLogEventBegin(RealChol_Solve, pc, b, x, 0));
-    PetscCall(VecGetArrayRead(b, &in));
-    PetscCall(VecGetArrayWrite(x, &out));
-    for (int32_t i = 0; i < chol->A->m; i++) out[i] = before[i] * in[i];
-    PetscCall(chol->library->solve(&chol->factor, transpose && !chol->symmetric ? PETSC_TRUE : PETSC_FALSE, out));
-    for (int32_t i = 0; i < chol->A->m; i++) out[i] *= after[i];
-    PetscCall(VecRestoreArrayRead(b, &in));
-    PetscCall(VecRestoreArrayWrite(x, &out));
-    PetscCall(PetscLogEventEnd(RealChol_Solve, pc, b, x, 0));
+  if (chol->library) {
+    PetscCall(PetscLogEventBegin(RealChol_Solve, pc, 0, 0, 0));
+    if (width > 1) PetscCall(PetscMalloc1(m * width + 1, &columns));
+    for (size_t c = 0; c < (size_t)width; c++) {
+      for (size_t i = 0; i < m; i++) columns[c * m + i] = before[i] * x[i * width + c];
+    }
+    PetscCall(chol->library->solve(&chol->factor, transpose && !chol->symmetric ? PETSC_TRUE : PETSC_FALSE, width, columns));
+    for (size_t c = 0; c < (size_t)width; c++) {
+      for (size_t i = 0; i < m; i++) x[i * width + c] = after[i] * columns[c * m + i];
+    }
+    if (width > 1) PetscCall(PetscFree(columns));
+    PetscCall(PetscLogEventEnd(RealChol_Solve, pc, 0, 0, 0));
     if (chol->factor.outcome != FACTOR_DONE) {
       chol->ready = PETSC_FALSE;
       PetscCall(Fail(pc));
     }
   }
+  for (size_t k = 0; !chol->ready && k < m * width; k++) x[k] = (Pair){NAN, NAN};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
+{
+  PC_RealCholesky   *chol = (PC_RealCholesky *)pc->data;
+  const PetscScalar *given;
+  PetscScalar       *values;
+
+  PetscFunctionBegin;
+  if (chol->ready) {
+    PetscCall(VecGetArrayRead(b, &given));
+    PetscCall(VecGetArrayWrite(x, &values));
+    PetscCall(PetscArraycpy((Pair *)values, (const Pair *)given, chol->A->m));
+    PetscCall(VecRestoreArrayRead(b, &given));
+    PetscCall(PCRealCholeskySolveInPlace(pc, transpose, 1, (Pair *)values));
+    PetscCall(VecRestoreArrayWrite(x, &values));
+  }
   if (!chol->ready) PetscCall(VecFlag(x, 1));
-  else if (chol->verify) PetscCall(Verify(pc, transpose, before, b, x));
+  else if (chol->verify) PetscCall(Verify(pc, transpose, transpose ? chol->scaled.right : chol->scaled.left, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCRealStreamApply_RealCholesky(PC pc, const RealStream *stream)
+{
+  const int32_t m = ((PC_RealCholesky *)pc->data)->A->m;
+
+  PetscFunctionBegin;
+  PetscCall(RealStreamProduceAll(stream, m));
+  PetscCall(PCRealCholeskySolveInPlace(pc, PETSC_FALSE, stream->width, stream->x));
+  if (stream->consume) stream->consume(stream->context, 0, m, stream->x);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -304,6 +337,7 @@ static PetscErrorCode PCDestroy_RealCholesky(PC pc)
   PetscFunctionBegin;
   PetscCall(PCReset_RealCholesky(pc));
   PetscCall(PCRealCholeskyOfferOptions(pc, PETSC_FALSE));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, REAL_STREAM_APPLY, NULL));
   PetscCall(PetscFree(((PC_RealCholesky *)pc->data)->solver_type));
   PetscCall(PetscFree(pc->data));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -339,6 +373,7 @@ PetscErrorCode PCCreate_RealCholesky(PC pc)
   pc->ops->reset          = PCReset_RealCholesky;
   pc->ops->destroy        = PCDestroy_RealCholesky;
   PetscCall(PCRealCholeskyOfferOptions(pc, PETSC_TRUE));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, REAL_STREAM_APPLY, PCRealStreamApply_RealCholesky));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -25,5 +25,7 @@ typedef struct {
 
 /* Gives the PC its options and the functions behind its setters and getters, or takes them away. */
 PetscErrorCode PCRealCholeskyOfferOptions(PC, PetscBool);
+/* For a PC that is ready: overwrites a vector or a panel with its solution. A failure leaves NaN there. */
+PetscErrorCode PCRealCholeskySolveInPlace(PC, PetscBool transpose, int width, Pair x[]);
 
 #endif

@@ -129,13 +129,13 @@ static PetscErrorCode Factorize(const ScaledMat *S, Factor *factor)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(Factor *factor, PETSC_UNUSED PetscBool transpose, PetscScalar v[])
+static PetscErrorCode Solve(Factor *factor, PETSC_UNUSED PetscBool transpose, int count, Pair v[])
 {
   Cholmod *cholmod = (Cholmod *)factor->data;
 
   PetscFunctionBegin;
-  SupernodesSolve(&cholmod->L, v, cholmod->work);
-  PetscCall(PetscLogFlops(8 * factor->entries));
+  for (size_t c = 0; c < (size_t)count; c++) SupernodesSolve(&cholmod->L, (PetscScalar *)(v + c * cholmod->L.n), cholmod->work);
+  PetscCall(PetscLogFlops(8.0 * count * factor->entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

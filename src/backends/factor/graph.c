@@ -182,6 +182,7 @@ PetscErrorCode GraphForecastFill(const RealMat *A, Fill *fill)
   if (edges.gathered && rank == 0) PetscCall(FillOfCheapOrdering(&edges, fill));
   PetscCall(PetscFree(edges.ends));
   PetscCallMPI(MPI_Bcast(fill, 2, MPI_DOUBLE, 0, A->comm));
+  *fill = (Fill){fill->flops * A->br * A->br * A->br, fill->entries * A->br * A->br};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

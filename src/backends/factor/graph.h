@@ -3,11 +3,7 @@
 #define TTSCSP_GRAPH_H
 
 #include "backends/matrix/realmat.h"
-
-/* Of one real triangular factor. Both are infinite where the pattern itself is too large for one rank. */
-typedef struct {
-  double flops, entries;
-} Fill;
+#include "plan/levels.h"
 
 /* With an ordering that is cheap to find. */
 PetscErrorCode GraphForecastFill(const RealMat *, Fill *);

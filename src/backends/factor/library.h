@@ -44,8 +44,8 @@ typedef struct {
   /* These two set the outcome. */
   PetscErrorCode (*analyze)(const ScaledMat *, Factor *);
   PetscErrorCode (*factor)(const ScaledMat *, Factor *);
-  /* Overwrites this rank's part of the right-hand side with the solution. */
-  PetscErrorCode (*solve)(Factor *, PetscBool transpose, PetscScalar[]);
+  /* Overwrites this rank's part of up to PANEL_COLUMNS right-hand sides, one after another, with the solutions. */
+  PetscErrorCode (*solve)(Factor *, PetscBool transpose, int count, Pair[]);
   PetscErrorCode (*destroy)(Factor *);
 } FactorLibrary;
 

@@ -1,6 +1,8 @@
 /* Real or complex MUMPS: LDL^T or LU with pivoting, on any number of ranks. */
 #include "backends/factor/library.h"
+#include "sys/aij.h"
 #include "sys/collective.h"
+#include "sys/lanes.h"
 
 #if defined(TTSCSP_HAVE_MUMPS)
   #include <dmumps_c.h>
@@ -30,7 +32,7 @@ typedef struct {
   int         parts; /* doubles in an entry: 1 or 2 */
   MPI_Comm    comm;  /* MUMPS's own, since it picks its tags freely */
   PetscMPIInt rank, size, m, *counts, *starts;
-  double     *part;    /* this rank's real parts, then its imaginary parts */
+  double     *part;    /* this rank's real or imaginary parts */
   double      held_mb; /* what the last factorization took on this rank */
 } Mumps;
 
@@ -180,15 +182,13 @@ PetscErrorCode MumpsOrder(const ScaledMat *S, int64_t order[], const char *name[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Rank 0 holds the right-hand side of a solve: one complex column, or two real ones. */
 static PetscErrorCode CreateColumns(const RealMat *A, Mumps *mumps)
 {
   PetscFunctionBegin;
   mumps->m       = A->m;
-  mumps->id.nrhs = 2 / mumps->parts;
   mumps->id.lrhs = mumps->id.n;
-  if (mumps->rank == 0) PetscCall(PetscMalloc1(2 * (size_t)mumps->id.n, &mumps->id.rhs));
-  PetscCall(PetscMalloc3(mumps->size, &mumps->counts, mumps->size, &mumps->starts, 2 * (size_t)A->m + 1, &mumps->part));
+  if (mumps->rank == 0) PetscCall(PetscMalloc1(2 * (size_t)mumps->id.n * PANEL_COLUMNS, &mumps->id.rhs));
+  PetscCall(PetscMalloc3(mumps->size, &mumps->counts, mumps->size, &mumps->starts, (size_t)A->m + 1, &mumps->part));
   for (PetscMPIInt r = 0; r < mumps->size; r++) {
     PetscCall(PetscMPIIntCast(A->rows->range[r], &mumps->starts[r]));
     PetscCall(PetscMPIIntCast(A->rows->range[r + 1] - A->rows->range[r], &mumps->counts[r]));
@@ -283,46 +283,40 @@ static PetscErrorCode Factorize(const ScaledMat *S, Factor *factor)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveComplex(Mumps *mumps, PetscScalar v[])
+/* Rank 0 holds the right-hand sides: each is one complex column, or two real ones. */
+static PetscErrorCode MoveColumns(Mumps *mumps, int gather, int count, Pair v[])
 {
-  const MPI_Datatype type = MPI_C_DOUBLE_COMPLEX;
+  const int    parts = mumps->parts, halves = 2 / parts;
+  const size_t m = (size_t)mumps->m;
+  MPI_Datatype type;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Gatherv(v, mumps->m, type, mumps->id.rhs, mumps->counts, mumps->starts, type, 0, mumps->comm));
-  PetscCall(MumpsRun(mumps, JOB_SOLVE));
-  PetscCallMPI(MPI_Scatterv(mumps->id.rhs, mumps->counts, mumps->starts, type, v, mumps->m, type, 0, mumps->comm));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+  PetscCall(DoublesType(parts, &type));
+  for (int c = 0; c < count * halves; c++) {
+    Pair   *column = v + c / halves * m;
+    double *own    = parts == 2 ? (double *)column : mumps->part,
+           *whole  = mumps->rank ? NULL : mumps->id.rhs + (size_t)c * parts * mumps->id.n;
 
-static PetscErrorCode SolveBothParts(Mumps *mumps, PetscScalar v[])
-{
-  DMUMPS_STRUC_C *id       = &mumps->id;
-  const int       m        = mumps->m;
-  double         *parts[2] = {mumps->part, mumps->part + m}, *columns[2] = {id->rhs, id->rhs ? id->rhs + id->n : NULL};
-
-  PetscFunctionBegin;
-  for (int i = 0; i < m; i++) {
-    parts[0][i] = PetscRealPart(v[i]);
-    parts[1][i] = PetscImaginaryPart(v[i]);
+    for (size_t i = 0; gather && parts == 1 && i < m; i++) own[i] = column[i][c % 2];
+    if (gather) PetscCallMPI(MPI_Gatherv(own, mumps->m, type, whole, mumps->counts, mumps->starts, type, 0, mumps->comm));
+    else PetscCallMPI(MPI_Scatterv(whole, mumps->counts, mumps->starts, type, own, mumps->m, type, 0, mumps->comm));
+    for (size_t i = 0; !gather && parts == 1 && i < m; i++) column[i][c % 2] = own[i];
   }
-  for (int c = 0; c < 2; c++)
-    PetscCallMPI(MPI_Gatherv(parts[c], m, MPI_DOUBLE, columns[c], mumps->counts, mumps->starts, MPI_DOUBLE, 0, mumps->comm));
-  PetscCall(MumpsRun(mumps, JOB_SOLVE));
-  for (int c = 0; c < 2; c++)
-    PetscCallMPI(MPI_Scatterv(columns[c], mumps->counts, mumps->starts, MPI_DOUBLE, parts[c], m, MPI_DOUBLE, 0, mumps->comm));
-  for (int i = 0; i < m; i++) v[i] = PetscCMPLX(parts[0][i], parts[1][i]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(Factor *factor, PetscBool transpose, PetscScalar v[])
+static PetscErrorCode Solve(Factor *factor, PetscBool transpose, int count, Pair v[])
 {
   Mumps *mumps = (Mumps *)factor->data;
 
   PetscFunctionBegin;
   mumps->id.ICNTL(9) = transpose ? 0 : 1;
-  PetscCall(mumps->parts == 2 ? SolveComplex(mumps, v) : SolveBothParts(mumps, v));
+  mumps->id.nrhs     = count * 2 / mumps->parts;
+  PetscCall(MoveColumns(mumps, 1, count, v));
+  PetscCall(MumpsRun(mumps, JOB_SOLVE));
+  PetscCall(MoveColumns(mumps, 0, count, v));
   PetscCall(MumpsOutcome(mumps, &factor->outcome));
-  PetscCall(PetscLogFlops((mumps->id.sym ? 8 : 4) * mumps->parts * factor->entries / mumps->size));
+  PetscCall(PetscLogFlops((mumps->id.sym ? 8 : 4) * count * mumps->parts * factor->entries / mumps->size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

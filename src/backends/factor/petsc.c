@@ -290,7 +290,7 @@ static PetscErrorCode FactorizeTinyFronts(const ScaledMat *S, Factor *factor)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(Factor *factor, PetscBool transpose, PetscScalar v[])
+static PetscErrorCode SolveColumn(Factor *factor, PetscBool transpose, PetscScalar v[])
 {
   Native            *native = (Native *)factor->data;
   const PetscScalar *x;
@@ -310,6 +310,16 @@ static PetscErrorCode Solve(Factor *factor, PetscBool transpose, PetscScalar v[]
   PetscCall(VecGetArrayRead(native->x, &x));
   PetscCall(PetscArraycpy(v, x, m));
   PetscCall(VecRestoreArrayRead(native->x, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Solve(Factor *factor, PetscBool transpose, int count, Pair v[])
+{
+  PetscInt m;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(((Native *)factor->data)->b, &m));
+  for (size_t c = 0; c < (size_t)count; c++) PetscCall(SolveColumn(factor, transpose, (PetscScalar *)(v + c * m)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -9,13 +9,11 @@
 static PetscErrorCode CreateLike(const AIJRows *A, RealMat **matrix)
 {
   const size_t own = (size_t)A->own.i[A->m] + (size_t)A->m, ghost = (size_t)AIJStart(&A->ghost, A->m);
-  PetscBool    large = own + ghost >= INT32_MAX ? PETSC_TRUE : PETSC_FALSE;
   PetscLayout  rows, cols;
 
   PetscFunctionBegin;
   PetscCall(MatGetLayouts(A->mat, &rows, &cols));
-  PetscCall(AnyRank(rows->comm, &large));
-  PetscCheck(!large, rows->comm, PETSC_ERR_SUP, "A rank has 2^31 matrix entries or more: use more ranks");
+  PetscCall(RealMatCheckEntries(rows->comm, own + ghost));
   PetscCall(RealMatCreate(rows, cols, matrix));
   RealMat *S = *matrix;
 
@@ -91,23 +89,6 @@ static void CopyNonzeros(const AIJBlock *from, int32_t m, RealCSR *to)
   }
 }
 
-/* Forgets the ghosts that no entry uses. */
-static PetscErrorCode CompressGhosts(RealMat *S)
-{
-  int32_t *number, used = 0;
-
-  PetscFunctionBegin;
-  PetscCall(PetscCalloc1(S->nghost, &number));
-  for (int32_t k = 0; k < S->ghost.i[S->m]; k++) number[S->ghost.j[k]] = 1;
-  for (int32_t j = 0; j < S->nghost; j++) {
-    if (number[j]) S->ghosts[used] = S->ghosts[j], number[j] = used++;
-  }
-  for (int32_t k = 0; k < S->ghost.i[S->m]; k++) S->ghost.j[k] = number[S->ghost.j[k]];
-  S->nghost = used;
-  PetscCall(PetscFree(number));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode RealMatFromTransfer(Mat P, RealMat **matrix)
 {
   Mat     aij;
@@ -119,7 +100,7 @@ PetscErrorCode RealMatFromTransfer(Mat P, RealMat **matrix)
   PetscCall(CreateLike(&A, matrix));
   CopyNonzeros(&A.own, (*matrix)->m, &(*matrix)->own);
   CopyNonzeros(&A.ghost, (*matrix)->m, &(*matrix)->ghost);
-  PetscCall(CompressGhosts(*matrix));
+  PetscCall(RealMatDropZeros(*matrix, PETSC_FALSE));
   PetscCall(AIJRowsRestore(&A));
   PetscCall(MatDestroy(&aij));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -207,6 +188,45 @@ PetscErrorCode RealMatFromPC(PC pc, RealMat **matrix)
   PetscCheck(!imaginary, comm, PETSC_ERR_ARG_WRONG,
              "-pc_type %s needs a real matrix, and this one has an imaginary part. Use -pc_type ttscsp", ((PetscObject)pc)->type_name);
   PetscCall(TestSymmetry(*matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RealMatFindArrangement(Mat aij, Mat given, const Arrangement *earlier, Arrangement **arrangement)
+{
+  MatNullSpace near;
+  const Vec   *modes;
+  PetscInt     bs, count = 0;
+
+  PetscFunctionBegin;
+  *arrangement = NULL;
+  PetscCall(MatGetBlockSize(given, &bs));
+  if (bs <= 1) PetscCall(MatGetBlockSize(aij, &bs));
+  PetscCall(MatGetNearNullSpace(given, &near));
+  if (near) PetscCall(MatNullSpaceGetVecs(near, NULL, &count, &modes));
+  if (count && bs <= 1) PetscCall(VecGetBlockSize(modes[0], &bs));
+  if (bs <= MAX_BLOCK) PetscCall(ArrangementCreate(aij, bs > 1 ? bs : PETSC_DECIDE, earlier, arrangement));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RealMatFromPCArranged(PC pc, const Arrangement *earlier, RealMat **matrix)
+{
+  Arrangement *arrangement = NULL;
+  RealMat     *wrapped;
+  Mat          aij = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(RealMatUnwrap(pc->pmat, &wrapped));
+  PetscCall(RealMatFromPC(pc, matrix));
+  if (!(*matrix)->symmetric || (wrapped && wrapped->rows->bs <= 1)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(wrapped ? RealMatToAIJ(wrapped, MAT_INITIAL_MATRIX, &aij) : AIJFromAny(pc->pmat, &aij));
+  PetscCall(RealMatFindArrangement(aij, pc->pmat, earlier, &arrangement));
+  if (arrangement && (arrangement->moves || arrangement->bs > 1)) {
+    PetscCall(RealMatDestroy(matrix));
+    PetscCall(RealMatArrange(aij, arrangement, (Pair){1, 0}, wrapped && wrapped->own.im ? PETSC_TRUE : PETSC_FALSE, NULL, matrix));
+    (*matrix)->symmetric = PETSC_TRUE;
+  }
+  PetscCall(ArrangementDestroy(&arrangement));
+  PetscCall(MatDestroy(&aij));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -20,7 +20,7 @@ PetscErrorCode RealMatCreate(PetscLayout rows, PetscLayout cols, RealMat **matri
   PetscCall(PetscLayoutReference(cols, &S->cols));
   S->m          = (int32_t)rows->n;
   S->n          = (int32_t)cols->n;
-  S->references = 1;
+  S->references = S->br = S->bc = 1;
   PetscCall(PetscCalloc1((size_t)S->m + 1, &S->own.i));
   PetscCall(PetscCalloc1((size_t)S->m + 1, &S->ghost.i));
   *matrix = S;
@@ -39,9 +39,55 @@ PetscErrorCode RealCSRDestroy(RealCSR *csr)
 
 PetscErrorCode RealCSRAllocate(RealCSR *csr, size_t entries)
 {
+  return RealCSRAllocateBlocks(csr, entries, 1, PETSC_FALSE);
+}
+
+PetscErrorCode RealCSRAllocateBlocks(RealCSR *csr, size_t entries, int size, PetscBool imaginary)
+{
   PetscFunctionBegin;
   PetscCall(MallocLarge(entries, &csr->j));
-  PetscCall(MallocLarge(entries, &csr->a));
+  PetscCall(MallocLarge(entries * size, &csr->a));
+  if (imaginary) PetscCall(MallocLarge(entries * size, &csr->im));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RealCSRCopy(const RealCSR *from, int32_t m, int size, RealCSR *to)
+{
+  const size_t entries = (size_t)from->i[m];
+
+  PetscFunctionBegin;
+  PetscCall(RealCSRAllocateBlocks(to, entries, size, from->im ? PETSC_TRUE : PETSC_FALSE));
+  PetscCall(PetscArraycpy(to->i, from->i, (size_t)m + 1));
+  PetscCall(PetscArraycpy(to->j, from->j, entries));
+  PetscCall(PetscArraycpy(to->a, from->a, entries * size));
+  if (from->im) PetscCall(PetscArraycpy(to->im, from->im, entries * size));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RealMatCopy(const RealMat *from, PetscLayout rows, PetscLayout cols, RealMat **copy)
+{
+  PetscFunctionBegin;
+  PetscCall(RealMatCreate(rows, cols, copy));
+  RealMat *to = *copy;
+
+  to->br        = from->br;
+  to->bc        = from->bc;
+  to->symmetric = from->symmetric;
+  to->nghost    = from->nghost;
+  PetscCall(RealCSRCopy(&from->own, from->m, from->br * from->bc, &to->own));
+  PetscCall(RealCSRCopy(&from->ghost, from->m, from->br * from->bc, &to->ghost));
+  PetscCall(PetscMalloc1(from->nghost, &to->ghosts));
+  PetscCall(PetscArraycpy(to->ghosts, from->ghosts, from->nghost));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RealMatCheckEntries(MPI_Comm comm, size_t entries)
+{
+  PetscBool large = entries >= INT32_MAX ? PETSC_TRUE : PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(AnyRank(comm, &large));
+  PetscCheck(!large, comm, PETSC_ERR_SUP, "A rank has 2^31 matrix entries or more: use more ranks");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -55,6 +101,7 @@ PetscErrorCode RealMatDestroy(RealMat **matrix)
   PetscCall(RealCSRDestroy(&S->own));
   PetscCall(RealCSRDestroy(&S->ghost));
   PetscCall(PetscFree(S->ghosts));
+  PetscCall(ArrangementDestroy(&S->arrangement));
   PetscCall(PetscLayoutDestroy(&S->rows));
   PetscCall(PetscLayoutDestroy(&S->cols));
   PetscCall(PetscCommDestroy(&S->comm));
@@ -87,15 +134,18 @@ static PetscErrorCode MatMult_Real(Mat shell, Vec X, Vec Y)
 
   PetscCall(VecGetArrayRead(X, &x));
   PetscCall(VecGetArrayWrite(Y, &y));
-  PetscCall(PetscSFBcastBegin(wrapper->halo, MPIU_SCALAR, x, wrapper->ghost, MPI_REPLACE));
-  for (int32_t i = 0; i < S->m; i++) ((Pair *)y)[i] = RealRowTimes(&S->own, i, (const Pair *)x);
-  PetscCall(PetscSFBcastEnd(wrapper->halo, MPIU_SCALAR, x, wrapper->ghost, MPI_REPLACE));
-  for (int32_t i = 0; S->nghost && i < S->m; i++) {
-    if (S->ghost.i[i] < S->ghost.i[i + 1]) ((Pair *)y)[i] += RealRowTimes(&S->ghost, i, wrapper->ghost);
-  }
+  if (S->arrangement) {
+    const int32_t m = S->arrangement->m;
+    Pair         *product;
+
+    PetscCall(MallocLarge(m, &product));
+    ArrangeColumn(S->arrangement, m, (const Pair *)x, 1, (Pair *)y);
+    PetscCall(RealMatMultiply(S, wrapper->halo, (const Pair *)y, wrapper->ghost, product));
+    RestoreColumn(S->arrangement, m, 1, product, (Pair *)y);
+    PetscCall(PetscFree(product));
+  } else PetscCall(RealMatMultiply(S, wrapper->halo, (const Pair *)x, wrapper->ghost, (Pair *)y));
   PetscCall(VecRestoreArrayWrite(Y, &y));
   PetscCall(VecRestoreArrayRead(X, &x));
-  PetscCall(PetscLogFlops(4.0 * S->own.i[S->m] + 4.0 * S->ghost.i[S->m]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,6 +159,10 @@ static PetscErrorCode MatMultTranspose_Real(Mat shell, Vec X, Vec Y)
   PetscCall(MatShellGetContext(shell, &wrapper));
   const RealMat *S = wrapper->S;
 
+  if (S->symmetric) {
+    PetscCall(MatMult_Real(shell, X, Y));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(VecGetArrayRead(X, &x));
   PetscCall(VecGetArrayWrite(Y, &y));
   PetscCall(PetscArrayzero(y, S->m));
@@ -177,8 +231,8 @@ PetscErrorCode RealMatPatternChanged(const RealMat *old, const RealMat *S, Petsc
 {
   PetscFunctionBegin;
   *changed = PETSC_TRUE;
-  if (old && old->m == S->m && old->symmetric == S->symmetric && !old->own.im == !S->own.im && old->nghost == S->nghost &&
-      SamePattern(&old->own, &S->own, S->m) && SamePattern(&old->ghost, &S->ghost, S->m) &&
+  if (old && old->m == S->m && old->br == S->br && old->symmetric == S->symmetric && !old->own.im == !S->own.im &&
+      old->nghost == S->nghost && SamePattern(&old->own, &S->own, S->m) && SamePattern(&old->ghost, &S->ghost, S->m) &&
       SameBytes(old->ghosts, S->ghosts, (size_t)S->nghost * sizeof(PetscInt)))
     *changed = PETSC_FALSE;
   PetscCall(AnyRank(S->comm, changed));
@@ -193,7 +247,7 @@ PetscErrorCode RealMatWrap(RealMat *S, Mat *shell)
   PetscFunctionBegin;
   if (!*shell) {
     PetscCall(PetscNew(&wrapper));
-    PetscCall(MatCreateShell(S->comm, S->m, S->n, S->rows->N, S->cols->N, wrapper, shell));
+    PetscCall(MatCreateShell(S->comm, S->m * S->br, S->n * S->br, S->rows->N * S->br, S->cols->N * S->br, wrapper, shell));
     PetscCall(MatShellSetManageScalingShifts(*shell));
     PetscCall(MatShellSetOperation(*shell, MATOP_MULT, (void (*)(void))MatMult_Real));
     PetscCall(MatShellSetOperation(*shell, MATOP_MULT_TRANSPOSE, (void (*)(void))MatMultTranspose_Real));
@@ -208,7 +262,7 @@ PetscErrorCode RealMatWrap(RealMat *S, Mat *shell)
   if (changed) {
     PetscCall(WrapperClear(wrapper));
     PetscCall(RealMatCreateHalo(S, &wrapper->halo));
-    PetscCall(PetscMalloc1(S->nghost, &wrapper->ghost));
+    PetscCall(PetscMalloc1(S->nghost * S->br, &wrapper->ghost));
     (*shell)->nonzerostate++;
   }
   PetscCall(PetscObjectStateIncrease((PetscObject)*shell));

@@ -2,12 +2,12 @@
 #ifndef TTSCSP_REALMAT_H
 #define TTSCSP_REALMAT_H
 
-#include "sys/pair.h"
+#include "backends/matrix/arrangement.h"
 
 typedef struct {
   int32_t *i, *j; /* row starts (m + 1 of them, always allocated) and local columns */
   double  *a;
-  double  *im; /* NULL, or the imaginary parts of a matrix that is kept for a complex factorization */
+  double  *im; /* NULL, or the imaginary parts of a matrix that is kept for a complex factorization or coarse level */
 } RealCSR;
 
 typedef struct {
@@ -20,10 +20,33 @@ typedef struct {
   PetscInt   *ghosts;    /* their global numbers, ascending */
   PetscBool   symmetric; /* to rounding, so that either triangle will do; both are stored */
   int         references;
+  /* For multigrid, each entry may be a dense block, stored by rows. Everything above then counts blocks, which stand for nodes. */
+  int          br, bc;
+  Arrangement *arrangement; /* NULL, or how the rows of this matrix follow from those of the vectors that it is for */
 } RealMat;
 
 PetscErrorCode RealCSRAllocate(RealCSR *, size_t entries);
+PetscErrorCode RealCSRAllocateBlocks(RealCSR *, size_t entries, int size, PetscBool imaginary);
 PetscErrorCode RealCSRDestroy(RealCSR *);
+
+static inline size_t RealMatLocalEntries(const RealMat *S)
+{
+  return (size_t)S->own.i[S->m] + (size_t)S->ghost.i[S->m];
+}
+
+/* The diagonal entry of an unknown, which in a matrix of blocks is not a row. */
+static inline double RealMatDiagonal(const RealMat *S, int32_t unknown)
+{
+  const int bs = S->br;
+
+  return S->own.a[(size_t)S->own.i[unknown / bs] * bs * bs + (size_t)(unknown % bs) * (bs + 1)];
+}
+
+static inline RealMat *RealMatReference(RealMat *S)
+{
+  S->references++;
+  return S;
+}
 
 static inline Pair RealRowTimes(const RealCSR *csr, int32_t i, const Pair x[])
 {
@@ -47,6 +70,14 @@ static inline void RealRowScatter(const RealCSR *csr, int32_t i, Pair x, Pair y[
 /* Allocates own.i and ghost.i, zeroed. Columns and values are the caller's to allocate. */
 PetscErrorCode RealMatCreate(PetscLayout rows, PetscLayout cols, RealMat **);
 PetscErrorCode RealMatDestroy(RealMat **);
+/* A copy without the arrangement, on other layouts that give each rank the same rows. */
+PetscErrorCode RealMatCopy(const RealMat *, PetscLayout rows, PetscLayout cols, RealMat **);
+/* Removes the entries that are zero, and the ghosts that no entry uses; but not the first of each row where that is the diagonal. */
+PetscErrorCode RealMatDropZeros(RealMat *, PetscBool square);
+/* Removes what is rounding beside the largest entry that the row has in any of the matrices. */
+PetscErrorCode RealMatDropRounding(int count, RealMat *[]);
+/* Collective. An error if some rank's count does not fit the row starts. */
+PetscErrorCode RealMatCheckEntries(MPI_Comm, size_t entries);
 
 /* Rows whose row and column are replaced by a value on the diagonal. The flags follow the local and ghost columns of a MATAIJ. */
 typedef struct {
@@ -61,10 +92,24 @@ PetscErrorCode RealMatFromAIJ(Mat, PetscScalar factor, double shift, const RealI
 /* Adds Im(factor A) to what that gave for the same matrix, factor and isolation. */
 PetscErrorCode RealMatAddImaginaryPart(Mat, PetscScalar factor, const RealIsolation *, RealMat *);
 
+/* The same as both, with no shift, as blocks in the order of the arrangement. */
+PetscErrorCode RealMatArrange(Mat, Arrangement *, Pair factor, PetscBool imaginary, const RealIsolation *, RealMat **);
+/* A square matrix of blocks as one of single entries in the same order, or a new reference if it is that already. */
+PetscErrorCode RealMatExpand(RealMat *, RealMat **);
+/* y = Re(S) x for a square matrix, in its own order. The halo is that of RealMatCreateHalo(), and fills ghost. */
+PetscErrorCode RealMatMultiply(const RealMat *, PetscSF halo, const Pair x[], Pair ghost[], Pair y[]);
+/* P^T S P, for a real P. */
+PetscErrorCode RealMatGalerkin(const RealMat *S, const RealMat *P, RealMat **);
+
 /* What a real PC calls in its set-up. Gives a new reference to the RealMat behind pc->pmat, or else a copy of any assembled
    square matrix; an imaginary part is an error. The arrays may be shared: do not change them.
    Null spaces stay on pc->pmat. */
 PetscErrorCode RealMatFromPC(PC, RealMat **);
+/* The same for multigrid, which arranges a symmetric matrix that has not been. The earlier arrangement may be NULL. */
+PetscErrorCode RealMatFromPCArranged(PC, const Arrangement *earlier, RealMat **);
+/* An arrangement for a MATAIJ that stands for the given matrix, whose near-null space may tell the block size. NULL for larger blocks
+   than the kernels take. */
+PetscErrorCode RealMatFindArrangement(Mat aij, Mat given, const Arrangement *earlier, Arrangement **);
 /* The real part of any assembled matrix, rectangular too, without its explicit zeros and with no special place for the diagonal. */
 PetscErrorCode RealMatFromTransfer(Mat, RealMat **);
 /* A complex MATAIJ copy, for PETSc's own solvers. MAT_REUSE_MATRIX needs the same pattern. */

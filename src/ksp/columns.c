@@ -1,0 +1,178 @@
+/* KSPMatSolve() for cocg. The first column is an ordinary solve, in which the preconditioner proves itself. The others then pass through a
+   panel, each taking the place of one that has finished. Any whose true residual misses the tolerance ends as an ordinary solve too. */
+#include "ksp/panel.h"
+#include <petsc/private/kspimpl.h>
+#include <petsc/private/pcimpl.h>
+
+/* A column leaves the panel once it has taken this many times the first one's iterations, and a few more. */
+enum { PATIENCE = 2, SPARE_STEPS = 10 };
+/* The recurrence aims this far inside the tolerance, since it drifts from the true residual. */
+static const double margin = 0.98;
+
+typedef struct {
+  KSP                ksp;
+  Mat                B, X;
+  Vec                residual;
+  PetscInt           count, next; /* the columns, and the first that is not begun */
+  PetscInt          *spent;       /* for each column its iterations so far, or -1 once it is solved */
+  PetscInt           most;        /* iterations of any column */
+  PetscReal          largest;     /* residual of any column */
+  KSPConvergedReason reason;      /* that of a column that failed, if one did */
+} Columns;
+
+static void NoteOutcome(Columns *all, PetscInt column, PetscInt iterations, PetscReal norm, KSPConvergedReason reason)
+{
+  all->most          = PetscMax(all->most, iterations);
+  all->largest       = norm <= all->largest ? all->largest : norm;
+  all->spent[column] = -1;
+  if (all->reason >= 0) all->reason = reason;
+}
+
+static PetscErrorCode SolveAlone(Columns *all, PetscInt column)
+{
+  const KSP       ksp   = all->ksp;
+  const PetscBool zero  = ksp->guess_zero;
+  const PetscInt  spent = all->spent[column];
+  Vec             b, x;
+
+  PetscFunctionBegin;
+  PetscCall(MatDenseGetColumnVecRead(all->B, column, &b));
+  PetscCall(MatDenseGetColumnVec(all->X, column, &x));
+  if (spent) ksp->guess_zero = PETSC_FALSE;
+  ksp->max_it -= spent;
+  const PetscErrorCode code = KSPSolve(ksp, b, x);
+
+  ksp->max_it += spent;
+  ksp->guess_zero = zero;
+  PetscCall(MatDenseRestoreColumnVec(all->X, column, &x));
+  PetscCall(MatDenseRestoreColumnVecRead(all->B, column, &b));
+  PetscCall(code);
+  NoteOutcome(all, column, spent + ksp->its, ksp->rnorm, ksp->reason);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves b - Ax in residual, and gives its norm and the largest that meets the tolerance. */
+static PetscErrorCode MeasureColumn(Columns *all, PetscInt column, PetscBool zero, PetscReal *norm, PetscReal *target)
+{
+  Vec b, x;
+
+  PetscFunctionBegin;
+  PetscCall(MatDenseGetColumnVecRead(all->B, column, &b));
+  PetscCall(MatDenseGetColumnVecRead(all->X, column, &x));
+  PetscCall(zero ? VecCopy(b, all->residual) : MatResidual(all->ksp->pc->mat, b, x, all->residual));
+  PetscCall(VecNorm(b, NORM_2, target));
+  PetscCall(VecNorm(all->residual, NORM_2, norm));
+  *target = PetscMax(all->ksp->rtol * *target, all->ksp->abstol);
+  PetscCall(MatDenseRestoreColumnVecRead(all->X, column, &x));
+  PetscCall(MatDenseRestoreColumnVecRead(all->B, column, &b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef struct {
+  PetscInt  column;
+  PetscReal target, start; /* the norms to reach and to begin with */
+} Place;
+
+static PetscErrorCode FillPlace(Columns *all, Iteration *it, int c, Place *place)
+{
+  PetscFunctionBegin;
+  while (!it->busy[c] && all->next < all->count) {
+    place->column = all->next++;
+    PetscCall(MeasureColumn(all, place->column, all->ksp->guess_zero, &place->start, &place->target));
+    if (PetscIsInfOrNanReal(place->start)) continue;
+    if (place->start <= place->target) NoteOutcome(all, place->column, 0, place->start, KSP_CONVERGED_RTOL);
+    else PetscCall(IterationLoad(it, c, all->residual));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EmptyPlace(Columns *all, Iteration *it, int c, const Place *place)
+{
+  PetscReal norm = 0, target = 0;
+  Vec       x;
+
+  PetscFunctionBegin;
+  if (!(it->norms[c] < place->start)) {
+    PetscCall(IterationUnload(it, c, NULL));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(MatDenseGetColumnVec(all->X, place->column, &x));
+  PetscCall(IterationUnload(it, c, x));
+  PetscCall(MatDenseRestoreColumnVec(all->X, place->column, &x));
+  PetscCall(MeasureColumn(all, place->column, PETSC_FALSE, &norm, &target));
+  if (norm <= target) NoteOutcome(all, place->column, all->spent[place->column], norm, KSP_CONVERGED_RTOL);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveTogether(Columns *all, const System *system)
+{
+  const PetscInt limit = PetscMin(PATIENCE * all->most + SPARE_STEPS, all->ksp->max_it);
+  Place          places[PANEL_COLUMNS];
+  Iteration      it;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(all->ksp->pc->mat, NULL, &all->residual));
+  PetscCall(IterationCreate(PetscObjectComm((PetscObject)all->ksp), system, &it));
+  for (;;) {
+    int busy = 0;
+
+    for (int c = 0; c < PANEL_COLUMNS; c++) {
+      PetscCall(FillPlace(all, &it, c, &places[c]));
+      busy += it.busy[c];
+    }
+    if (!busy) break;
+    PetscCall(IterationStep(&it));
+    for (int c = 0; c < PANEL_COLUMNS; c++) {
+      if (it.busy[c] && (++all->spent[places[c].column] >= limit || !(it.norms[c] > margin * places[c].target)))
+        PetscCall(EmptyPlace(all, &it, c, &places[c]));
+    }
+  }
+  PetscCall(IterationDestroy(&it));
+  PetscCall(VecDestroy(&all->residual));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A monitor, another norm or another test must see each column's iterations by themselves. */
+static int MayShareIterations(KSP ksp)
+{
+  const KSPConvergedDefaultCtx *test = (const KSPConvergedDefaultCtx *)ksp->cnvP;
+
+  return !ksp->numbermonitors && ksp->normtype == KSP_NORM_UNPRECONDITIONED && ksp->converged == KSPConvergedDefault &&
+         (ksp->guess_zero || (!test->initialrtol && !test->mininitialrtol)) && !ksp->dscale && !ksp->guess && !ksp->guess_knoll &&
+         !ksp->presolve && !ksp->postsolve;
+}
+
+static PetscErrorCode SolveAll(Columns *all)
+{
+  const KSP ksp    = all->ksp;
+  System    system = {0};
+
+  PetscFunctionBegin;
+  while (all->next < all->count && all->most == 0) PetscCall(SolveAlone(all, all->next++));
+  if (all->count - all->next > 1 && all->reason > 0 && MayShareIterations(ksp)) {
+    PetscTryMethod(ksp->pc, PC_EXPECT_COLUMNS, (PC, PetscInt, PetscInt), (ksp->pc, all->count - all->next, all->most));
+    PetscTryMethod(ksp->pc, PC_OFFER_SYSTEM, (PC, Mat, int, System *), (ksp->pc, ksp->pc->mat, PANEL_COLUMNS, &system));
+  }
+  if (system.pc) PetscCall(SolveTogether(all, &system));
+  for (PetscInt column = 0; column < all->count; column++) {
+    if (all->spent[column] >= 0) PetscCall(SolveAlone(all, column));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KSPMatSolve_COCG(KSP ksp, Mat B, Mat X)
+{
+  Columns all = {.ksp = ksp, .B = B, .X = X, .reason = KSP_CONVERGED_RTOL};
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(B, NULL, &all.count));
+  PetscCall(PetscCalloc1(all.count + 1, &all.spent));
+  const PetscErrorCode code = SolveAll(&all);
+
+  PetscCall(PetscFree(all.spent));
+  PetscCall(code);
+  ksp->its    = all.most;
+  ksp->rnorm  = all.largest;
+  ksp->reason = all.reason;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
