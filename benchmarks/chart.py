@@ -1,23 +1,76 @@
-"""The chart of the benchmark's times."""
+"""Draws a part of the benchmark from the results that bench.py --json has saved. It needs Matplotlib."""
 
+import argparse
+import json
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
-from measure import LIMIT, Result
+
+COLOURS = ["#c2410c", "#334155", "#64748b", "#a8b3c2", "#7dd3fc"]
 
 
-def draw(results: dict[str, dict[str, Result]], solvers: list[str], path: Path) -> None:
-    figure = Figure(figsize=(8, 4.6), layout="constrained")
-    axes = figure.subplots()
-    colours = ["#c2410c", "#334155", "#64748b", "#a8b3c2", "#7dd3fc"]
-    for k, (solver, colour) in enumerate(zip(solvers, colours)):
+def bars(results: dict[str, dict[str, Any]], solvers: list[str]) -> Figure:
+    """A solver that did not finish gets its reason in place of a bar."""
+    figure = Figure(figsize=(8, 1.1 + 0.13 * len(results) * (len(solvers) + 1)), layout="constrained")
+    axes, height = figure.subplots(), 1 / (len(solvers) + 1)
+    for k, solver in enumerate(solvers):
         runs = [by_solver[solver] for by_solver in results.values()]
-        places = [p + (k - 2) / 6 for p in range(len(runs))]
-        bars = axes.barh(places, [run.seconds for run in runs], 1 / 6, color=colour, label="ttscsp" if solver == "ours" else solver)
-        axes.bar_label(bars, [f"{run.seconds:.1f}" if run.solved else "not done" for run in runs], padding=2, fontsize=7)
+        places = [p + (k - (len(solvers) - 1) / 2) * height for p in range(len(runs))]
+        lengths = [0 if run["failure"] else run["seconds"] for run in runs]
+        drawn = axes.barh(places, lengths, height, color=COLOURS[k], label="ttscsp" if solver == "ours" else solver)
+        axes.bar_label(drawn, [run["failure"] or f"{run['seconds']:.1f}" for run in runs], padding=2, fontsize=7)
     axes.set_yticks(range(len(results)), list(results))
-    axes.invert_yaxis()
-    axes.set(xlabel="seconds for set-up and solve", xlim=(0, 1.1 * LIMIT))
+    axes.set(xlabel="seconds for set-up and solve", ylim=(len(results) - 0.5, -0.5))
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(ncols=len(solvers), loc="lower center", bbox_to_anchor=(0.45, 1), frameon=False)
-    figure.savefig(path, dpi=100)
+    return figure
+
+
+def field(results: dict[str, Any]) -> Figure:
+    return bars(results, ["ours", "PARDISO", "GAMG", "MUMPS"])
+
+
+def grids(results: dict[str, Any]) -> Figure:
+    return bars(next(iter(results.values())), ["ours", "GAMG", "ILU", "MUMPS", "BoomerAMG on W + T"])
+
+
+def waves(results: dict[str, Any]) -> Figure:
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    axes, points = figure.subplots(), results["cabin"]
+    for solver, label, colour in ("ours", "ttscsp", COLOURS[0]), ("MUMPS", "complex MUMPS", COLOURS[1]):
+        times = [float("nan") if point[solver]["failure"] else point[solver]["seconds"] for point in points]
+        axes.plot([point["wave number"] for point in points], times, color=colour, label=label)
+    for rung, marker in zip(
+        dict.fromkeys(point["ours"]["rung"] for point in points if not point["ours"]["failure"]), "os^Dv<", strict=False
+    ):
+        places = [(point["wave number"], point["ours"]["seconds"]) for point in points if point["ours"]["rung"] == rung]
+        axes.plot(*zip(*places, strict=True), marker, color=COLOURS[0], markerfacecolor="white", label=f"by {rung}")
+    (resonance,) = (point["wave number"] for point in points if point["eigenfrequency"])
+    axes.axvline(resonance, color=COLOURS[3], linestyle=":", label="an undamped eigenfrequency")
+    axes.set(xscale="log", xlabel="wave number, 1/m", ylabel="seconds for set-up and solve", ylim=(0, None))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False)
+    return figure
+
+
+CHARTS = {"field": field, "waves": waves, "peers": grids}
+
+
+def draw(saved: dict[str, Any], part: str, path: Path) -> None:
+    if not saved.get(part) or (part == "waves" and "cabin" not in saved[part]):
+        raise SystemExit(f"There are no results to draw for the part {part}")
+    CHARTS[part](saved[part]).savefig(path, dpi=100)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("results", type=Path)
+    parser.add_argument("part", choices=list(CHARTS))
+    parser.add_argument("picture", type=Path)
+    arguments = parser.parse_args()
+    draw(json.loads(arguments.results.read_text()), arguments.part, arguments.picture)
+
+
+if __name__ == "__main__":
+    main()

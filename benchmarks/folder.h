@@ -6,11 +6,12 @@
 
 typedef struct {
   Mat A, gradient;
+  Mat parts[3]; /* K, C and M, or NULL */
   Vec b, coordinates;
 } Folder;
 
 /* NULL where there is no such file. */
-static PetscErrorCode FolderOpen(const char folder[], const char name[], PetscViewer *viewer)
+static inline PetscErrorCode FolderOpen(const char folder[], const char name[], PetscViewer *viewer)
 {
   char      path[PETSC_MAX_PATH_LEN];
   PetscBool exists;
@@ -23,8 +24,21 @@ static PetscErrorCode FolderOpen(const char folder[], const char name[], PetscVi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* NULL where the option is not given. */
+static inline PetscErrorCode OpenOption(MPI_Comm comm, const char option[], PetscFileMode mode, PetscViewer *viewer)
+{
+  char      path[PETSC_MAX_PATH_LEN];
+  PetscBool given;
+
+  PetscFunctionBeginUser;
+  *viewer = NULL;
+  PetscCall(PetscOptionsGetString(NULL, NULL, option, path, sizeof(path), &given));
+  if (given) PetscCall(PetscViewerBinaryOpen(comm, path, mode, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* This rank's entry of a list such as -local_rows 10,12, or PETSC_DECIDE. */
-static PetscErrorCode LocalSize(const char option[], PetscInt *size)
+static inline PetscErrorCode LocalSize(const char option[], PetscInt *size)
 {
   PetscInt    sizes[64], count = 64;
   PetscMPIInt rank;
@@ -36,7 +50,7 @@ static PetscErrorCode LocalSize(const char option[], PetscInt *size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode LoadMatrix(PetscViewer viewer, PetscInt rows, PetscInt columns, PetscInt block, Mat *A)
+static inline PetscErrorCode LoadMatrix(PetscViewer viewer, PetscInt rows, PetscInt columns, PetscInt block, Mat *A)
 {
   PetscFunctionBeginUser;
   PetscCall(MatCreate(PETSC_COMM_WORLD, A));
@@ -48,7 +62,7 @@ static PetscErrorCode LoadMatrix(PetscViewer viewer, PetscInt rows, PetscInt col
 }
 
 /* Coordinates without a gradient are those of an elastic body, and give its rigid body modes. */
-static PetscErrorCode FolderLoad(const char name[], Folder *folder)
+static inline PetscErrorCode FolderLoad(const char name[], Folder *folder)
 {
   PetscViewer system, gradient, coordinates;
   PetscInt    rows, nodes;
@@ -87,7 +101,46 @@ static PetscErrorCode FolderLoad(const char name[], Folder *folder)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FolderGiveHints(const Folder *folder, KSP ksp)
+/* After FolderLoad(). K gets the near-null space of A. */
+static inline PetscErrorCode FolderLoadParts(const char name[], Folder *folder)
+{
+  const char *const files[] = {"K.dat", "C.dat", "M.dat"};
+  MatNullSpace      modes;
+  PetscInt          rows, block;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetLocalSize(folder->A, &rows, NULL));
+  PetscCall(MatGetBlockSize(folder->A, &block));
+  for (int k = 0; k < 3; k++) {
+    PetscViewer viewer;
+
+    PetscCall(FolderOpen(name, files[k], &viewer));
+    if (viewer) PetscCall(LoadMatrix(viewer, rows, rows, block, &folder->parts[k]));
+    PetscCall(PetscViewerDestroy(&viewer));
+  }
+  PetscCheck(folder->parts[0], PETSC_COMM_WORLD, PETSC_ERR_FILE_OPEN, "There is no K.dat in %s", name);
+  PetscCall(MatGetNearNullSpace(folder->A, &modes));
+  if (modes) PetscCall(MatSetNearNullSpace(folder->parts[0], modes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes A = K + i omega C - omega^2 M in the pattern that A has, as a user's own loop does. */
+static inline PetscErrorCode FolderSetFrequency(const Folder *folder, PetscReal omega)
+{
+  const PetscScalar coefficients[] = {1, PetscCMPLX(0, omega), -omega * omega};
+  PetscBool         known, symmetric;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatIsSymmetricKnown(folder->A, &known, &symmetric));
+  PetscCall(MatZeroEntries(folder->A));
+  for (int k = 0; k < 3; k++) {
+    if (folder->parts[k]) PetscCall(MatAXPY(folder->A, coefficients[k], folder->parts[k], SUBSET_NONZERO_PATTERN));
+  }
+  if (known && symmetric) PetscCall(MatSetOption(folder->A, MAT_SYMMETRIC, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static inline PetscErrorCode FolderGiveHints(const Folder *folder, KSP ksp)
 {
   PC pc;
 
@@ -96,6 +149,17 @@ static PetscErrorCode FolderGiveHints(const Folder *folder, KSP ksp)
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PetscObjectCompose((PetscObject)pc, "discrete_gradient", (PetscObject)folder->gradient));
   PetscCall(PetscObjectCompose((PetscObject)pc, "coordinates", (PetscObject)folder->coordinates));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static inline PetscErrorCode FolderDestroy(Folder *folder)
+{
+  PetscFunctionBeginUser;
+  for (int k = 0; k < 3; k++) PetscCall(MatDestroy(&folder->parts[k]));
+  PetscCall(MatDestroy(&folder->A));
+  PetscCall(MatDestroy(&folder->gradient));
+  PetscCall(VecDestroy(&folder->b));
+  PetscCall(VecDestroy(&folder->coordinates));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

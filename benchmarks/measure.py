@@ -1,55 +1,150 @@
-"""Runs benchmarks/run.c once."""
+"""Runs a program that prints its figures as a line of JSON, and takes the median of several runs."""
 
 import json
 import os
+import re
 import shlex
+import signal
 import subprocess
-from dataclasses import dataclass
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 BUILD = Path(os.environ.get("TTSCSP_BUILD", Path(__file__).resolve().parent.parent / "build"))
+LIBRARY = BUILD / "lib" / "libttscsp.so"
 MPIEXEC = shlex.split(os.environ.get("TTSCSP_MPIEXEC", "mpiexec"))
 OURS = "-ksp_type cocg -pc_type ttscsp"
 TOLERANCE = 1e-8
-LIMIT = 30.0
+# A Krylov method stops on its own running residual, which differs a little from the recomputed one.
+RESIDUAL_SLACK = 1.05
+# These seconds only keep a run that has gone wrong from holding up the rest.
+PATIENCE = 300.0
+# The median of three runs lies between any two of them, so a third run adds little where two agree to this share.
+AGREEMENT = 0.05
+# The shell and mpiexec each have their own way to report the signal of the time limit.
+OUT_OF_TIME = {code for number in (signal.SIGALRM, signal.SIGPROF) for code in (-number, int(number), 128 + number)}
 
 
-@dataclass
+@dataclass(frozen=True)
 class Result:
-    """A run that did not reach the tolerance in time counts as the limit."""
+    """A run that did not reach the tolerance counts as its time limit, and `failure` says why. Memory is that above the system's own."""
 
     options: str
     seconds: float
-    solved: bool = False
+    failure: str = ""
     iterations: int = 0
     megabytes: float = 0
+    peak: float = 0
+    setup: float = 0
+    residual: float = 0
+    rung: str = ""
+    solves: int = 0
+    runs: int = 1
+
+    @property
+    def solved(self) -> bool:
+        return not self.failure
+
+    @property
+    def out_of_time(self) -> bool:
+        return self.failure.startswith("over")
 
     def __str__(self) -> str:
-        return f"{self.seconds:.1f} ({self.iterations})" if self.solved else f"over {self.seconds:.0f}"
+        steps = f" ({self.iterations})" if self.iterations > 1 else ""
+        return self.failure or f"{digits(self.seconds)}{steps}{'†' if self.runs == 1 else ''}"
 
 
-def launch(options: str, ranks: int = 1) -> str:
-    command = [*MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
-    command += [str(BUILD / "benchmarks" / "run"), "-dll_append", str(BUILD / "lib" / "libttscsp.so")]
-    command += ["-rhs", "random", "-ksp_rtol", str(TOLERANCE), *options.split()]
-    environment = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    done = subprocess.run(command, env=environment, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
-    # Only the time limit's signal may pass for slowness.
-    if done.returncode not in (0, -14, 14, 128 + 14):
-        raise SystemExit(f"{shlex.join(command)} failed:\n{done.stdout}{done.stderr}")
-    return done.stdout
+def digits(number: float) -> str:
+    return f"{number:.3g}" if number < 100 else f"{number:.0f}"
 
 
-def report(output: str) -> dict[str, float]:
+def execute(command: Sequence[object]) -> subprocess.CompletedProcess[str]:
+    environment = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+    return subprocess.run(list(map(str, command)), env=environment, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
+
+
+def complaint(done: subprocess.CompletedProcess[str]) -> str:
+    return f"{shlex.join(done.args)} failed with status {done.returncode}:\n{done.stdout[-2000:]}{done.stderr[:2000]}"
+
+
+def figures(output: str) -> dict[str, float]:
     return next((json.loads(line) for line in output.splitlines() if line.startswith("{")), {})
 
 
-def measure(problem: str, options: str, ranks: int = 1, limit: float = LIMIT) -> Result:
-    figures = report(launch(f"{problem} {options} -time_limit {limit}", ranks))
-    if not figures or figures["residual"] > 1.05 * TOLERANCE or figures["seconds"] > limit:
-        return Result(options, limit)
-    return Result(options, figures["seconds"], True, int(figures["iterations"]), figures["megabytes"])
+def judge(command: Sequence[object], options: str, limit: float = PATIENCE, tolerance: float = TOLERANCE) -> Result:
+    """Runs the command once. A crash is shown and recorded, so that it neither passes for slowness nor ends a long benchmark."""
+    done = execute(command)
+    found = figures(done.stdout)
+    if done.returncode in OUT_OF_TIME:
+        forecast = re.search(r"^forecast: (\S+) MB", done.stdout, re.MULTILINE)
+        return Result(options, limit, f"over {digits(limit)}", megabytes=float(forecast[1]) if forecast else 0)
+    if done.returncode or not found:
+        print(complaint(done), file=sys.stderr)
+        return Result(options, limit, "error")
+    if not found["residual"] <= RESIDUAL_SLACK * tolerance:
+        return Result(options, limit, "not converged", residual=found["residual"])
+    rung = re.search(r"inner solver: (\w+)", done.stdout)
+    result = Result(options, found["seconds"], "", int(found["iterations"]), found["megabytes"], found["peak"], residual=found["residual"])
+    return replace(result, setup=found.get("setup", 0), solves=int(found.get("solves", 0)), rung=rung[1] if rung else "")
 
 
-def bandwidth() -> float:
-    return report(launch("-bandwidth"))["bandwidth"]
+def run_command(options: str, ranks: int = 1, library: Path = LIBRARY) -> list[object]:
+    launcher = [*MPIEXEC, "-n", ranks] if ranks > 1 else []
+    return [*launcher, BUILD / "benchmarks" / "run", "-dll_append", library, "-rhs", "random", *shlex.split(options)]
+
+
+def launch(options: str, ranks: int = 1) -> str:
+    """The output of benchmarks/run.c."""
+    done = execute(run_command(f"-ksp_rtol {TOLERANCE} {options}", ranks))
+    if done.returncode:
+        raise SystemExit(complaint(done))
+    return done.stdout
+
+
+def measure(
+    problem: str, options: str, ranks: int = 1, limit: float = PATIENCE, tolerance: float = TOLERANCE, library: Path = LIBRARY
+) -> Result:
+    """One run of benchmarks/run.c."""
+    command = run_command(f"{problem} -ksp_rtol {tolerance} {options} -time_limit {limit} -view_after", ranks, library)
+    return judge(command, options, limit, tolerance)
+
+
+def is_settled(results: Sequence[Result], runs: int) -> bool:
+    if len(results) >= runs or not all(result.solved for result in results):
+        return True
+    times = [result.seconds for result in results]
+    return runs == 3 and len(times) == 2 and max(times) <= (1 + AGREEMENT) * min(times)
+
+
+def middle(results: Sequence[Result]) -> Result:
+    """The run with the median time, unless one failed."""
+    failed = [result for result in results if not result.solved]
+    return failed[0] if failed else replace(sorted(results, key=lambda r: r.seconds)[(len(results) - 1) // 2], runs=len(results))
+
+
+def median(run: Callable[[], Result], runs: int, *made: Result) -> Result:
+    """Runs that were already made count too."""
+    results = list(made)
+    while not is_settled(results, runs):
+        results.append(run())
+    return middle(results)
+
+
+def medians_in_turn(first: Callable[[], Result], second: Callable[[], Result], runs: int) -> tuple[Result, Result]:
+    """The two take turns, so that a drift in the machine's speed meets both."""
+    firsts: list[Result] = []
+    seconds: list[Result] = []
+    for _ in range(runs):
+        for run, results in (first, firsts), (second, seconds):
+            if not is_settled(results, runs):
+                results.append(run())
+    return middle(firsts), middle(seconds)
+
+
+def race(run: Callable[[str, float], Result], settings: Sequence[str], limit: float) -> list[Result]:
+    """One run of each setting, the quickest first. Each gets no more time than the best before it took."""
+    results: list[Result] = []
+    for options in settings:
+        results.append(run(options, min([limit] + [result.seconds for result in results])))
+    return sorted(results, key=lambda r: (not r.solved, r.seconds if r.solved else -r.seconds))

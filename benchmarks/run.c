@@ -1,41 +1,23 @@
-/* Times one set-up and solve of a built-in problem or of the one in -folder, in a plain PETSc program: ttscsp comes in only through -dll_append. */
-#include "backends/matrix/realhypre.h"
+/* Times set-up and solve of a built-in problem or of the one in -folder, in a plain PETSc program: ttscsp comes in only through -dll_append.
+
+   -sources FILE -columns N  solves for the first N vectors of FILE, through KSPMatSolve() if N > 1
+   -omega W1,W2,...          solves at each of these frequencies with one KSP, from the folder's K.dat, C.dat and M.dat
+   -time_limit SECONDS       ends the program by a signal
+   -give_up                  ends an iteration that is on course to miss that limit by far
+   -view_after               views the KSP once the clock has stopped */
+#include "boomer.h"
 #include "folder.h"
+#include "meter.h"
 #include "solve/problems/problems.h"
-#include "sys/collective.h"
 #include "sys/memory.h"
-#include <time.h>
-#include <unistd.h>
-#if defined(__GLIBC__)
-  #include <malloc.h>
-#endif
 
-/* A line of /proc/self/status in MB, summed over the ranks; 0 where there is none. */
-static PetscErrorCode Memory(const char key[], double *megabytes)
-{
-  FILE *file = fopen("/proc/self/status", "r");
-  char  line[256];
-
-  PetscFunctionBeginUser;
-  *megabytes = 0;
-  while (file && fgets(line, sizeof(line), file)) {
-    if (!strncmp(line, key, strlen(key))) *megabytes = strtod(line + strlen(key), NULL) / 1024;
-  }
-  if (file) (void)fclose(file);
-  PetscCall(AllReduce(PETSC_COMM_WORLD, megabytes, 1, MPI_DOUBLE, MPI_SUM));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Forgets what the assembly used on the way. */
-static void ResetPeak(void)
-{
-#if defined(__GLIBC__)
-  malloc_trim(0);
-#endif
-  FILE *file = fopen("/proc/self/clear_refs", "w");
-
-  if (file) (void)fputs("5", file), (void)fclose(file);
-}
+enum {
+  MOST_FREQUENCIES = 256,
+  /* BiCGSTAB's first residuals say little about its rate. */
+  ITERATIONS_BEFORE_FORECAST = 30
+};
+/* A Krylov method may speed up, so it is given up only if its forecast is this many times the time limit. */
+static const double HOPELESS = 2;
 
 /* The best of ten triads, a = b + s c, on arrays far beyond the cache, counted as STREAM does. */
 static PetscErrorCode Bandwidth(void)
@@ -61,162 +43,206 @@ static PetscErrorCode Bandwidth(void)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#if defined(TTSCSP_HAVE_HYPRE)
-/* A peer: hypre's own cycle on W + T, called for each part in turn. */
 typedef struct {
-  RealMat            *S;
-  hypre_ParCSRMatrix *A;
-  hypre_ParVector    *b, *x;
-  HYPRE_Solver        amg;
-} Boomer;
+  double    limit, start, firstIteration;
+  PetscReal first, least; /* residuals */
+  void     *standard;     /* the context of KSPConvergedDefault() */
+} Deadline;
 
-static PetscErrorCode BoomerSetUp(PC pc)
+/* PETSc's own test, and a forecast from the mean rate so far. It is for one rank, since several would forecast differently. */
+static PetscErrorCode ConvergedOrHopeless(KSP ksp, PetscInt iteration, PetscReal norm, KSPConvergedReason *reason, void *context)
 {
-  Boomer *peer;
-  Mat     A;
+  Deadline *deadline = context;
+  PetscReal rtol;
 
   PetscFunctionBeginUser;
-  PetscCall(PCShellGetContext(pc, &peer));
-  PetscCall(PCGetOperators(pc, &A, NULL));
-  PetscCall(RealMatFromAIJ(A, PetscCMPLX(1, -1), 0, NULL, &peer->S));
-  PetscCall(RealMatLendToHypre(peer->S, &peer->A));
-  PetscCall(RealHypreVectorCreate(peer->S->rows, &peer->b));
-  PetscCall(RealHypreVectorCreate(peer->S->rows, &peer->x));
-  HypreCall(HYPRE_BoomerAMGCreate(&peer->amg));
-  HypreCall(HYPRE_BoomerAMGSetAggNumLevels(peer->amg, 1));
-  HypreCall(HYPRE_BoomerAMGSetMaxIter(peer->amg, 1));
-  HypreCall(HYPRE_BoomerAMGSetTol(peer->amg, 0));
-  HypreCall(HYPRE_BoomerAMGSetup(peer->amg, peer->A, peer->b, peer->x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode BoomerApply(PC pc, Vec B, Vec X)
-{
-  const PetscScalar *b;
-  PetscScalar       *x;
-  Boomer            *peer;
-
-  PetscFunctionBeginUser;
-  PetscCall(PCShellGetContext(pc, &peer));
-  PetscCall(VecGetArrayRead(B, &b));
-  PetscCall(VecGetArrayWrite(X, &x));
-  double *in = hypre_VectorData(hypre_ParVectorLocalVector(peer->b)), *out = hypre_VectorData(hypre_ParVectorLocalVector(peer->x));
-
-  for (int part = 0; part < 2; part++) {
-    for (int32_t i = 0; i < peer->S->m; i++) in[i] = ((const Pair *)b)[i][part];
-    HypreCall(hypre_ParVectorSetConstantValues(peer->x, 0));
-    HypreCall(HYPRE_BoomerAMGSolve(peer->amg, peer->A, peer->b, peer->x));
-    for (int32_t i = 0; i < peer->S->m; i++) ((Pair *)x)[i][part] = out[i];
+  PetscCall(KSPConvergedDefault(ksp, iteration, norm, reason, deadline->standard));
+  if (iteration == 0) {
+    deadline->firstIteration = Now();
+    deadline->first = deadline->least = norm;
   }
-  PetscCall(VecRestoreArrayWrite(X, &x));
-  PetscCall(VecRestoreArrayRead(B, &b));
+  deadline->least = PetscMin(deadline->least, norm);
+  if (*reason || iteration < ITERATIONS_BEFORE_FORECAST) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KSPGetTolerances(ksp, &rtol, NULL, NULL, NULL));
+  const double done    = log(deadline->least / deadline->first) / log(rtol);
+  const double allowed = deadline->start + HOPELESS * deadline->limit - deadline->firstIteration;
+
+  if (Now() - deadline->firstIteration > done * allowed) *reason = KSP_DIVERGED_ITS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode BoomerDestroy(PC pc)
+/* The right-hand sides and the solutions, as the columns of dense matrices. */
+typedef struct {
+  Mat      B, X;
+  PetscInt count;
+} Sides;
+
+static PetscErrorCode SidesCreate(Vec b, Sides *sides)
 {
-  Boomer *peer;
+  PetscViewer sources;
+  PetscInt    rows;
+  Vec         column;
 
   PetscFunctionBeginUser;
-  PetscCall(PCShellGetContext(pc, &peer));
-  HypreCall(HYPRE_BoomerAMGDestroy(peer->amg));
-  HypreCall(hypre_ParVectorDestroy(peer->b));
-  HypreCall(hypre_ParVectorDestroy(peer->x));
-  PetscCall(RealMatReturnFromHypre(peer->S, &peer->A));
-  PetscCall(RealMatDestroy(&peer->S));
+  sides->count = 1;
+  PetscCall(OpenOption(PETSC_COMM_WORLD, "-sources", FILE_MODE_READ, &sources));
+  if (sources) PetscCall(PetscOptionsGetInt(NULL, NULL, "-columns", &sides->count, NULL));
+  PetscCall(VecGetLocalSize(b, &rows));
+  PetscCall(MatCreateDense(PETSC_COMM_WORLD, rows, PETSC_DECIDE, PETSC_DETERMINE, sides->count, NULL, &sides->B));
+  for (PetscInt j = 0; j < sides->count; j++) {
+    if (sources) PetscCall(VecLoad(b, sources));
+    PetscCall(MatDenseGetColumnVecWrite(sides->B, j, &column));
+    PetscCall(VecCopy(b, column));
+    PetscCall(MatDenseRestoreColumnVecWrite(sides->B, j, &column));
+  }
+  PetscCall(MatAssemblyBegin(sides->B, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(sides->B, MAT_FINAL_ASSEMBLY));
+  /* The copy touches the solutions' pages, so that they count as the system's. */
+  PetscCall(MatDuplicate(sides->B, MAT_COPY_VALUES, &sides->X));
+  PetscCall(PetscViewerDestroy(&sources));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-#endif
 
-/* -pc_type shell stands for that peer. */
-static PetscErrorCode FillShell(KSP ksp)
+static PetscErrorCode SidesSolve(const Sides *sides, KSP ksp)
 {
-  PetscBool shell;
-  PC        pc;
+  Vec b, x;
 
   PetscFunctionBeginUser;
-  PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &shell));
-#if defined(TTSCSP_HAVE_HYPRE)
-  static Boomer peer;
-
-  if (!shell) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PCShellSetContext(pc, &peer));
-  PetscCall(PCShellSetSetUp(pc, BoomerSetUp));
-  PetscCall(PCShellSetApply(pc, BoomerApply));
-  PetscCall(PCShellSetDestroy(pc, BoomerDestroy));
-#endif
+  if (sides->count > 1) {
+    PetscCall(KSPMatSolve(ksp, sides->B, sides->X));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(MatDenseGetColumnVec(sides->B, 0, &b));
+  PetscCall(MatDenseGetColumnVec(sides->X, 0, &x));
+  PetscCall(KSPSolve(ksp, b, x));
+  PetscCall(MatDenseRestoreColumnVec(sides->X, 0, &x));
+  PetscCall(MatDenseRestoreColumnVec(sides->B, 0, &b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* On one rank the processor's time, which other work on the machine changes less than it does the clock's. */
-static double Now(void)
+/* Raises `worst` to the largest true relative residual. A NaN counts as 1, which JSON can hold. */
+static PetscErrorCode SidesCheck(const Sides *sides, Mat A, Vec work, double *worst)
 {
-  int ranks = 1;
+  PetscFunctionBeginUser;
+  for (PetscInt j = 0; j < sides->count; j++) {
+    PetscReal residual, size;
+    Vec       b, x;
 
-  (void)MPI_Comm_size(PETSC_COMM_WORLD, &ranks);
-  return ranks > 1 ? MPI_Wtime() : (double)clock() / CLOCKS_PER_SEC;
+    PetscCall(MatDenseGetColumnVecRead(sides->B, j, &b));
+    PetscCall(MatDenseGetColumnVecRead(sides->X, j, &x));
+    PetscCall(MatResidual(A, b, x, work));
+    PetscCall(VecNorm(work, NORM_2, &residual));
+    PetscCall(VecNorm(b, NORM_2, &size));
+    PetscCall(MatDenseRestoreColumnVecRead(sides->X, j, &x));
+    PetscCall(MatDenseRestoreColumnVecRead(sides->B, j, &b));
+    *worst = fmax(*worst, residual < size ? residual / size : 1);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Time(void)
-{
-  Problem            problem;
-  Folder             system                   = {0};
-  char               name[PETSC_MAX_PATH_LEN] = "";
-  KSPConvergedReason reason;
-  Vec                x, r;
-  KSP                ksp;
+/* Sums over the frequencies, but for the largest residual and the worst reason. */
+typedef struct {
+  double             setup, solve, residual;
   PetscInt           iterations;
-  PetscReal          limit = 0, residual, size;
-  double             before, peak, times[3];
+  KSPConvergedReason reason;
+} Totals;
+
+static PetscErrorCode CreateSolver(const Folder *system, Deadline *deadline, KSP *ksp)
+{
+  PetscBool giveUp = PETSC_FALSE;
 
   PetscFunctionBeginUser;
-  PetscCall(PetscOptionsGetReal(NULL, NULL, "-time_limit", &limit, NULL));
+  PetscCall(KSPCreate(PETSC_COMM_WORLD, ksp));
+  PetscCall(KSPSetOperators(*ksp, system->A, system->A));
+  PetscCall(KSPSetFromOptions(*ksp));
+  PetscCall(FillShell(*ksp));
+  PetscCall(FolderGiveHints(system, *ksp));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-give_up", &giveUp, NULL));
+  if (!giveUp) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(WorldSize() == 1 && deadline->limit > 0, PETSC_COMM_WORLD, PETSC_ERR_SUP, "-give_up needs one rank and -time_limit");
+  PetscCall(KSPConvergedDefaultCreate(&deadline->standard));
+  PetscCall(KSPSetConvergenceTest(*ksp, ConvergedOrHopeless, deadline, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One set-up and solve. The first also creates the KSP. */
+static PetscErrorCode TimeSolve(const Folder *system, const Sides *sides, Deadline *deadline, KSP *ksp, Totals *totals)
+{
+  PetscInt iterations;
+
+  PetscFunctionBeginUser;
+  LimitTime(deadline->limit);
+  deadline->start = Now();
+  if (*ksp) PetscCall(KSPSetOperators(*ksp, system->A, system->A));
+  else PetscCall(CreateSolver(system, deadline, ksp));
+  PetscCall(KSPSetUp(*ksp));
+  PetscCall(KSPSetUpOnBlocks(*ksp));
+  const double ready = Now();
+
+  PetscCall(SidesSolve(sides, *ksp));
+  totals->solve += Now() - ready;
+  totals->setup += ready - deadline->start;
+  LimitTime(0);
+  PetscCall(KSPGetIterationNumber(*ksp, &iterations));
+  totals->iterations += iterations;
+  if (totals->reason >= 0) PetscCall(KSPGetConvergedReason(*ksp, &totals->reason));
+  PetscCall(SidesCheck(sides, system->A, system->b, &totals->residual));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateSystem(PetscBool withParts, Folder *system)
+{
+  char    name[PETSC_MAX_PATH_LEN] = "";
+  Problem problem;
+
+  PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetString(NULL, NULL, "-folder", name, sizeof(name), NULL));
-  if (name[0]) PetscCall(FolderLoad(name, &system));
+  PetscCheck(name[0] || !withParts, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "-omega needs -folder");
+  if (name[0]) PetscCall(FolderLoad(name, system));
   else {
     PetscCall(ProblemFromOptions(PETSC_COMM_WORLD, &problem));
-    PetscCall(ProblemCreate(PETSC_COMM_WORLD, &problem, &system.A, &system.b));
+    PetscCall(ProblemCreate(PETSC_COMM_WORLD, &problem, &system->A, &system->b));
   }
-  const Mat A = system.A;
-  const Vec b = system.b;
+  if (withParts) PetscCall(FolderLoadParts(name, system));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-  PetscCall(VecDuplicate(b, &x));
-  PetscCall(ProblemRandomVector(x, 1)); /* so that its pages count as the system's */
+static PetscErrorCode TimeSolves(void)
+{
+  Folder    system   = {0};
+  Deadline  deadline = {0};
+  Totals    totals   = {0};
+  Sides     sides;
+  KSP       ksp = NULL;
+  PetscReal omega[MOST_FREQUENCIES];
+  PetscInt  frequencies = MOST_FREQUENCIES;
+  PetscBool loop, view = PETSC_FALSE;
+  double    before, peak;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-time_limit", &deadline.limit, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-view_after", &view, NULL));
+  PetscCall(PetscOptionsGetRealArray(NULL, NULL, "-omega", omega, &frequencies, &loop));
+  PetscCall(CreateSystem(loop, &system));
+  PetscCall(SidesCreate(system.b, &sides));
   ResetPeak();
   PetscCall(Memory("VmRSS:", &before));
-  alarm((unsigned)ceil(limit));
-  times[0] = Now();
-  PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
-  PetscCall(KSPSetOperators(ksp, A, A));
-  PetscCall(KSPSetFromOptions(ksp));
-  PetscCall(FillShell(ksp));
-  PetscCall(FolderGiveHints(&system, ksp));
-  PetscCall(KSPSetUp(ksp));
-  PetscCall(KSPSetUpOnBlocks(ksp));
-  times[1] = Now();
-  PetscCall(KSPSolve(ksp, b, x));
-  PetscCallMPI(MPI_Barrier(PETSC_COMM_WORLD));
-  times[2] = Now();
-  alarm(0);
+  for (PetscInt k = 0; k < PetscMax(frequencies, 1); k++) {
+    if (frequencies) PetscCall(FolderSetFrequency(&system, omega[k]));
+    PetscCall(TimeSolve(&system, &sides, &deadline, &ksp, &totals));
+  }
   PetscCall(Memory("VmHWM:", &peak));
-  PetscCall(KSPGetIterationNumber(ksp, &iterations));
-  PetscCall(KSPGetConvergedReason(ksp, &reason));
-  PetscCall(VecDuplicate(b, &r));
-  PetscCall(MatResidual(A, b, x, r));
-  PetscCall(VecNorm(r, NORM_2, &residual));
-  PetscCall(VecNorm(b, NORM_2, &size));
-  PetscCall(PetscPrintf(
-      PETSC_COMM_WORLD,
-      "{\"seconds\": %.3f, \"setup\": %.3f, \"megabytes\": %.1f, \"iterations\": %" PetscInt_FMT ", \"residual\": %.2e, \"reason\": %d}\n",
-      times[2] - times[0], times[1] - times[0], peak - before, iterations, residual < size ? residual / size : 1, (int)reason));
+  if (view) PetscCall(KSPView(ksp, PETSC_VIEWER_STDOUT_WORLD));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD,
+                        "{\"seconds\": %.4f, \"setup\": %.4f, \"megabytes\": %.1f, \"iterations\": %" PetscInt_FMT
+                        ", \"residual\": %.2e, \"reason\": %d, \"peak\": %.1f}\n",
+                        totals.setup + totals.solve, totals.setup, peak - before, totals.iterations, totals.residual, (int)totals.reason,
+                        peak));
   PetscCall(KSPDestroy(&ksp));
-  PetscCall(VecDestroy(&r));
-  PetscCall(VecDestroy(&x));
-  PetscCall(VecDestroy(&system.b));
-  PetscCall(VecDestroy(&system.coordinates));
-  PetscCall(MatDestroy(&system.A));
-  PetscCall(MatDestroy(&system.gradient));
+  PetscCall(PetscFree(deadline.standard));
+  PetscCall(MatDestroy(&sides.B));
+  PetscCall(MatDestroy(&sides.X));
+  PetscCall(FolderDestroy(&system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -226,7 +252,7 @@ int main(int argc, char **argv)
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-bandwidth", &bandwidth, NULL));
-  PetscCall(bandwidth ? Bandwidth() : Time());
+  PetscCall(bandwidth ? Bandwidth() : TimeSolves());
   PetscCall(PetscFinalize());
   return 0;
 }

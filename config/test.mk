@@ -19,7 +19,7 @@ test-clients: programs
 	@$(RUN) $(PYTHON) -m pytest tests -q -rfEs -m clients $(PYTEST_ARGS)
 
 bench: programs
-	@$(RUN) $(PYTHON) benchmarks/bench.py $(BENCH_ARGS)
+	@$(RUN) $(PYTHON) benchmarks/bench.py --cache $(call quote,$(CACHE)/bench) $(BENCH_ARGS)
 
 paper: programs
 	@$(RUN) $(PYTHON) benchmarks/paper.py $(PAPER_ARGS)

@@ -1,0 +1,45 @@
+"""The other solvers, and the settings from which each one's best is picked. The likeliest setting comes first."""
+
+import math
+import shlex
+
+from measure import PATIENCE, TOLERANCE, Result, judge
+from workspace import System, Workspace
+
+RIGHT = "-ksp_pc_side right"
+SOR = "-mg_levels_ksp_type richardson -mg_levels_pc_type sor -mg_levels_ksp_max_it 1"
+JACOBI = "-mg_levels_pc_type jacobi"
+THRESHOLD = "-pc_gamg_threshold 0.01"
+GAMG = [
+    f"{RIGHT} -ksp_type bcgs -pc_type gamg {SOR} {THRESHOLD}",
+    f"{RIGHT} -ksp_type bcgs -pc_type gamg {SOR}",
+    f"{RIGHT} -ksp_type gmres -pc_type gamg {SOR} {THRESHOLD}",
+    f"{RIGHT} -ksp_type bcgs -pc_type gamg {JACOBI}",
+]
+# With rigid body modes GAMG's coarse levels have zeros on their diagonals, which SOR refuses unless they are shifted.
+GAMG_ELASTIC = [
+    f"{RIGHT} -ksp_type gmres -ksp_gmres_restart 100 -pc_type gamg {JACOBI} {THRESHOLD}",
+    f"{RIGHT} -ksp_type bcgs -pc_type gamg {SOR} -mg_levels_pc_sor_diagonal_shift 1e-20 {THRESHOLD}",
+    f"{RIGHT} -ksp_type bcgs -pc_type gamg {JACOBI} -mg_levels_ksp_max_it 1 {THRESHOLD}",
+]
+ILU = [f"{RIGHT} -ksp_type bcgs -pc_type bjacobi -sub_pc_type ilu"]
+# A MUMPS that was built without an ordering takes one of its own choice.
+ORDERINGS = {"AMD": 0, "AMF": 2, "SCOTCH": 3, "PORD": 4, "METIS": 5}
+MUMPS_LU = "-ksp_type preonly -pc_type lu -pc_factor_mat_solver_type mumps -mat_mumps_icntl_24 1 -mat_mumps_icntl_14 500"
+SLOWER, OVERHEAD = 1.5, 0.2
+ALLOWANCE = f"{SLOWER} MUMPS + {OVERHEAD} s"
+
+
+def mumps(*orderings: str) -> list[str]:
+    """Complex LDL^T."""
+    return [f"-ksp_type preonly -pc_type cholesky -pc_factor_mat_solver_type mumps -mat_mumps_icntl_7 {ORDERINGS[o]}" for o in orderings]
+
+
+def pardiso(workspace: Workspace, system: System, options: str = "", limit: float = PATIENCE, tolerance: float = TOLERANCE) -> Result:
+    """One run."""
+    return judge([*workspace.script("pardiso.py"), system.folder, "--time-limit", limit, *shlex.split(options)], options, limit, tolerance)
+
+
+def share_of_allowance(ours: Result, mumps: Result) -> float:
+    """Our time over the most that we allow ourselves where a factorization is the right tool."""
+    return ours.seconds / (SLOWER * mumps.seconds + OVERHEAD) if ours.solved and mumps.solved else math.nan
