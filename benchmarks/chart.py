@@ -11,15 +11,18 @@ COLOURS = ["#c2410c", "#334155", "#64748b", "#a8b3c2", "#7dd3fc"]
 
 
 def bars(results: dict[str, dict[str, Any]], solvers: list[str]) -> Figure:
-    """A solver that did not finish gets its reason in place of a bar."""
+    """A run that was cut off gets a hollow bar up to its limit. Any other failure gets only its reason."""
     figure = Figure(figsize=(8, 1.1 + 0.13 * len(results) * (len(solvers) + 1)), layout="constrained")
     axes, height = figure.subplots(), 1 / (len(solvers) + 1)
     for k, solver in enumerate(solvers):
         runs = [by_solver[solver] for by_solver in results.values()]
         places = [p + (k - (len(solvers) - 1) / 2) * height for p in range(len(runs))]
         lengths = [0 if run["failure"] else run["seconds"] for run in runs]
-        drawn = axes.barh(places, lengths, height, color=COLOURS[k], label="ttscsp" if solver == "ours" else solver)
+        limits = [run["seconds"] if run["failure"].startswith("over") else length for run, length in zip(runs, lengths, strict=True)]
+        drawn = axes.barh(places, limits, height, fill=False, edgecolor=COLOURS[k], linewidth=0.6)
+        axes.barh(places, lengths, height, color=COLOURS[k], label="ttscsp" if solver == "ours" else solver)
         axes.bar_label(drawn, [run["failure"] or f"{run['seconds']:.1f}" for run in runs], padding=2, fontsize=7)
+    axes.margins(x=0.1)
     axes.set_yticks(range(len(results)), list(results))
     axes.set(xlabel="seconds for set-up and solve", ylim=(len(results) - 0.5, -0.5))
     axes.spines[["top", "right"]].set_visible(False)
@@ -38,7 +41,9 @@ def grids(results: dict[str, Any]) -> Figure:
 def waves(results: dict[str, Any]) -> Figure:
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes, points = figure.subplots(), results["cabin"]
-    for solver, label, colour in ("ours", "ttscsp", COLOURS[0]), ("MUMPS", "complex MUMPS", COLOURS[1]):
+    shared = all(point["MUMPS"] == points[0]["MUMPS"] for point in points)
+    mumps = "complex MUMPS, the median of three frequencies" if shared else "complex MUMPS"
+    for solver, label, colour in ("ours", "ttscsp", COLOURS[0]), ("MUMPS", mumps, COLOURS[1]):
         times = [float("nan") if point[solver]["failure"] else point[solver]["seconds"] for point in points]
         axes.plot([point["wave number"] for point in points], times, color=colour, label=label)
     for rung, marker in zip(
@@ -50,7 +55,7 @@ def waves(results: dict[str, Any]) -> Figure:
     axes.axvline(resonance, color=COLOURS[3], linestyle=":", label="an undamped eigenfrequency")
     axes.set(xscale="log", xlabel="wave number, 1/m", ylabel="seconds for set-up and solve", ylim=(0, None))
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False)
+    axes.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, fontsize=8)
     return figure
 
 

@@ -17,6 +17,8 @@ from measure import PATIENCE, Result, measure, median, race
 WIDE: dict[str, tuple[float, float]] = {"PARDISO": (math.inf, 2), "GAMG": (6, 3), "MUMPS": (1.5, 1.5)}
 CLOSE = {"PARDISO": (math.inf, 1.2), "GAMG": (4, 1.2), "MUMPS": (1.1, 1.2)}
 THOROUGH_MULTIPLE = 10
+# GAMG needs more iterations at full size than in the heat, and with this many it is no longer a multigrid that works.
+MOST_ITERATIONS_IN_A_HEAT = 150
 
 
 def best_of(results: dict[str, Result]) -> str:
@@ -38,7 +40,8 @@ class Contest:
         system = self.context.workspace.system(self.name, small)
         if peer == "PARDISO":
             return peers.pardiso(self.context.workspace, system, options, limit)
-        return measure(f"{system.problem} -mark_symmetric -give_up", options, limit=limit)
+        cap = f"-ksp_max_it {MOST_ITERATIONS_IN_A_HEAT}" if small else ""
+        return measure(f"{system.problem} -mark_symmetric -give_up {cap}", options, limit=limit)
 
     def settings(self) -> dict[str, list[str]]:
         elastic = self.context.workspace.system(self.name).facts["block_size"] > 1
@@ -64,7 +67,7 @@ class Contest:
         # The likeliest winner runs first, so that it sets the others' limits.
         for peer, heat in sorted(heats.items(), key=lambda item: item[1].seconds):
             if not heat.solved:
-                results[peer] = replace(heat, failure="error in its heat" if heat.failure == "error" else "lost its heat")
+                results[peer] = replace(heat, failure="error on the small copy" if heat.failure == "error" else "lost on the small copy")
             elif peer == "PARDISO" and self.needs_pardiso:
                 results[peer] = self.run(peer, heat.options)
             else:

@@ -60,7 +60,9 @@ def digits(number: float) -> str:
 
 
 def execute(command: Sequence[object]) -> subprocess.CompletedProcess[str]:
-    environment = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+    # One machine needs no search for a network, which would add minutes to the benchmark.
+    environment = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_ess_singleton_isolated": "1", **os.environ}
+    environment |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
     return subprocess.run(list(map(str, command)), env=environment, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
 
 
