@@ -23,6 +23,9 @@ def race_peers(context: Context, name: str) -> dict[str, Result]:
     """Only the peer whose time decides a goal runs more than once."""
     contest = Contest(context, name, WIDE if name in DEFINITE else CLOSE, needs_pardiso=name in RESONANT)
     results = contest.final()
+    # Without its strongest peer, a system would meet its goals too easily.
+    if not results["PARDISO"].out_of_time:
+        context.scorecard.require(f"PARDISO on {name}", results["PARDISO"])
     deciding = ["PARDISO"] if name in RESONANT else [best_of(results)] if name in DEFINITE else []
     return {peer: contest.repeat(peer, first) if context.thorough or peer in deciding else first for peer, first in results.items()}
 
