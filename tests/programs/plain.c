@@ -33,6 +33,25 @@ static PetscErrorCode SetRigidBodyModes(Mat A)
   PetscFunctionReturn(0);
 }
 
+/* The matrix in -linear_space goes to the PC by name. */
+static PetscErrorCode SetLinearSpace(KSP ksp)
+{
+  PetscViewer viewer;
+  Mat         P;
+  PC          pc;
+
+  PetscFunctionBeginUser;
+  PetscCall(Open("-linear_space", FILE_MODE_READ, &viewer));
+  if (!viewer) PetscFunctionReturn(0);
+  PetscCall(MatCreate(PETSC_COMM_WORLD, &P));
+  PetscCall(MatLoad(P, viewer));
+  PetscCall(PetscViewerDestroy(&viewer));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectCompose((PetscObject)pc, "linear_space", (PetscObject)P));
+  PetscCall(MatDestroy(&P));
+  PetscFunctionReturn(0);
+}
+
 int main(int argc, char **argv)
 {
   Mat                A;
@@ -73,6 +92,7 @@ int main(int argc, char **argv)
   }
   PetscCall(PetscViewerDestroy(&viewer));
   PetscCall(KSPSetFromOptions(ksp));
+  PetscCall(SetLinearSpace(ksp));
   PetscCall(transpose ? KSPSolveTranspose(ksp, b, x) : KSPSolve(ksp, b, x));
   PetscCall(KSPGetIterationNumber(ksp, &iterations));
   PetscCall(KSPGetConvergedReason(ksp, &reason));

@@ -51,27 +51,40 @@ static inline int AllAreMarked(const Search *s, int32_t e, int32_t j)
   return 1;
 }
 
-static PetscErrorCode SampleIsCovered(const Search *s, PetscBool *covered)
+static int IsCovered(const Search *s, int32_t e)
 {
-  const RealMat *S        = s->S;
-  double         counts[] = {0, 0};
+  const RealMat *S = s->S;
 
-  PetscFunctionBegin;
-  for (int32_t e = 0; e < S->m; e += S->m / SAMPLES + 1) {
-    int found = 0;
+  for (int ghost = 0; ghost < 2; ghost++) {
+    const RealCSR *part = ghost ? &S->ghost : &S->own;
 
-    if (s->degree[e] < 2 || s->degree[e] > LONGEST_ROW || S->ghost.i[e] < S->ghost.i[e + 1]) continue;
-    for (int32_t k = S->own.i[e] + 1; !found && k < S->own.i[e + 1]; k++) {
-      const int32_t j = S->own.j[k];
+    for (int32_t k = part->i[e]; k < part->i[e + 1]; k++) {
+      const int32_t j = part->j[k] + (ghost ? S->m : 0);
 
       if (s->degree[j] <= s->degree[e] || s->degree[j] > LONGEST_ROW) continue;
       MarkNeighbours(s, j);
-      found = AllAreMarked(s, e, j);
+      if (AllAreMarked(s, e, j)) return 1;
     }
-    counts[0] += found, counts[1]++;
   }
-  PetscCall(AllReduce(S->comm, counts, 2, MPI_DOUBLE, MPI_SUM));
-  *covered = counts[0] > least_covered * counts[1] ? PETSC_TRUE : PETSC_FALSE;
+  return 0;
+}
+
+/* Until the ghosts' rows have been fetched, only the rows with no ghosts can be judged. Says whether those are too few. */
+static PetscErrorCode SampleIsCovered(const Search *s, PetscBool *covered, PetscBool *few)
+{
+  enum { COVERED, JUDGED, SKIPPED, COUNTS };
+  const RealMat *S              = s->S;
+  double         counts[COUNTS] = {0};
+
+  PetscFunctionBegin;
+  for (int32_t e = 0; e < S->m; e += S->m / SAMPLES + 1) {
+    if (s->degree[e] < 2 || s->degree[e] > LONGEST_ROW) continue;
+    if (!s->start && S->ghost.i[e] < S->ghost.i[e + 1]) counts[SKIPPED]++;
+    else counts[COVERED] += IsCovered(s, e), counts[JUDGED]++;
+  }
+  PetscCall(AllReduce(S->comm, counts, COUNTS, MPI_DOUBLE, MPI_SUM));
+  *covered = counts[COVERED] > least_covered * counts[JUDGED] ? PETSC_TRUE : PETSC_FALSE;
+  *few     = counts[SKIPPED] > 3 * counts[JUDGED] ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -199,28 +212,29 @@ PetscErrorCode VerticesFind(const RealMat *S, PetscSF halo, Vertices *found)
 {
   const size_t n       = (size_t)S->m + S->nghost;
   Search       s       = {.S = S};
-  PetscBool    covered = PETSC_FALSE;
+  PetscBool    covered = PETSC_FALSE, few = PETSC_FALSE;
 
   PetscFunctionBegin;
   *found = (Vertices){0};
   PetscCall(PetscMalloc2(n + 1, &s.degree, n + 1, &s.stamp));
   for (int32_t i = 0; i < S->m; i++) s.degree[i] = S->own.i[i + 1] - S->own.i[i] + S->ghost.i[i + 1] - S->ghost.i[i];
   for (size_t j = 0; j < n; j++) s.stamp[j] = -1;
-  PetscCall(SampleIsCovered(&s, &covered));
+  PetscCall(SampleIsCovered(&s, &covered, &few));
+  if (covered || few) PetscCall(FetchGhostRows(&s));
+  if (few) PetscCall(SampleIsCovered(&s, &covered, &few));
   if (covered) {
     PetscCall(PetscCalloc2(n + 1, &found->vertex, n + 1, &found->twin));
     PetscCall(PetscCalloc1(n + 1, &s.covered));
-    PetscCall(FetchGhostRows(&s));
     PetscCall(MallocLarge((size_t)S->own.i[S->m] + s.start[S->nghost], &s.pairs));
     PetscCall(FindTwins(&s, halo, found->twin, found->vertex));
     CoverAll(&s, found->twin, found->vertex);
     for (int32_t i = 0; i < S->m; i++) found->vertex[i] = (char)(found->vertex[i] && (found->twin[i] || !s.covered[i]) && s.degree[i] > 1);
     PetscCall(HaloFetch(halo, MPI_SIGNED_CHAR, found->vertex, found->vertex + S->m));
     PetscCall(ListCovers(&s, found));
-    PetscCall(PetscFree2(s.start, s.column));
     PetscCall(PetscFree(s.pairs));
     PetscCall(PetscFree(s.covered));
   }
+  if (s.start) PetscCall(PetscFree2(s.start, s.column));
   PetscCall(PetscFree2(s.degree, s.stamp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
