@@ -189,8 +189,9 @@ class Nodal:
         forms = shape_functions(self.mesh.dim + 1, self.degree, self.hierarchical)
         return 4 * np.einsum("iac,jbd,cd->abij", forms, forms, moments(self.mesh.dim + 1, 2))
 
-    def stiffness(self, coefficient=1):
-        g = self.mesh.gradients
+    def stiffness(self, coefficient=1, gradients=None):
+        """Other gradients than the mesh's own stretch the coordinates."""
+        g = self.mesh.gradients if gradients is None else gradients
         metric = (coefficient * self.mesh.volumes)[:, None, None] * (g @ g.transpose(0, 2, 1))
         return assemble(np.tensordot(metric, self._unit_stiffness()), self.cells, self.size)
 

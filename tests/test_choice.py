@@ -30,7 +30,8 @@ CASES = {
     "easy": (lambda: oracle.example1(32)[0], "icc, chosen because the system is small"),
     "ill-conditioned": (lambda: oracle.example2(96)[0], "amg, chosen because CG with ICC converges slowly"),
     "large": (lambda: oracle.example1(150)[0], "amg, chosen because the system is large"),
-    "indefinite": (lambda: helmholtz(150, 12), "direct, chosen because S is indefinite"),
+    "waves": (lambda: helmholtz(150, 12), "waves, chosen because S is indefinite"),
+    "short waves": (lambda: helmholtz(150, 120), "direct, chosen because S is indefinite"),
     "stalling": (lambda: plate(60), "cholesky, chosen because multigrid stalls"),
     "large and stalling": (lambda: plate(145), "cholesky, chosen because multigrid stalls"),
 }

@@ -88,12 +88,12 @@ KINDS = {
     "hierarchical": (lambda: diffusion(2, hierarchical=True), "amg", 42, 50),
     "contrast": (contrast, "amg", 28, 32),
     "eddy-currents": (eddy_currents, "amg", 30, 30),
-    "elastic-linear": (lambda: steel_on_rubber(1, 50), "cholesky", 24, 24),
-    "elastic-quadratic": (lambda: steel_on_rubber(2, 50), "cholesky", 26, 26),
-    "edges": (edge_elements, "ams" if harness.built_with("HYPRE") else "cholesky", 24, 24),
-    "sound-linear": (lambda: acoustics(1), "direct", 2, 2),
-    "sound-quadratic": (lambda: acoustics(2), "direct", 2, 2),
-    "elastic-resonant": (lambda: steel_on_rubber(2, 1500), "direct", 2, 2),
+    "elastic-linear": (lambda: steel_on_rubber(1, 50), "amg", 28, 28),
+    "elastic-quadratic": (lambda: steel_on_rubber(2, 50), "amg", 38, 40),
+    "edges": (edge_elements, "ams", 36, 40),
+    "sound-linear": (lambda: acoustics(1), "waves", 40, 40),
+    "sound-quadratic": (lambda: acoustics(2), "waves", 18, 18),
+    "elastic-resonant": (lambda: steel_on_rubber(2, 1500), "waves", 42, 48),
 }
 
 

@@ -3,7 +3,9 @@
 #include "plan/plan.h"
 
 /* One outer iteration, for each entry of A. The nested CG of icc takes some tens of steps. */
-static const double step_with_amg = 30, step_with_ams = 90, step_with_waves = 20, step_with_icc = 500, products_of_step = 6;
+static const double step_with_amg = 30, step_with_ams = 90, step_with_waves = 12, step_with_icc = 500, products_of_step = 6;
+/* Multigrid needs less for each entry where the rows are longer than those of quadratic tetrahedra, which means blocks. */
+static const double longest_scalar_row = 35, share_with_blocks = 0.4;
 /* A forward and a backward solve, for each entry of a real factor. */
 static const double solve_per_entry = 2.5;
 /* A factorization: its operations at the speed of the BLAS, moving the entries of its factor, and ordering the entries of A. */
@@ -29,6 +31,8 @@ static const double endless = 1e5;
 /* A Krylov method often speeds up after a plateau. So it is given this share of the next rung's time before it is abandoned, which is
    also the most that waiting can waste. */
 static const double patience = 0.1;
+/* With waves a plateau is the rule, while the method finds the modes near resonance. */
+static const double patience_with_waves = 0.3;
 
 void ProgressAdd(Progress *progress, double norm)
 {
@@ -60,6 +64,8 @@ static double StepTime(const Facts *facts, PCTTSCSPInner rung)
   if (rung == PC_TTSCSP_INNER_ICC) time = step_with_icc * facts->entries;
   if (rung == PC_TTSCSP_INNER_CHOLESKY) time = products_of_step * facts->entries + 2 * solve_per_entry * facts->evidence.fill.entries;
   if (rung == PC_TTSCSP_INNER_WAVES) time = step_with_waves * facts->entries;
+  if ((rung == PC_TTSCSP_INNER_AMG || rung == PC_TTSCSP_INNER_WAVES) && facts->entries > longest_scalar_row * facts->rows)
+    time *= share_with_blocks;
   return time / facts->ranks / (PlanOneHalfStep(facts, rung) ? 2 : 1);
 }
 
@@ -109,7 +115,9 @@ Advice PlanAdvise(const Facts *facts, const Plan *plan, const Progress *progress
 
   /* A trial cannot wait for a plateau to end, so it weighs the iteration by the most patience that a solve would have. */
   if (trial) return PetscMin(left, steps / patience / patience) * step > other ? ADVICE_CLIMB : ADVICE_GO_ON;
-  return left * step > other && steps * step > patience * other ? ADVICE_CLIMB : ADVICE_GO_ON;
+  const double share = plan->rung == PC_TTSCSP_INNER_WAVES ? patience_with_waves : patience;
+
+  return left * step > other && steps * step > share * other ? ADVICE_CLIMB : ADVICE_GO_ON;
 }
 
 /* A column costs this share of its own time when it goes through the matrices with others. */

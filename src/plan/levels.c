@@ -21,6 +21,11 @@ static const double resolved = 0.1, barely_resolved = 0.3;
 /* Aggregation follows the couplings above this share of the strongest. On unstructured meshes the higher value saves about a tenth of the
    iterations of a scalar problem, and only makes the coarse levels of elasticity larger. */
 static const double strong_scalar = 0.2, strong_block = 0.1;
+/* The rows of an aggregated level are long, so its own aggregates would be 30 times as large. That is too coarse for a last level of waves,
+   and this value halves them. */
+static const double strong_waves = 0.45;
+/* Below this inertia, the linear elements have the speed of waves right to 1%. Aggregates never have. */
+static const double dispersive = 0.02;
 
 static int FactorIsCheap(const LevelFacts *facts)
 {
@@ -48,8 +53,14 @@ int PlanLevelStillServes(double inertiaThen, double inertiaNow)
   return inertiaNow <= PetscClipInterval(1.5 * inertiaThen, resolved, barely_resolved);
 }
 
+int PlanCorrectsDispersion(const LevelFacts *facts)
+{
+  return facts->waves && facts->level > 0 && facts->inertia > (facts->linear ? dispersive : 0);
+}
+
 double PlanStrength(const LevelFacts *facts)
 {
+  if (facts->waves && facts->bs == 1 && facts->level > (facts->linear ? 1 : 0) && facts->inertia > resolved / 10) return strong_waves;
   return facts->bs > 1 ? strong_block : strong_scalar;
 }
 

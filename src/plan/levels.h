@@ -36,6 +36,8 @@ enum { COARSEST_SIZE = 100 };
 LevelPlan PlanLevel(const LevelFacts *);
 /* Whether a level that was chosen for waves of another frequency still serves. */
 int PlanLevelStillServes(double inertiaThen, double inertiaNow);
+/* Whether the last level is worth correcting for its error in the speed of waves. */
+int PlanCorrectsDispersion(const LevelFacts *);
 /* The share of the strongest couplings above which aggregation follows a coupling. */
 double PlanStrength(const LevelFacts *);
 /* Whether a row's diagonal lies so far from the real axis that the real part is no smoother for it, and whether a level with this share

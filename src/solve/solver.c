@@ -208,7 +208,7 @@ static PetscErrorCode SolveOne(Solver *solver, Mat A, Vec b, Vec x, Outcome *o)
 
 PetscErrorCode OutcomeDescribe(KSP ksp, Outcome *o)
 {
-  static const char *const presets[] = {NULL, "icc", "ict", "cholesky", "amg", "ams", "direct"};
+  static const char *const presets[] = {NULL, "icc", "ict", "cholesky", "amg", "ams", "direct", "waves"};
   const char              *type;
   struct rusage            usage = {0};
   PetscBool                ours;

@@ -2,6 +2,12 @@
 #if defined(__linux__)
   #include <sys/mman.h>
 #endif
+#if defined(__GLIBC__)
+  #include <malloc.h>
+
+/* Work on fewer matrix entries than this leaves only a few megabytes behind. */
+static const double worth_returning = 1e6;
+#endif
 
 PetscErrorCode MemoryAdviseLarge(void *array, size_t bytes)
 {
@@ -15,6 +21,15 @@ PetscErrorCode MemoryAdviseLarge(void *array, size_t bytes)
   (void)array, (void)bytes;
 #endif
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void MemoryReturnUnused(double entries)
+{
+#if defined(__GLIBC__)
+  if (entries > worth_returning) (void)malloc_trim(0);
+#else
+  (void)entries;
+#endif
 }
 
 enum { CACHE_LINE = 64 };

@@ -21,6 +21,8 @@ PetscErrorCode ModesMove(PetscLayout from, PetscLayout to, int bs, Modes *);
 PetscErrorCode ModesFindPoints(const RealMat *, PetscSF halo, const Modes *, double *points[]);
 /* How far the inertia in S outweighs the smooth vectors' stiffness, beside the diagonal. On a grid it is (kh)^2 / 6. */
 PetscErrorCode ModesMeasureInertia(const RealMat *, const Modes *, double *inertia);
+/* The lumped mass of each unknown, times the square of the frequency, in a new array. */
+PetscErrorCode ModesFindMass(const RealMat *, const Modes *, double *mass[]);
 /* Whether the unknown is coupled to no other, as a constrained one is. */
 int UnknownIsAlone(const RealMat *, int32_t node, int component);
 
@@ -47,5 +49,9 @@ typedef enum { BASIS_UNKNOWN, BASIS_LAGRANGE, BASIS_HIERARCHICAL, BASIS_GIVEN } 
 PetscErrorCode CoarsenToLinear(const RealMat *, Modes *, RealMat **P, Basis *);
 /* given.c: the same from the user's interpolation. */
 PetscErrorCode CoarsenAsGiven(const RealMat *, Mat given, Modes *, RealMat **P);
+
+/* dispersion.c: changes the diagonal of the last of the levels S, so that it resonates with the same waves as the first. The modes are
+   those of the level base, the first that has linear elements. Gives the share by which the last level was too stiff. */
+PetscErrorCode DispersionCorrect(RealMat *const S[], RealMat *const P[], int base, const Modes *, int last, double inertia, double *excess);
 
 #endif

@@ -145,6 +145,22 @@ static PetscErrorCode DescendByAggregation(Hierarchy *h, Stack *stack, PetscBool
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CorrectLast(Hierarchy *h, Stack *stack)
+{
+  const LevelFacts *facts = &stack->facts[stack->last];
+  const int         base  = h->basis ? 1 : 0;
+
+  PetscFunctionBegin;
+  h->excess = 0;
+  if (!PlanCorrectsDispersion(facts)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!stack->modes[0].count && !base) PetscCall(ModesCreate(stack->S[0], h->near, &stack->modes[0]));
+  PetscCall(PetscLogEventBegin(RealAMG_Coarsen, 0, 0, 0, 0));
+  PetscCall(DispersionCorrect(stack->S, stack->P, base, h->reused && base ? &h->linearModes : &stack->modes[base], stack->last,
+                              facts->inertia, &h->excess));
+  PetscCall(PetscLogEventEnd(RealAMG_Coarsen, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FactorLast(PC pc, Hierarchy *h, Stack *stack)
 {
   LevelFacts *facts = &stack->facts[stack->last];
@@ -153,6 +169,7 @@ static PetscErrorCode FactorLast(PC pc, Hierarchy *h, Stack *stack)
   PetscFunctionBegin;
   if (!group && facts->ranks > 1 && facts->fill.entries == 0) PetscCall(GraphForecastFill(stack->S[stack->last], &facts->fill));
   if (!group) group = stack->last ? PlanFactorGroup(facts) : 1;
+  PetscCall(CorrectLast(h, stack));
   PetscCall(RegroupLast(stack, group));
   PetscCall(FactoredSetUp(pc, stack->S[stack->last], group, (int64_t)stack->facts[0].rows, &h->cycle.factored));
   h->inertia = h->reused ? h->inertia : facts->inertia;
@@ -231,6 +248,7 @@ static PetscErrorCode Pack(PC pc, Hierarchy *h, Stack *stack, LevelPlan plan)
   PetscFunctionBegin;
   if (h->unresolved || h->cycle.factored.outcome.reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CycleForgetTransfers(&h->cycle));
+  MemoryReturnUnused((double)RealMatLocalEntries(stack->S[0]) * stack->S[0]->br * stack->S[0]->br);
   for (int l = 0; l < stack->last; l++) PetscCall(CycleAddLevel(&h->cycle, stack->S[l], stack->P[l]));
   if (plan == LEVEL_DENSE) PetscCall(CycleAddLevel(&h->cycle, last, NULL));
   if (plan == LEVEL_HYPRE) h->used = PC_REALAMG_HIERARCHY_HYPRE;
@@ -268,6 +286,7 @@ PetscErrorCode HierarchySetUp(PC pc, RealMat *S, Hierarchy *h)
   if (library && !h->reused && stack.facts[0].rows > COARSEST_SIZE) PetscCall(FinishByLibrary(pc, h, S));
   else PetscCall(Pack(pc, h, &stack, plan));
   while (stack.last >= 0) PetscCall(DropLast(&stack));
+  MemoryReturnUnused((double)RealMatLocalEntries(S) * S->br * S->br);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -29,6 +29,7 @@ typedef struct {
   Basis              basis; /* of the finest level, where the next is its linear elements */
   PetscBool          waves, unresolved, reused;
   double             inertia; /* of the last level, for waves */
+  double             excess;  /* of its stiffness, which has been corrected */
   Cycle              cycle;
 
   /* For the next matrix, if it is like this one. The cycle keeps the other transfers. */

@@ -142,19 +142,23 @@ PetscErrorCode ModesFindPoints(const RealMat *S, PetscSF halo, const Modes *mode
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Where S = K - M and K takes the modes to zero, their energy at a node is minus its mass. The nodes count by that mass, so that a finely
-   meshed detail does not hide the large cells around it. */
-PetscErrorCode ModesMeasureInertia(const RealMat *S, const Modes *modes, double *inertia)
+/* Sums over the modes at each node. */
+typedef struct {
+  double mass, diagonal, square;
+} Energies;
+
+/* Where S = K - M and K takes the modes to zero, their energy at a node is minus its mass. Beside a fixed wall it is positive. */
+static PetscErrorCode FindEnergies(const RealMat *S, const Modes *modes, Energies *nodes[])
 {
   const int    bs = S->br;
   const size_t m  = (size_t)S->m * bs;
-  double      *mass, *stiffness, sums[] = {0, 0};
   Pair        *x, *y;
   PetscSF      halo;
 
   PetscFunctionBegin;
   PetscCall(RealMatCreateHalo(S, &halo));
-  PetscCall(PetscCalloc4(m + (size_t)S->nghost * bs + 1, &x, m + 1, &y, S->m + 1, &mass, S->m + 1, &stiffness));
+  PetscCall(PetscCalloc1(S->m + 1, nodes));
+  PetscCall(PetscCalloc2(m + (size_t)S->nghost * bs + 1, &x, m + 1, &y));
   for (int v = 0; v < modes->count; v += 2) {
     for (size_t i = 0; i < m; i++) {
       const double *row = modes->values ? modes->values + i * modes->count : NULL;
@@ -163,16 +167,47 @@ PetscErrorCode ModesMeasureInertia(const RealMat *S, const Modes *modes, double 
     }
     PetscCall(RealMatMultiply(S, halo, x, x + m, y));
     for (size_t i = 0; i < m; i++) {
-      mass[i / bs] -= x[i][0] * y[i][0] + x[i][1] * y[i][1];
-      stiffness[i / bs] += RealMatDiagonal(S, (int32_t)i) * PairSquare(x[i]);
+      Energies *node = *nodes + i / bs;
+
+      node->mass -= x[i][0] * y[i][0] + x[i][1] * y[i][1];
+      node->diagonal += RealMatDiagonal(S, (int32_t)i) * PairSquare(x[i]);
+      node->square += PairSquare(x[i]);
     }
   }
+  PetscCall(PetscFree2(x, y));
+  PetscCall(PetscSFDestroy(&halo));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The nodes count by their mass, so that a finely meshed detail does not hide the large cells around it. */
+PetscErrorCode ModesMeasureInertia(const RealMat *S, const Modes *modes, double *inertia)
+{
+  double    sums[] = {0, 0};
+  Energies *nodes;
+
+  PetscFunctionBegin;
+  PetscCall(FindEnergies(S, modes, &nodes));
   for (int32_t i = 0; i < S->m; i++) {
-    if (mass[i] > 0) sums[0] += mass[i] * mass[i] / (PetscMax(stiffness[i], 0) + mass[i]), sums[1] += mass[i];
+    const double mass = nodes[i].mass;
+
+    if (mass > 0) sums[0] += mass * mass / (PetscMax(nodes[i].diagonal, 0) + mass), sums[1] += mass;
   }
   PetscCall(AllReduce(S->comm, sums, 2, MPI_DOUBLE, MPI_SUM));
   *inertia = sums[1] > 0 ? sums[0] / sums[1] : 0;
-  PetscCall(PetscFree4(x, y, mass, stiffness));
-  PetscCall(PetscSFDestroy(&halo));
+  PetscCall(PetscFree(nodes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ModesFindMass(const RealMat *S, const Modes *modes, double *mass[])
+{
+  Energies *nodes;
+
+  PetscFunctionBegin;
+  PetscCall(FindEnergies(S, modes, &nodes));
+  PetscCall(PetscCalloc1((size_t)S->m * S->br + 1, mass));
+  for (int32_t i = 0; i < S->m; i++) {
+    for (int r = 0; nodes[i].mass > 0 && r < S->br; r++) (*mass)[(size_t)i * S->br + r] = nodes[i].mass / nodes[i].square;
+  }
+  PetscCall(PetscFree(nodes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

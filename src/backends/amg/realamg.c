@@ -236,6 +236,8 @@ static PetscErrorCode PCView_RealAMG(PC pc, PetscViewer viewer)
                                    h->reused ? ", an earlier matrix's coarsening reused" : ""));
   if (h->basis) PetscCall(PetscViewerASCIIPrintf(viewer, "  level 1 is the linear elements, %s\n", bases[h->basis]));
   PetscCall(CycleView(&h->cycle, viewer));
+  if (h->waves && h->excess > 0)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  the last level has %.0f%% more mass, to match the speed of waves\n", 100 * h->excess));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
