@@ -12,7 +12,6 @@ import pytest
 import scipy.sparse as sp
 from edge_oracle import Edges
 
-needs_hypre = pytest.mark.skipif(not harness.built_with("HYPRE"), reason="built without hypre")
 GMRES = "-ksp_type gmres -ksp_pc_side right -ksp_rtol 1e-8 -ksp_max_it 100"
 TTSCSP, REALAMS = f"{GMRES} -pc_type ttscsp", f"{GMRES} -pc_type realams"
 edges = functools.cache(Edges)
@@ -47,7 +46,6 @@ def solve(A, files, options, b=None, ranks=1, dim=3, check=True):
         return result
 
 
-@needs_hypre
 @pytest.mark.parametrize("kind", ["coordinates", "constants", "interpolation", "components"])
 @pytest.mark.parametrize(("dim", "cells", "ranks"), [(3, 8, 1), (3, 8, 3), (2, 32, 2)])
 def test_auto_is_ams_with_each_kind_of_hint(kind, dim, cells, ranks):
@@ -57,27 +55,23 @@ def test_auto_is_ams_with_each_kind_of_hint(kind, dim, cells, ranks):
     assert "type: realams" in result.output
 
 
-@needs_hypre
 @pytest.mark.parametrize(("dim", "cells", "order", "kind", "ranks"), [(3, 4, 2, "interpolation", 2), (2, 12, 3, "components", 1)])
 def test_higher_order(dim, cells, order, kind, ranks):
     mesh = edges(cells, dim, order)
     solve(mesh.halves(100j, 1j), hints(mesh, kind), TTSCSP, ranks=ranks, dim=dim).assert_solved(1.1e-8, 35)
 
 
-@needs_hypre
 def test_iterations_do_not_grow_with_the_mesh():
     coarse, fine = (solve(edges(n, 2).halves(100j, 1j), hints(edges(n, 2)), TTSCSP, dim=2) for n in (32, 128))
     fine.assert_solved(1.1e-8, coarse.iterations + 6)
 
 
-@needs_hypre
 @pytest.mark.parametrize("sigma", [1e-2, 1e6])
 def test_range_of_conductivity(sigma):
     mesh = edges(10)
     solve(mesh.halves(sigma * 1j, 0.01j), hints(mesh), TTSCSP).assert_solved(1.1e-8, 25)
 
 
-@needs_hypre
 @pytest.mark.parametrize(("lower", "upper", "most", "ranks"), [(0.01, 0.01, 11, 1), (1e3, 0.01, 14, 1), (1e3, 1e3, 12, 2)])
 def test_the_gradients_centre_the_method_whatever_the_phase(lower, upper, most, ranks):
     mesh = edges(12)
@@ -86,7 +80,6 @@ def test_the_gradients_centre_the_method_whatever_the_phase(lower, upper, most, 
         solve(turned, hints(mesh), TTSCSP, ranks=ranks).assert_solved(1.1e-8, most)
 
 
-@needs_hypre
 @pytest.mark.parametrize("conductor", ["lower half", "floating", "none"])
 @pytest.mark.parametrize(("dim", "cells", "ranks"), [(3, 8, 1), (3, 12, 2), (2, 48, 1)])
 def test_regions_that_do_not_conduct(conductor, dim, cells, ranks):
@@ -99,7 +92,6 @@ def test_regions_that_do_not_conduct(conductor, dim, cells, ranks):
     assert np.linalg.norm(result.x) < 10 * np.linalg.norm(exact), "the null space has been blown up"
 
 
-@needs_hypre
 def test_the_view_counts_the_nodes_in_air():
     mesh = edges(6)
     A = mesh.halves(100, 0)
@@ -108,7 +100,6 @@ def test_the_view_counts_the_nodes_in_air():
     assert f"Gradients: {7**3} nodes, {5 * 5 * 2} in the null space" in result.output
 
 
-@needs_hypre
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_the_cycle_is_symmetric_and_linear(ranks):
     mesh = edges(10)
@@ -118,13 +109,11 @@ def test_the_cycle_is_symmetric_and_linear(ranks):
     assert asymmetry < 1e-6 and nonlinearity < 1e-10
 
 
-@needs_hypre
 def test_ttscsp_under_cocg():
     mesh = edges(10)
     solve(mesh.halves(100j, 0.01j), hints(mesh), "-ksp_type cocg -ksp_rtol 1e-8 -pc_type ttscsp", ranks=2).assert_solved(1.1e-8, 30)
 
 
-@needs_hypre
 @pytest.mark.parametrize("filler", [0, 1e-17])
 def test_zeros_in_the_gradient_change_nothing(filler):
     mesh = edges(6)
@@ -135,7 +124,6 @@ def test_zeros_in_the_gradient_change_nothing(filler):
     dirty.assert_solved(1.1e-8, clean.iterations)
 
 
-@needs_hypre
 def test_a_flat_mesh_with_three_coordinates_far_from_the_origin():
     mesh = edges(24, 2)
     points = np.c_[mesh.coordinates, np.zeros(len(mesh.coordinates))] + 1e5
@@ -144,7 +132,6 @@ def test_a_flat_mesh_with_three_coordinates_far_from_the_origin():
     assert "Nodal y" in result.output and "Nodal z" not in result.output
 
 
-@needs_hypre
 @pytest.mark.parametrize("scale", [1e-20, 1e20])
 def test_units_do_not_matter(scale):
     mesh = edges(8)
@@ -152,14 +139,12 @@ def test_units_do_not_matter(scale):
     solve(scale * mesh.halves(100j, 1j), files, TTSCSP).assert_solved(1.1e-8, 25)
 
 
-@needs_hypre
 @pytest.mark.parametrize(("cells", "empty", "kind"), [(8, 0, "coordinates"), (8, 1, "interpolation"), (2, 2, "constants")])
 def test_a_rank_with_no_rows(cells, empty, kind):
     mesh = edges(cells)
     solve(mesh.halves(100j, 1j), hints(mesh, kind), f"{TTSCSP} -empty_rank {empty}", ranks=3).assert_solved(1.1e-8, 25)
 
 
-@needs_hypre
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_repeated_set_ups_keep_memory_flat(ranks):
     mesh = edges(6)
@@ -169,7 +154,6 @@ def test_repeated_set_ups_keep_memory_flat(ranks):
     assert float(re.search(r"GROWTH (\S+)", result.output).group(1)) < 100e3
 
 
-@needs_hypre
 def test_the_nodal_solvers_take_options():
     mesh = edges(8)
     options = f"{TTSCSP} -ksp_view -ttscsp_realams_gradient_pc_type cholesky -ttscsp_realams_vector_pc_realamg_threshold 0.375"
@@ -193,7 +177,6 @@ MISTAKES = {
 }
 
 
-@needs_hypre
 @pytest.mark.parametrize("mistake", MISTAKES)
 def test_a_wrong_hint_is_explained(mistake):
     mesh, (change, message) = edges(3), MISTAKES[mistake]
@@ -201,23 +184,14 @@ def test_a_wrong_hint_is_explained(mistake):
     assert result.status != 0 and message in result.output, result.output
 
 
-@needs_hypre
 def test_a_gradient_shared_out_differently_is_explained():
     mesh = edges(3)
     result = solve(mesh.halves(100, 1), hints(mesh), f"{REALAMS} -uneven", ranks=2, check=False)
     assert result.status != 0 and "not shared among the ranks as the matrix's are" in result.output
 
 
-@needs_hypre
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_negative_diagonal_fails_the_solve(ranks):
     mesh = edges(4)
     result = solve(mesh.halves(-1e6, 1), hints(mesh), f"{REALAMS} -ksp_view", ranks=ranks)
     assert result.reason < 0 and "not a positive number" in result.output
-
-
-@pytest.mark.skipif(harness.built_with("HYPRE"), reason="built with hypre")
-def test_without_hypre_the_set_up_says_so():
-    mesh = edges(3)
-    result = solve(mesh.halves(100, 1), hints(mesh), REALAMS, check=False)
-    assert result.status != 0 and "built without it" in result.output

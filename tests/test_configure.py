@@ -77,7 +77,7 @@ def test_fit_hypre_is_used_and_remembered(tmp_path):
 )
 def test_unfit_hypre_is_left_out(tmp_path, mock, reason):
     info = configure(tmp_path, HYPRE="auto", HYPRE_DIR=mock_hypre(tmp_path / "hypre", **mock)).stdout
-    assert re.search(rf"hypre +off: .*{reason}.*GAMG", info) and not enabled(tmp_path), info
+    assert re.search(rf"hypre +off: .*{reason}.*aggregates", info) and not enabled(tmp_path), info
 
 
 def test_shared_hypre_for_another_mpi_is_left_out(tmp_path):

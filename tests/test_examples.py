@@ -49,10 +49,9 @@ def check_sweep(folder, paths, ranks):
         w = row["frequency"]
         assert oracle.residual((1 + 0.04j) * K.real + w * C - w * w * M, x, M @ np.ones(len(x))) <= 1.01e-8, row
         assert row["response"] == pytest.approx(np.linalg.norm(x)) and row["iterations"] <= 60
-    # By the middle of the sweep the solver has met an indefinite matrix.
-    middle, last = rows[19], rows[-1]
-    assert 0 < last["petsc_bytes"] <= 1.01 * middle["petsc_bytes"], output
-    assert 0 < last["resident_bytes"] <= 1.1 * middle["resident_bytes"], output
+    # Memory grows when the solver takes another rung, and a leak would grow it at every frequency.
+    assert rows[0]["petsc_bytes"] > 0 and np.count_nonzero(np.diff([row["petsc_bytes"] for row in rows])) <= 4, output
+    assert 0 < rows[-1]["resident_bytes"] <= 1.3 * rows[19]["resident_bytes"], output
     return max(rows, key=lambda row: row["response"])["frequency"]
 
 

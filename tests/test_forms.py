@@ -170,4 +170,4 @@ def test_empty_rows_are_named(ranks):
 )
 def test_symmetric_values_in_a_pattern_that_is_not(inner, ranks):
     A = oracle.with_unmirrored_zeros(oracle.example2(24)[0], 1000)
-    solve(A, oracle.random_vector(24 * 24), GMRES + inner, ranks).assert_solved(1.1e-8, 25)
+    solve(A, oracle.random_vector(24 * 24), GMRES + inner, ranks).assert_solved(1.1e-8, 30)

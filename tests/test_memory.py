@@ -55,7 +55,6 @@ def test_solve_is_clean(tmp_path, options, ranks):
     assert oracle.residual(A, scipy.io.mmread(tmp_path / "x.mtx").ravel(), b) <= 1e-8
 
 
-@test_ams.needs_hypre
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_edge_element_solve_is_clean(monkeypatch, ranks):
     for name, value in SANITIZERS.items():

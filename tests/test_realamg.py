@@ -41,7 +41,7 @@ MATRICES = {
 
 
 @RANKS
-@pytest.mark.parametrize("hierarchy", ["auto", "gamg"])
+@pytest.mark.parametrize("hierarchy", ["auto", "aggregation", "gamg"])
 @pytest.mark.parametrize("name", MATRICES)
 def test_it_preconditions_cg(name, hierarchy, ranks):
     S = MATRICES[name]()
@@ -50,7 +50,7 @@ def test_it_preconditions_cg(name, hierarchy, ranks):
 
 def test_the_view_names_the_library():
     output = solve(oracle.laplacian(30), oracle.random_vector(900), CG).output
-    assert ("hypre's BoomerAMG" if built_with("HYPRE") else "GAMG (this build has no hypre)") in output
+    assert ("hypre's BoomerAMG" if built_with("HYPRE") else "smoothed aggregation") in output
 
 
 @RANKS
