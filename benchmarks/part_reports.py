@@ -1,6 +1,7 @@
 """Small and awkward systems from other people, beside complex MUMPS LU. Where auto ends in a factorization, it must not be much slower."""
 
 import re
+import sys
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -50,7 +51,10 @@ def folders(context: Context, shared: Path) -> Iterator[tuple[str, Path]]:
     for name in context.chosen(files):
         with context.workspace.scratch() as folder:
             convert(files[name], Path(folder))
-            yield name, Path(folder)
+            if np.all(abs(read(Path(folder) / "system.dat")[0]).sum(axis=1)):
+                yield name, Path(folder)
+            else:
+                print(f"{name} is left out: it has empty rows, which ttscsp refuses with a message.", file=sys.stderr)
 
 
 def reports(context: Context) -> dict[str, dict[str, Result]]:

@@ -15,7 +15,7 @@ OTHERS = {
     "BoomerAMG on W + T": f"{peers.RIGHT} -ksp_type gmres -pc_type shell",
     "ours, scsp": f"{OURS} -pc_ttscsp_variant scsp",
     "ours, icc": "-ksp_type fgmres -pc_type ttscsp -pc_ttscsp_inner icc",
-    "ours, no hypre": f"{OURS} -ttscsp_pc_realamg_hierarchy gamg",
+    "ours, no hypre": f"{OURS} -ttscsp_pc_realamg_hierarchy aggregation",
 }
 
 
