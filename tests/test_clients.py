@@ -189,6 +189,25 @@ def test_the_room_example(installed, tmp_path):
     assert (tmp_path / "room.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_tutorial(installed, tmp_path):
+    pieces = re.findall(r"```python\n(.*?)```", (harness.ROOT / "docs" / "tutorial.md").read_text(), re.DOTALL)
+    first_peak = "print('first peak', hertz[1:][np.diff(level) < 0][hertz[1:][np.diff(level) < 0] > 45][0])"
+    (tmp_path / "room.py").write_text("\n".join([*pieces, first_peak]))
+    output = python(installed, "room.py", cwd=tmp_path).stdout
+    assert number("residual", output) <= 1e-6 and number("first peak", output) == pytest.approx(50.4, abs=1.5)
+    assert (tmp_path / "response.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_duct_example(installed, tmp_path):
+    duct = [installed, EXAMPLES / "dolfinx_duct.py", "--cells 6 --hertz 500"]
+    hard = python(*duct, "--lining 0").stdout
+    lined = python(*duct, "--plot", tmp_path / "duct.png", ranks=2).stdout
+    assert max(number("residual", hard), number("residual", lined)) <= 1e-8
+    # Between hard walls the piston's plane wave arrives whole.
+    assert abs(number("by", hard)) <= 0.05 and number("by", lined) > 1
+    assert (tmp_path / "duct.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_the_eddy_benchmark_prints_a_row_for_each_size():
     output = python(sys.executable, harness.ROOT / "benchmarks" / "eddy.py", "4 6", TTSCSP_BUILD=str(harness.BUILD)).stdout
     assert re.findall(r"^\| (\d+)³ \| ([\d,]+) \|", output, re.MULTILINE) == [("4", "604"), ("6", "1,854")]
