@@ -20,13 +20,13 @@ def plate(m):
 
 
 def inclusion(m):
-    """Resonant only in a disc, which no coarse level sees."""
+    """Resonant only in a disc, with waves too short for any coarse level."""
     x, y = np.divmod(np.arange(m * m), m)
     return oracle.laplacian(m) - 0.8 * (1 - 0.01j) * sp.diags(1.0 * (np.hypot(x - m / 2, y - m / 2) < 12))
 
 
 CASES = {
-    "locally indefinite": (lambda: inclusion(150), "cholesky, chosen because"),
+    "locally indefinite": (lambda: inclusion(150), "direct, chosen because S is indefinite"),
     "easy": (lambda: oracle.example1(32)[0], "icc, chosen because the system is small"),
     "ill-conditioned": (lambda: oracle.example2(96)[0], "amg, chosen because CG with ICC converges slowly"),
     "large": (lambda: oracle.example1(150)[0], "amg, chosen because the system is large"),

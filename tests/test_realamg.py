@@ -49,7 +49,7 @@ def test_it_preconditions_cg(name, hierarchy, ranks):
 
 
 def test_the_view_names_the_library():
-    output = solve(oracle.laplacian(30), oracle.random_vector(900), CG).output
+    output = solve(oracle.laplacian(10, 3), oracle.random_vector(1000), CG).output
     assert ("hypre's BoomerAMG" if built_with("HYPRE") else "smoothed aggregation") in output
 
 

@@ -5,8 +5,9 @@ enum { LEAST_ROWS = 256 };
 /* A factorization gets one more rank for each time it has this many operations. Below that, its many solves lose more than it gains. */
 static const double flops_per_rank = 4e10;
 
-/* Rows up to this length are those of a grid's stencil or of a 2D mesh, on which hypre's classical coarsening converges best. */
-static const double short_row = 9.5;
+/* Rows between these lengths are those of a 3D grid or of linear triangles. Aggregates are small there, so hypre's aggressive coarsening
+   needs a sixth less memory for about the same time. On shorter and longer rows aggregation is quicker by a quarter or more. */
+static const double shortest_for_hypre = 5.5, longest_for_hypre = 9.5;
 
 /* A factored level may cost this many operations, and have this many entries in its factor, for each entry of the finest matrix. It then
    takes about as long as the 20 or so iterations that it saves in elasticity. */
@@ -45,7 +46,9 @@ LevelPlan PlanLevel(const LevelFacts *facts)
     if (cheap || (facts->waves && facts->inertia > resolved)) return LEVEL_FACTOR;
   }
   if (!facts->hypre || facts->modes || facts->waves || facts->level > (facts->linear ? 1 : 0)) return LEVEL_AGGREGATE;
-  return facts->bs > 1 || facts->entries <= short_row * facts->rows ? LEVEL_HYPRE : LEVEL_AGGREGATE;
+  const double row = facts->entries / facts->rows;
+
+  return facts->bs > 1 || (row > shortest_for_hypre && row <= longest_for_hypre) ? LEVEL_HYPRE : LEVEL_AGGREGATE;
 }
 
 int PlanLevelStillServes(double inertiaThen, double inertiaNow)

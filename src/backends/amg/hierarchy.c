@@ -248,8 +248,12 @@ static PetscErrorCode Pack(PC pc, Hierarchy *h, Stack *stack, LevelPlan plan)
   PetscFunctionBegin;
   if (h->unresolved || h->cycle.factored.outcome.reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CycleForgetTransfers(&h->cycle));
-  MemoryReturnUnused((double)RealMatLocalEntries(stack->S[0]) * stack->S[0]->br * stack->S[0]->br);
-  for (int l = 0; l < stack->last; l++) PetscCall(CycleAddLevel(&h->cycle, stack->S[l], stack->P[l]));
+  for (int l = 0; l < stack->last; l++) {
+    MemoryReturnUnused(stack->facts[l].entries / stack->facts[l].ranks);
+    PetscCall(CycleAddLevel(&h->cycle, stack->S[l], stack->P[l]));
+    PetscCall(RealMatDestroy(&stack->S[l]));
+    PetscCall(RealMatDestroy(&stack->P[l]));
+  }
   if (plan == LEVEL_DENSE) PetscCall(CycleAddLevel(&h->cycle, last, NULL));
   if (plan == LEVEL_HYPRE) h->used = PC_REALAMG_HIERARCHY_HYPRE;
   if (plan == LEVEL_HYPRE) PetscCall(FinishByLibrary(pc, h, last));
@@ -286,7 +290,7 @@ PetscErrorCode HierarchySetUp(PC pc, RealMat *S, Hierarchy *h)
   if (library && !h->reused && stack.facts[0].rows > COARSEST_SIZE) PetscCall(FinishByLibrary(pc, h, S));
   else PetscCall(Pack(pc, h, &stack, plan));
   while (stack.last >= 0) PetscCall(DropLast(&stack));
-  MemoryReturnUnused((double)RealMatLocalEntries(S) * S->br * S->br);
+  if (h->used == PC_REALAMG_HIERARCHY_AGGREGATION) MemoryReturnUnused(stack.facts[0].entries / stack.facts[0].ranks);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
