@@ -10,7 +10,7 @@ PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 MAKEFLAGS += --no-print-directory
 
 VERSION := $(shell awk '$$2 ~ /^TTSCSP_VERSION_/ { printf "%s%s", dot, $$3; dot = "." }' include/ttscsp.h)
-SONAME  := libttscsp.so.$(firstword $(subst ., ,$(VERSION)))
+MAJOR   := $(firstword $(subst ., ,$(VERSION)))
 quote    = '$(subst ','\'',$1)'
 
 # `make clean` empties the build folder, so it must be ours.
@@ -23,7 +23,7 @@ ifneq ($(filter deps clean,$(MAKECMDGOALS)),)
 else
   include config/lanes.mk config/dist.mk
   # These goals look for no PETSc in $(BUILD).
-  ifneq ($(filter-out test-int64 test-latest memcheck dist uninstall check,$(or $(MAKECMDGOALS),all)),)
+  ifneq ($(filter-out test-int64 real-programs test-real test-latest memcheck dist uninstall check,$(or $(MAKECMDGOALS),all)),)
     include config/settings.mk config/build.mk config/install.mk config/test.mk config/lint.mk
   endif
 endif

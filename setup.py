@@ -24,7 +24,7 @@ def petsc_settings() -> list[str]:
     environment.pop("PYTHONNOUSERSITE", None)
     script = ROOT / "python" / "ttscsp" / "_prefix.py"
     prefix = subprocess.run([sys.executable, script], env=environment, stdout=subprocess.PIPE, text=True, check=True).stdout.strip()
-    # Debian's petsc4py follows PETSC_DIR, and is the real one until that is set. The makefile then finds the complex one.
+    # Debian's petsc4py follows PETSC_DIR, and is the real one until that is set. The makefile then prefers a complex one.
     if prefix and (os.environ.get("PETSC_DIR") or not prefix.startswith("/usr/lib/petscdir/") or prefix.endswith("complex")):
         return [f"PETSC_DIR={prefix}", "PETSC_ARCH="]
     return [f"{name}={os.environ.get(name, '')}" for name in ("PETSC_DIR", "PETSC_ARCH")]
@@ -47,6 +47,7 @@ class BuildLibrary(build_ext):
         shutil.copy(ROOT / library, target)
         found = dict(re.findall(r"FOUND_(\w+) := (.*)", (ROOT / build / "config" / "found.mk").read_text()))
         record = {"version": VERSION, "petsc_prefix": found["PETSC_PREFIX"], "petsc_version": found["PETSC_VERSION"]}
+        record["scalars"] = found["SCALARS"]
         target.with_name("built.json").write_text(json.dumps(record))
 
 

@@ -4,7 +4,7 @@
 
 #include "backends/matrix/realhypre.h"
 
-#if defined(TTSCSP_HAVE_HYPRE)
+#if defined(TTSCSP_HAVE_HYPRE) && defined(PETSC_USE_COMPLEX)
 /* A peer: hypre's own cycle on W + T, called for each part in turn. */
 typedef struct {
   RealMat            *S;
@@ -80,7 +80,7 @@ static PetscErrorCode FillShell(KSP ksp)
   PetscFunctionBeginUser;
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCSHELL, &shell));
-#if defined(TTSCSP_HAVE_HYPRE)
+#if defined(TTSCSP_HAVE_HYPRE) && defined(PETSC_USE_COMPLEX)
   static Boomer peer;
 
   if (!shell) PetscFunctionReturn(PETSC_SUCCESS);

@@ -2,6 +2,7 @@
 #ifndef TTSCSP_BENCHMARKS_FOLDER_H
 #define TTSCSP_BENCHMARKS_FOLDER_H
 
+#include "solve/problems/problems.h"
 #include "sys/compat.h"
 
 typedef struct {
@@ -50,7 +51,8 @@ static inline PetscErrorCode LocalSize(const char option[], PetscInt *size)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static inline PetscErrorCode LoadMatrix(PetscViewer viewer, PetscInt rows, PetscInt columns, PetscInt block, Mat *A)
+#if defined(PETSC_USE_COMPLEX)
+static inline PetscErrorCode LoadMatrix(PetscViewer viewer, PetscInt rows, PetscInt columns, PetscInt block, PETSC_UNUSED int parts, Mat *A)
 {
   PetscFunctionBeginUser;
   PetscCall(MatCreate(PETSC_COMM_WORLD, A));
@@ -60,6 +62,66 @@ static inline PetscErrorCode LoadMatrix(PetscViewer viewer, PetscInt rows, Petsc
   PetscCall(MatLoad(*A, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+static inline PetscErrorCode FolderLoadVector(PetscViewer viewer, PETSC_UNUSED int parts, Vec v)
+{
+  return VecLoad(v, viewer);
+}
+#else
+/* The files are complex. With two parts a real PETSc gets their interlaced real form, and with one their real part. */
+static inline PetscErrorCode LoadMatrix(PetscViewer viewer, PETSC_UNUSED PetscInt rows, PETSC_UNUSED PetscInt columns, PetscInt block,
+                                        int parts, Mat *A)
+{
+  PetscInt      header[4], *lengths, *indices, *counts, *wide;
+  PetscComplex *values;
+  PetscScalar  *scalars;
+  PetscMPIInt   ranks;
+
+  PetscFunctionBeginUser;
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  PetscCheck(ranks == 1, PETSC_COMM_WORLD, PETSC_ERR_SUP, "With real scalars, -folder needs one rank");
+  PetscCall(PetscViewerBinaryRead(viewer, header, 4, NULL, PETSC_INT));
+  const PetscInt m = header[1], n = header[2], entries = header[3];
+
+  PetscCall(PetscMalloc6(m, &lengths, entries, &indices, parts * m, &counts, n, &values, 2 * n, &wide, 2 * n, &scalars));
+  PetscCall(PetscViewerBinaryRead(viewer, lengths, m, NULL, PETSC_INT));
+  PetscCall(PetscViewerBinaryRead(viewer, indices, entries, NULL, PETSC_INT));
+  for (PetscInt row = 0; row < parts * m; row++) counts[row] = parts * lengths[row / parts];
+  PetscCall(MatCreateSeqAIJ(PETSC_COMM_WORLD, parts * m, parts * n, 0, counts, A));
+  PetscCall(MatSetBlockSize(*A, parts * block));
+  for (PetscInt i = 0, first = 0; i < m; first += lengths[i++]) {
+    PetscCall(PetscViewerBinaryRead(viewer, values, 2 * lengths[i], NULL, PETSC_REAL));
+    for (PetscInt row = parts * i; row < parts * (i + 1); row++) {
+      for (PetscInt k = 0; k < lengths[i]; k++) ScalarsOfEntry(values[k], (int)(row % parts), scalars + parts * k);
+      for (PetscInt k = 0; k < counts[row]; k++) wide[k] = parts * indices[first + k / parts] + k % parts;
+      PetscCall(MatSetValues(*A, 1, &row, counts[row], wide, scalars, INSERT_VALUES));
+    }
+  }
+  PetscCall(PetscFree6(lengths, indices, counts, values, wide, scalars));
+  PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static inline PetscErrorCode FolderLoadVector(PetscViewer viewer, int parts, Vec V)
+{
+  PetscInt     header[2], n;
+  PetscReal   *values;
+  PetscScalar *v;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscViewerBinaryRead(viewer, header, 2, NULL, PETSC_INT));
+  PetscCall(VecGetLocalSize(V, &n));
+  PetscCheck(n == parts * header[1], PETSC_COMM_WORLD, PETSC_ERR_FILE_UNEXPECTED, "A vector does not fit its matrix, or needs one rank");
+  PetscCall(PetscMalloc1(2 * header[1], &values));
+  PetscCall(PetscViewerBinaryRead(viewer, values, 2 * header[1], NULL, PETSC_REAL));
+  PetscCall(VecGetArrayWrite(V, &v));
+  for (PetscInt i = 0; i < n; i++) v[i] = values[2 / parts * i];
+  PetscCall(VecRestoreArrayWrite(V, &v));
+  PetscCall(PetscFree(values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+#endif
 
 /* Coordinates without a gradient are those of an elastic body, and give its rigid body modes. */
 static inline PetscErrorCode FolderLoad(const char name[], Folder *folder)
@@ -77,24 +139,18 @@ static inline PetscErrorCode FolderLoad(const char name[], Folder *folder)
   PetscCheck(system, PETSC_COMM_WORLD, PETSC_ERR_FILE_OPEN, "There is no system.dat in %s", name);
   PetscCall(FolderOpen(name, "gradient.dat", &gradient));
   PetscCall(FolderOpen(name, "coordinates.dat", &coordinates));
-  PetscCall(LoadMatrix(system, rows, rows, coordinates && !gradient ? 3 : 1, &folder->A));
+  PetscCall(LoadMatrix(system, rows, rows, coordinates && !gradient ? 3 : 1, PARTS, &folder->A));
   PetscCall(MatCreateVecs(folder->A, NULL, &folder->b));
-  PetscCall(VecLoad(folder->b, system));
+  PetscCall(FolderLoadVector(system, PARTS, folder->b));
   if (symmetric) PetscCall(MatSetOption(folder->A, MAT_SYMMETRIC, PETSC_TRUE));
-  if (hints && gradient) PetscCall(LoadMatrix(gradient, rows, nodes, 1, &folder->gradient));
+  if (hints && gradient) PetscCall(LoadMatrix(gradient, rows, nodes, 1, 1, &folder->gradient));
   if (hints && coordinates) {
     PetscCall(MatGetLocalSize(gradient ? folder->gradient : folder->A, NULL, &nodes));
-    PetscCall(VecCreateMPI(PETSC_COMM_WORLD, gradient ? 3 * nodes : nodes, PETSC_DETERMINE, &folder->coordinates));
+    PetscCall(VecCreateMPI(PETSC_COMM_WORLD, gradient ? 3 * nodes : nodes / PARTS, PETSC_DETERMINE, &folder->coordinates));
     PetscCall(VecSetBlockSize(folder->coordinates, 3));
-    PetscCall(VecLoad(folder->coordinates, coordinates));
+    PetscCall(FolderLoadVector(coordinates, 1, folder->coordinates));
   }
-  if (folder->coordinates && !gradient) {
-    MatNullSpace modes;
-
-    PetscCall(MatNullSpaceCreateRigidBody(folder->coordinates, &modes));
-    PetscCall(MatSetNearNullSpace(folder->A, modes));
-    PetscCall(MatNullSpaceDestroy(&modes));
-  }
+  if (folder->coordinates && !gradient) PetscCall(ProblemSetRigidBodyModes(folder->A, folder->coordinates));
   PetscCall(PetscViewerDestroy(&system));
   PetscCall(PetscViewerDestroy(&gradient));
   PetscCall(PetscViewerDestroy(&coordinates));
@@ -109,13 +165,14 @@ static inline PetscErrorCode FolderLoadParts(const char name[], Folder *folder)
   PetscInt          rows, block;
 
   PetscFunctionBeginUser;
+  PetscCheck(PARTS == 1, PETSC_COMM_WORLD, PETSC_ERR_SUP, "-omega needs the complex build");
   PetscCall(MatGetLocalSize(folder->A, &rows, NULL));
   PetscCall(MatGetBlockSize(folder->A, &block));
   for (int k = 0; k < 3; k++) {
     PetscViewer viewer;
 
     PetscCall(FolderOpen(name, files[k], &viewer));
-    if (viewer) PetscCall(LoadMatrix(viewer, rows, rows, block, &folder->parts[k]));
+    if (viewer) PetscCall(LoadMatrix(viewer, rows, rows, block, PARTS, &folder->parts[k]));
     PetscCall(PetscViewerDestroy(&viewer));
   }
   PetscCheck(folder->parts[0], PETSC_COMM_WORLD, PETSC_ERR_FILE_OPEN, "There is no K.dat in %s", name);
@@ -127,7 +184,7 @@ static inline PetscErrorCode FolderLoadParts(const char name[], Folder *folder)
 /* Makes A = K + i omega C - omega^2 M in the pattern that A has, as a user's own loop does. */
 static inline PetscErrorCode FolderSetFrequency(const Folder *folder, PetscReal omega)
 {
-  const PetscScalar coefficients[] = {1, PetscCMPLX(0, omega), -omega * omega};
+  const PetscScalar coefficients[] = {1, (PetscScalar)PetscCMPLX(0, omega), -omega * omega};
   PetscBool         known, symmetric;
 
   PetscFunctionBeginUser;

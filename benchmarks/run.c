@@ -90,7 +90,7 @@ static PetscErrorCode SidesCreate(Vec b, Sides *sides)
   PetscCall(VecGetLocalSize(b, &rows));
   PetscCall(MatCreateDense(PETSC_COMM_WORLD, rows, PETSC_DECIDE, PETSC_DETERMINE, sides->count, NULL, &sides->B));
   for (PetscInt j = 0; j < sides->count; j++) {
-    if (sources) PetscCall(VecLoad(b, sources));
+    if (sources) PetscCall(FolderLoadVector(sources, PARTS, b));
     PetscCall(MatDenseGetColumnVecWrite(sides->B, j, &column));
     PetscCall(VecCopy(b, column));
     PetscCall(MatDenseRestoreColumnVecWrite(sides->B, j, &column));

@@ -5,13 +5,19 @@ WARNINGS ?= -Wall -Wextra
 
 LIBRARY := $(BUILD)/lib/libttscsp.so
 SOLVER  := $(BUILD)/bin/ttscsp-solve
+# The library for a real PETSc has a name of its own, so that both can be installed and the loader never takes one for the other.
+REAL    := $(filter real,$(FOUND_SCALARS))
+STEM    := libttscsp$(REAL:%=_%)
+SONAME  := $(STEM).so.$(MAJOR)
 
 SOURCES         := $(sort $(shell find src -name '*.c'))
 LIBRARY_OBJECTS := $(patsubst %.c,$(BUILD)/obj/%.o,$(filter-out src/solve/%,$(SOURCES)))
 SOLVER_OBJECTS  := $(patsubst %.c,$(BUILD)/obj/%.o,$(filter src/solve/%,$(SOURCES)))
-PROGRAM_SOURCES := $(wildcard tests/programs/*.c examples/*.c benchmarks/*.c)
+# The examples in C and Fortran need complex scalars, and so do most of the tests' programs.
+REAL_PROGRAMS   := tests/programs/plain.c tests/programs/fields.c benchmarks/run.c
+PROGRAM_SOURCES := $(wildcard $(if $(REAL),$(REAL_PROGRAMS),tests/programs/*.c examples/*.c benchmarks/*.c))
 PROGRAMS        := $(patsubst %.c,$(BUILD)/%,$(subst tests/programs/,tests/,$(PROGRAM_SOURCES)))
-PROGRAMS        += $(if $(FOUND_FC),$(patsubst %.F90,$(BUILD)/%_f,$(wildcard examples/*.F90)))
+PROGRAMS        += $(if $(REAL),,$(if $(FOUND_FC),$(patsubst %.F90,$(BUILD)/%_f,$(wildcard examples/*.F90))))
 
 # Our hypre comes before PETSc's include folder, which may hold a complex one.
 INCLUDES = -Isrc -Iinclude -I$(BUILD)/include $(patsubst -I%,-isystem %,$(FOUND_PACKAGE_CFLAGS) $(FOUND_PETSC_CFLAGS))
@@ -43,12 +49,12 @@ $(CONFIG)/sources: FORCE
 	@echo $(SOURCES) | cmp -s - $@ || echo $(SOURCES) > $@
 
 # --exclude-libs hides whatever comes from a static hypre, MUMPS or CHOLMOD.
-$(LIBRARY).$(VERSION): $(LIBRARY_OBJECTS) $(CONFIG)/sources config/exports.map
+$(BUILD)/lib/$(STEM).so.$(VERSION): $(LIBRARY_OBJECTS) $(CONFIG)/sources config/exports.map
 	@mkdir -p $(@D)
 	$(call show,LD) $(LINK) -shared -Wl,-soname,$(SONAME) -Wl,-z,defs -Wl,--exclude-libs,ALL -Wl,--version-script=config/exports.map \
 	  -o $@ $(LIBRARY_OBJECTS) $(FOUND_PACKAGE_LIBS) $(FOUND_PETSC_LIBS) -ldl -lm
 
-$(LIBRARY): $(LIBRARY).$(VERSION)
+$(LIBRARY): $(BUILD)/lib/$(STEM).so.$(VERSION)
 	@ln -sf $(<F) $(@D)/$(SONAME) && ln -sf $(SONAME) $@
 
 define link_program
@@ -61,7 +67,8 @@ $(SOLVER) $(BUILD)/tests/read: PROGRAM_LIBS += $(FOUND_READER_LIBS)
 $(BUILD)/tests/read: $(filter-out %/main.o,$(SOLVER_OBJECTS))
 # benchmarks/run.c builds the solver's problems, and calls hypre itself for one peer.
 $(BUILD)/benchmarks/run: PROGRAM_LIBS += $(FOUND_PACKAGE_LIBS)
-$(BUILD)/benchmarks/run: $(filter $(addprefix $(BUILD)/obj/src/,solve/problems/% backends/matrix/% sys/aij.o sys/memory.o),$(SOLVER_OBJECTS) $(LIBRARY_OBJECTS))
+$(BUILD)/benchmarks/run: $(filter $(addprefix $(BUILD)/obj/src/,solve/problems/% backends/matrix/% sys/aij.o sys/memory.o sys/pairmat.o),$(SOLVER_OBJECTS) $(LIBRARY_OBJECTS))
+$(BUILD)/benchmarks/sweep: $(filter $(BUILD)/obj/src/solve/problems/%,$(SOLVER_OBJECTS))
 $(SOLVER): $(SOLVER_OBJECTS) $(LIBRARY)
 	$(link_program)
 $(BUILD)/tests/%: $(BUILD)/obj/tests/programs/%.o $(LIBRARY)

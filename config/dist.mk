@@ -3,8 +3,8 @@
 # PREFIX may be relative, or start with a ~ that the shell left alone.
 FULL_PREFIX = $(shell printf '%s/' $(call quote,$(PREFIX)) | sed "s|^~/|$$HOME/|" | xargs -0 realpath -ms)
 ROOT        = $(call quote,$(DESTDIR)$(FULL_PREFIX))
-INSTALLED  := bin/ttscsp-solve include/ttscsp.h include/ttscspf.h lib/libttscsp.so lib/$(SONAME) lib/libttscsp.so.$(VERSION) \
-              lib/pkgconfig/ttscsp.pc share/doc/ttscsp/LICENSE
+INSTALLED  := bin/ttscsp-solve bin/ttscsp-solve-real include/ttscsp.h include/ttscspf.h share/doc/ttscsp/LICENSE \
+              $(foreach l,lib/libttscsp.so lib/libttscsp_real.so,$l $l.$(MAJOR) $l.$(VERSION)) lib/pkgconfig/ttscsp.pc lib/pkgconfig/ttscsp-real.pc
 
 .PHONY: dist uninstall check
 dist:

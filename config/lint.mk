@@ -17,6 +17,7 @@ lint-warnings:
 	@$(MAKE) BUILD=$(BUILD)/lint/full WARNINGS='$(WARNINGS) -Werror' PETSC_DIR=$(PETSC_DIR) PETSC_ARCH=$(PETSC_ARCH) programs
 	@$(MAKE) BUILD=$(BUILD)/lint/bare WARNINGS='$(WARNINGS) -Werror' PETSC_DIR=$(PETSC_DIR) PETSC_ARCH=$(PETSC_ARCH) CFLAGS=-O0 \
 	  HYPRE=no MUMPS=no CHOLMOD=no ZLIB=no MATIO=no programs
+	@$(MAKE) BUILD=$(BUILD)/lint/real WARNINGS='$(WARNINGS) -Werror' $(FOR_REAL) programs
 
 lint-tidy: $(C_SOURCES:%.c=$(BUILD)/lint/%.tidy)
 $(BUILD)/lint/%.tidy: %.c $(filter %.h,$(C_FILES)) .clang-tidy $(CONFIG)/found.mk

@@ -17,16 +17,21 @@ library_path() {
 
 # Each of these sets cflags and libs, for the prefix $dir or else for PETSc's own copy or the system's.
 flags_HYPRE() {
+  if [ -z "$dir" ] && [ "$scalars" = real ] && petsc_defines "$petsc_prefix" HAVE_HYPRE; then
+    cflags="$(petsc_variable HYPRE_INCLUDE) $(includes /usr/include/superlu-dist)"
+    libs=$(petsc_variable HYPRE_LIB)
+    return
+  fi
   if [ -n "$dir" ]; then
     cflags=$(includes "$dir/include/hypre" "$dir/include" /usr/include/superlu-dist)
   else
     cflags=$(includes /usr/include/hypre /usr/include/superlu-dist)
   fi
   libs=-lHYPRE
-  # The symbols of PETSc's complex hypre would take the place of a shared real one's, so ours must be a hidden static copy.
+  # The symbols of PETSc's own hypre would take the place of a shared one's, so ours must be a hidden static copy.
   if petsc_defines "$petsc_prefix" HAVE_HYPRE; then
     libs="-l:libHYPRE.a $(petsc_variable BLASLAPACK_LIB)"
-    need="PETSc contains a complex hypre, so a real libHYPRE.a compiled with -fPIC is needed: "
+    need="PETSc contains a $scalars hypre, so a real libHYPRE.a compiled with -fPIC is needed: "
   fi
 }
 
@@ -106,7 +111,7 @@ find_package() {
 
   if [ -z "$fault" ]; then
     package_cflags="$package_cflags $cflags" package_libs="$package_libs $libs" have="$have $1"
-    line="on${dir:+, in $dir}${need:+, linked hidden beside the complex hypre in PETSc}"
+    line="on${dir:+, in $dir}${need:+, linked hidden beside the $scalars hypre in PETSc}"
   elif [ "$wanted" = yes ]; then
     stop "$2 cannot be used: $need$fault." "Set $1_DIR to one that fits, or $1=no. The whole output is in $log."
   else

@@ -1,5 +1,5 @@
 # shellcheck shell=sh disable=SC2034,SC2086,SC2154
-# The part of config/configure that finds a complex PETSc, its compilers and its MPI.
+# The part of config/configure that finds a PETSc, its compilers and its MPI.
 
 petsc_defines() {
   grep -q "^#define PETSC_$2 " "$1/include/petscconf.h"
@@ -13,8 +13,6 @@ petsc_variable() {
 petsc_fault() {
   if [ ! -f "$1/include/petscconf.h" ] || [ ! -f "$1/lib/petsc/conf/petscvariables" ]; then
     echo "$1 holds no built PETSc"
-  elif ! petsc_defines "$1" USE_COMPLEX; then
-    echo "the PETSc in $1 has real scalars"
   elif ! petsc_defines "$1" USE_REAL_DOUBLE; then
     echo "the PETSc in $1 is not in double precision"
   elif ! petsc_defines "$1" USE_SHARED_LIBRARIES; then
@@ -30,23 +28,29 @@ petsc_candidates() {
     return
   fi
   pkg-config --variable=prefix PETSc 2>/dev/null || pkg-config --variable=prefix petsc 2>/dev/null || true
-  for folder in /usr/lib/petscdir/petsc-complex /usr/lib/petscdir/petsc[0-9].*/*-complex /usr/lib/petscdir/petsc64-*/*-complex; do
+  for folder in /usr/lib/petscdir/petsc-complex /usr/lib/petscdir/petsc[0-9].*/*-complex /usr/lib/petscdir/petsc64-*/*-complex \
+    /usr/lib/petscdir/petsc-real /usr/lib/petscdir/petsc[0-9].*/*-real /usr/lib/petscdir/petsc64-*/*-real; do
     if [ -d "$folder" ]; then echo "$folder"; fi
   done
 }
 
+# Takes the first complex PETSc that will do, or else the first real one.
 choose_petsc() {
-  petsc_prefix='' first_fault=''
+  petsc_prefix='' first_fault='' scalars=real
   for candidate in $(petsc_candidates); do
     fault=$(petsc_fault "$candidate")
-    if [ -z "$fault" ]; then
-      petsc_prefix=$(cd "$candidate" && pwd -P)
+    if [ -n "$fault" ]; then
+      first_fault=${first_fault:-$fault}
+    elif petsc_defines "$candidate" USE_COMPLEX; then
+      petsc_prefix=$(cd "$candidate" && pwd -P) scalars=complex
       return
+    elif [ -z "$petsc_prefix" ]; then
+      petsc_prefix=$(cd "$candidate" && pwd -P)
     fi
-    first_fault=${first_fault:-$fault}
   done
+  if [ -n "$petsc_prefix" ]; then return; fi
   stop "${first_fault:-no PETSc was found}." \
-    "Set PETSC_DIR (and PETSC_ARCH) to a PETSc configured with --with-scalar-type=complex." \
+    "Set PETSC_DIR (and PETSC_ARCH) to a shared PETSc in double precision, best one configured with --with-scalar-type=complex." \
     "On Debian or Ubuntu, \`make deps\` installs one, and \`make PETSC_DIR=\` finds it."
 }
 

@@ -11,8 +11,9 @@ RUN = . config/mpi.env; export TTSCSP_BUILD=$(abspath $(BUILD)) TTSCSP_MPIEXEC=$
 demo: all
 	@$(RUN) set -x; $(FOUND_MPIEXEC) -n 2 $(SOLVER) -problem example2 -m 256
 
+# A real PETSc has a folder of tests to itself.
 test: programs
-	@$(RUN) $(PYTHON) -m pytest tests -q -rfEs -m '$(TESTS)' $(SIDE_BY_SIDE) $(PYTEST_ARGS)
+	@$(RUN) $(PYTHON) -m pytest tests$(REAL:%=/%) -q -rfEs -m '$(TESTS)' $(SIDE_BY_SIDE) $(PYTEST_ARGS)
 
 # These run one after another, because each worker would build the Python package again.
 test-clients: programs

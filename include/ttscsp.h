@@ -4,8 +4,8 @@
 
 #include <petscksp.h>
 
-#if !defined(PETSC_USE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)
-  #error "ttscsp needs a PETSc configured with --with-scalar-type=complex in double precision: point PETSC_DIR at one"
+#if !defined(PETSC_USE_REAL_DOUBLE)
+  #error "ttscsp needs a PETSc in double precision: point PETSC_DIR at one"
 #endif
 
 #define TTSCSP_VERSION_MAJOR 0
@@ -28,6 +28,7 @@
 /* The package */
 TTSCSP_EXTERN PetscErrorCode TTSCSPInitializePackage(void);
 TTSCSP_EXTERN PetscErrorCode PetscDLLibraryRegister_ttscsp(void);
+TTSCSP_EXTERN PetscErrorCode PetscDLLibraryRegister_ttscsp_real(void);
 TTSCSP_EXTERN PetscErrorCode TTSCSPHasExternalPackage(const char[], PetscBool *);
 TTSCSP_EXTERN PetscErrorCode PCShellSetTTSCSP(PC);
 
@@ -39,7 +40,8 @@ typedef enum {
   PC_TTSCSP_VARIANT_PMHSS,
   PC_TTSCSP_VARIANT_MHSS,
   PC_TTSCSP_VARIANT_HSS,
-  PC_TTSCSP_VARIANT_GSOR
+  PC_TTSCSP_VARIANT_GSOR,
+  PC_TTSCSP_VARIANT_PRESB
 } PCTTSCSPVariant;
 
 typedef enum { PC_TTSCSP_PARAMETERS_AUTO, PC_TTSCSP_PARAMETERS_UNIT, PC_TTSCSP_PARAMETERS_OPTIMAL } PCTTSCSPParameterChoice;
@@ -79,6 +81,22 @@ TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetEstimates(PC, PetscReal *, PetscReal *);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetPredictedRate(PC, PetscReal *);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetFailureMessage(PC, const char *[]);
 
+/* Where a real PETSc's system of 2n unknowns has the two parts of each complex one. Its manual is docs/real-petsc.md. */
+typedef enum {
+  PC_TTSCSP_LAYOUT_AUTO,
+  PC_TTSCSP_LAYOUT_FIELDS,
+  PC_TTSCSP_LAYOUT_INTERLACED,
+  PC_TTSCSP_LAYOUT_NODAL,
+  PC_TTSCSP_LAYOUT_STACKED,
+  PC_TTSCSP_LAYOUT_MIXED,
+  PC_TTSCSP_LAYOUT_GLOBAL
+} PCTTSCSPLayout;
+
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetLayout(PC, PCTTSCSPLayout);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetLayout(PC, PCTTSCSPLayout *);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetLayoutInUse(PC, PCTTSCSPLayout *);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetFields(PC, IS, IS);
+
 /* Elements of higher order. This serves PCTTSCSP and PCREALAMG alike. */
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetLinearSpace(PC, Mat);
 
@@ -115,10 +133,11 @@ TTSCSP_EXTERN PetscErrorCode PCRealCholeskyGetMemoryLimit(PC, PetscReal *);
 TTSCSP_EXTERN PetscErrorCode PCRealICTSetDropTolerance(PC, PetscReal);
 TTSCSP_EXTERN PetscErrorCode PCRealICTGetDropTolerance(PC, PetscReal *);
 
-/* TTSCSPSweep: one system at many frequencies. Its manual is docs/sweeps.md. */
+/* TTSCSPSweep: one system at many frequencies. Its manual is docs/sweeps.md. With real scalars, its matrices and vectors are in
+   the interlaced real form, and its outputs count complex unknowns. */
 typedef struct _p_TTSCSPSweep *TTSCSPSweep; /* NOLINT(bugprone-reserved-identifier): PETSc names its objects so */
 
-typedef PetscErrorCode TTSCSPSweepCoefficientFn(PetscReal omega, PetscScalar *coefficient, void *context);
+typedef PetscErrorCode TTSCSPSweepCoefficientFn(PetscReal omega, PetscComplex *coefficient, void *context);
 typedef PetscErrorCode TTSCSPSweepRightHandSideFn(PetscReal omega, Vec b[], void *context);
 typedef PetscErrorCode TTSCSPSweepSolutionFn(TTSCSPSweep sweep, PetscInt index, PetscReal omega, const Vec x[], void *context);
 
@@ -146,7 +165,7 @@ TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetKSP(TTSCSPSweep, KSP);
 TTSCSP_EXTERN PetscErrorCode TTSCSPSweepGetKSP(TTSCSPSweep, KSP *);
 
 TTSCSP_EXTERN PetscErrorCode TTSCSPSweepGetResult(TTSCSPSweep, PetscInt, PetscBool *, PetscReal *, PetscBool *, PetscInt *);
-TTSCSP_EXTERN PetscErrorCode TTSCSPSweepGetOutputs(TTSCSPSweep, PetscInt, const PetscScalar *[]);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepGetOutputs(TTSCSPSweep, PetscInt, const PetscComplex *[]);
 TTSCSP_EXTERN PetscErrorCode TTSCSPSweepGetCounts(TTSCSPSweep, PetscInt *, PetscInt *, PetscInt *, PetscInt *);
 TTSCSP_EXTERN PetscErrorCode TTSCSPSweepGetFailureMessage(TTSCSPSweep, const char *[]);
 

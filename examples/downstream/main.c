@@ -1,6 +1,20 @@
 /* The smallest program that links ttscsp. It solves -u'' + 100i u = 1 on (0, 1), and fails unless the true residual is small. */
 #include <ttscsp.h>
 
+/* With real scalars, each unknown is two: its real part, and then its imaginary part. */
+static const PetscInt parts = PetscDefined(USE_COMPLEX) ? 1 : 2;
+
+static PetscErrorCode SetEntry(Mat A, PetscInt i, PetscInt j, PetscReal w, PetscReal t)
+{
+#if defined(PETSC_USE_COMPLEX)
+  const PetscScalar block[] = {PetscCMPLX(w, t)};
+#else
+  const PetscScalar block[] = {w, -t, t, w};
+#endif
+
+  return MatSetValuesBlocked(A, 1, &i, 1, &j, block, INSERT_VALUES);
+}
+
 int main(int argc, char **argv)
 {
   const PetscInt  n = 200;
@@ -15,12 +29,17 @@ int main(int argc, char **argv)
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(TTSCSPInitializePackage());
 
-  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, n, n, 3, NULL, 2, NULL, &A));
+  PetscCall(MatCreate(PETSC_COMM_WORLD, &A));
+  PetscCall(MatSetSizes(A, PETSC_DECIDE, PETSC_DECIDE, parts * n, parts * n));
+  PetscCall(MatSetBlockSize(A, parts));
+  PetscCall(MatSetType(A, MATAIJ));
+  PetscCall(MatSeqAIJSetPreallocation(A, 3 * parts, NULL));
+  PetscCall(MatMPIAIJSetPreallocation(A, 3 * parts, NULL, 2 * parts, NULL));
   PetscCall(MatGetOwnershipRange(A, &first, &last));
-  for (PetscInt i = first; i < last; i++) {
-    PetscCall(MatSetValue(A, i, i, 2 + 100 * h * h * PETSC_i, INSERT_VALUES));
-    if (i > 0) PetscCall(MatSetValue(A, i, i - 1, -1, INSERT_VALUES));
-    if (i < n - 1) PetscCall(MatSetValue(A, i, i + 1, -1, INSERT_VALUES));
+  for (PetscInt i = first / parts; i < last / parts; i++) {
+    PetscCall(SetEntry(A, i, i, 2, 100 * h * h));
+    if (i > 0) PetscCall(SetEntry(A, i, i - 1, -1, 0));
+    if (i < n - 1) PetscCall(SetEntry(A, i, i + 1, -1, 0));
   }
   PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));

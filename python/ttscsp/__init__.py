@@ -5,10 +5,11 @@ Importing this package registers the PC types ttscsp, realamg, realcholesky, rea
 
 from . import _library
 from ._edges import set_edge_elements
+from ._fields import set_fields
 from ._solve import ConvergenceError, failure_message, solve
 from ._sweep import SweepResult, sweep
 
-__all__ = ["ConvergenceError", "SweepResult", "failure_message", "library_path", "set_edge_elements", "solve", "sweep"]
+__all__ = ["ConvergenceError", "SweepResult", "failure_message", "library_path", "set_edge_elements", "set_fields", "solve", "sweep"]
 __version__: str = _library.BUILT["version"]
 
 

@@ -13,9 +13,11 @@ if not PATH.is_file():
     raise ImportError(f"{PATH} is missing: this is ttscsp's source folder. Install the package with `pip install .` in the checkout.")
 BUILT = json.loads(PATH.with_name("built.json").read_text())
 REMEDY = (
-    f"ttscsp was built for the complex PETSc {BUILT['petsc_version']} in {BUILT['petsc_prefix']}. Use that PETSc's petsc4py (on Debian, "
-    f"export PETSC_DIR={BUILT['petsc_prefix']}), or build ttscsp again with `pip install --force-reinstall --no-cache-dir`."
+    f"ttscsp was built for the {BUILT['scalars']} PETSc {BUILT['petsc_version']} in {BUILT['petsc_prefix']}. Use that PETSc's petsc4py "
+    f"(on Debian, export PETSC_DIR={BUILT['petsc_prefix']}), or build ttscsp again with `pip install --force-reinstall --no-cache-dir`."
 )
+# How many of PETSc's scalars hold one complex number.
+PARTS = 2 if BUILT["scalars"] == "real" else 1
 
 if importlib.util.find_spec("petsc4py") is None:
     # Debian and PETSc's own build keep petsc4py inside PETSc's folder.
@@ -34,8 +36,9 @@ except ImportError as error:
 def _load() -> ctypes.PyDLL:
     prefix, version = petsc_prefix(), [str(number) for number in PETSc.Sys.getVersion()]
     theirs = f"petsc4py has loaded PETSc {'.'.join(version)}" + (f" from {prefix}" if prefix else "")
-    if not np.issubdtype(PETSc.ScalarType, np.complexfloating):
-        raise ImportError(f"{theirs}, which has real scalars. {REMEDY}")
+    scalars = "complex" if np.issubdtype(PETSc.ScalarType, np.complexfloating) else "real"
+    if scalars != BUILT["scalars"]:
+        raise ImportError(f"{theirs}, which has {scalars} scalars. {REMEDY}")
     other = ImportError(f"{theirs}, which is not the PETSc that ttscsp was built for. {REMEDY}")
     if version[:2] != BUILT["petsc_version"].split(".")[:2] or prefix not in ("", BUILT["petsc_prefix"]):
         raise other

@@ -13,7 +13,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ._edges import set_edge_elements
-from ._library import call
+from ._library import PARTS, call
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -60,6 +60,21 @@ def _matrix(A: Any, name: str, stack: ExitStack) -> PETSc.Mat:
     return matrix
 
 
+def _system(A: Any, name: str, stack: ExitStack) -> PETSc.Mat:
+    """A itself, or for a real PETSc its real form, with the two parts of each unknown side by side."""
+    import scipy.sparse
+
+    if PARTS == 1:
+        return _matrix(A, name, stack)
+    csr = scipy.sparse.csr_matrix(A, dtype=np.complex128)
+    blocks = np.stack([csr.data.real, -csr.data.imag, csr.data.imag, csr.data.real], axis=-1).reshape(-1, 2, 2)
+    return _matrix(scipy.sparse.bsr_matrix((blocks, csr.indices, csr.indptr), shape=[2 * n for n in csr.shape]), name, stack)
+
+
+def _scalars(v: Vector) -> NDArray[Any]:
+    return np.ascontiguousarray(v).view(PETSc.ScalarType)
+
+
 @contextmanager
 def _options(options: Mapping[str, object]) -> Iterator[str]:
     """Puts the options in PETSc's database under a prefix of their own, for the length of one call."""
@@ -89,8 +104,8 @@ def _solve_column(ksp: PETSc.KSP, b: Vector, guess: Vector, stack: ExitStack) ->
     for vector in (x, rhs, r):
         stack.callback(vector.destroy)
     # The scaling keeps norms in range, and PETSc's absolute tolerance out of play.
-    rhs.setArray(b / size)
-    x.setArray(guess / size)
+    rhs.setArray(_scalars(b / size))
+    x.setArray(_scalars(guess / size))
     iterations = 0
     # A Krylov method's own residual may drift from the true one; a restart puts that right.
     for _ in range(3):
@@ -103,7 +118,7 @@ def _solve_column(ksp: PETSc.KSP, b: Vector, guess: Vector, stack: ExitStack) ->
         if residual <= rtol or ksp.getConvergedReason() < 0:
             break
     with np.errstate(invalid="ignore"):
-        solution: Vector = size * x.getArray(readonly=True)
+        solution: Vector = size * x.getArray(readonly=True).view(np.complex128)
     if not residual <= rtol:
         raise ConvergenceError(
             f"The relative residual is {residual:.1e} after {iterations} iterations ({_REASONS[ksp.getConvergedReason()]}), "
@@ -150,7 +165,7 @@ def solve(
         ksp = PETSc.KSP().create(PETSc.COMM_SELF)
         stack.callback(ksp.destroy)
         ksp.setOptionsPrefix(stack.enter_context(_options(options or {})))
-        ksp.setOperators(_matrix(A, "A", stack))
+        ksp.setOperators(_system(A, "A", stack))
         ksp.setType("fgmres")
         ksp.setTolerances(rtol=rtol, max_it=maxiter)
         ksp.getPC().setType("ttscsp")

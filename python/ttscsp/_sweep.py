@@ -12,8 +12,8 @@ import numpy as np
 from petsc4py import PETSc
 
 from ._edges import set_edge_elements
-from ._library import call
-from ._solve import ConvergenceError, _matrix, _options
+from ._library import PARTS, call
+from ._solve import ConvergenceError, _matrix, _options, _scalars, _system
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -117,15 +117,15 @@ def _matrices(given: Mapping[str, Any], stack: ExitStack) -> dict[str, PETSc.Mat
     for name, A in given.items():
         if len(np.shape(A)) != 2:
             raise ValueError(f"{name} must be a square matrix, and its shape is {np.shape(A)}.")
-    return {name: _matrix(A, name, stack) for name, A in given.items()}
+    return {name: _system(A, name, stack) for name, A in given.items()}
 
 
 def _columns(b: Any, rows: int) -> NDArray[np.complex128]:
     """This rank's rows of the right-hand sides: a vector, or a column for each."""
     if isinstance(b, PETSc.Vec):
-        values = np.array(b.getArray(readonly=True))
+        values = np.array(b.getArray(readonly=True)).view(np.complex128)
     elif isinstance(b, Sequence) and b and all(isinstance(side, PETSc.Vec) for side in b):
-        values = np.array([side.getArray(readonly=True) for side in b]).T
+        values = np.array([side.getArray(readonly=True).view(np.complex128) for side in b]).T
     else:
         values = np.asarray(b.toarray() if hasattr(b, "toarray") else b, dtype=np.complex128)
     if values.ndim not in (1, 2) or len(values) != rows or values.shape[1:] == (0,):
@@ -137,7 +137,7 @@ def _first_sides(b: Any, omega: float, A: PETSc.Mat) -> NDArray[np.complex128]:
     """Where b is wrong on one rank, all of them raise, or the others would wait for it."""
     failed = np.ones(1, PETSc.ScalarType)
     try:
-        sides = _columns(b(omega) if callable(b) and not isinstance(b, PETSc.Vec) else b, A.getLocalSize()[0])
+        sides = _columns(b(omega) if callable(b) and not isinstance(b, PETSc.Vec) else b, A.getLocalSize()[0] // PARTS)
         failed[0] = 0
     finally:
         flag = PETSc.Vec().createWithArray(failed, comm=A.getComm())
@@ -177,7 +177,7 @@ class _Sweep:
         if sides.shape != self.shape:
             raise ValueError(f"b must have one shape at every frequency, and it has had {self.shape} and {sides.shape}.")
         for vector, column in zip(self.vectors, sides.reshape(len(sides), len(self.vectors)).T):
-            vector.setArray(column)
+            vector.setArray(_scalars(column))
 
     def set_sides(self, b: Any, first: NDArray[np.complex128]) -> None:
         def fetch(omega: float, handles: Any, context: int) -> None:
@@ -197,7 +197,7 @@ class _Sweep:
             x = np.empty((self.shape[0], len(self.vectors)), np.complex128)
             for j in range(len(self.vectors)):
                 call("VecCopy", ctypes.c_void_p(handles[j]), _handle(work))
-                x[:, j] = work.getArray(readonly=True)
+                x[:, j] = work.getArray(readonly=True).view(np.complex128)
             receive(index, omega, x.reshape(self.shape))
 
         self.call("SetSolutionFunction", self.bridge.wrap(_SolutionFn, take), None)
@@ -285,11 +285,12 @@ def sweep(
     with ExitStack() as stack:
         parts = _matrices({"K": K, "C": C, "M": M, **{f"terms[{t}]": term[0] for t, term in enumerate(terms)}}, stack)
         A = next(iter(parts.values()))
+        unknowns = A.getSize()[0] // PARTS
         if block_size is not None:
-            if block_size < 1 or A.getSize()[0] % block_size:
-                raise ValueError(f"block_size must divide the {A.getSize()[0]} rows of the matrices.")
-            A.setBlockSize(block_size)
-        rows = None if outputs is None else _rows(outputs, A.getSize()[0])
+            if block_size < 1 or unknowns % block_size:
+                raise ValueError(f"block_size must divide the {unknowns} rows of the matrices.")
+            A.setBlockSize(PARTS * block_size)
+        rows = None if outputs is None else _rows(outputs, unknowns)
         first = _first_sides(b, frequencies[0], A)
         native = _Sweep(A, first.shape, stack)
         native.call("SetMatrices", *(_handle(parts.get(name)) for name in "KCM"))

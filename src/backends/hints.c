@@ -1,9 +1,10 @@
 #include "backends/hints.h"
 
-static const char *const names[HINT_COUNT] = {"coordinates",   "discrete_gradient", "edge_constant_x", "edge_constant_y", "edge_constant_z",
-                                              "interpolation", "interpolation_x",   "interpolation_y", "interpolation_z", "linear_space"};
+static const char *const names[HINT_COUNT] = {"coordinates",     "discrete_gradient", "edge_constant_x", "edge_constant_y",
+                                              "edge_constant_z", "interpolation",     "interpolation_x", "interpolation_y",
+                                              "interpolation_z", "linear_space",      "real_parts",      "imaginary_parts"};
 
-static PetscErrorCode Store(PC pc, Hint hint, void *object)
+PetscErrorCode HintSet(PC pc, Hint hint, void *object)
 {
   PetscFunctionBegin;
   PetscCall(PetscObjectCompose((PetscObject)pc, names[hint], (PetscObject)object));
@@ -12,13 +13,18 @@ static PetscErrorCode Store(PC pc, Hint hint, void *object)
 
 PetscErrorCode HintGet(PC pc, Hint hint, PetscObject *object)
 {
-  const int vector = hint == HINT_COORDINATES || (hint >= HINT_CONSTANT_X && hint <= HINT_CONSTANT_Z);
+  const int vector = hint == HINT_COORDINATES || (hint >= HINT_CONSTANT_X && hint <= HINT_CONSTANT_Z), set = hint >= HINT_REAL_PARTS;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectQuery((PetscObject)pc, names[hint], object));
-  PetscCheck(!*object || (*object)->classid == (vector ? VEC_CLASSID : MAT_CLASSID), PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
-             "The object composed on the PC as \"%s\" is a %s: it must be a %s", names[hint], (*object)->class_name,
-             vector ? "Vec" : "Mat");
+  PetscCheck(!*object || (*object)->classid == (set      ? IS_CLASSID
+                                                : vector ? VEC_CLASSID
+                                                         : MAT_CLASSID),
+             PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG, "The object composed on the PC as \"%s\" is a %s: it must be %s",
+             names[hint], (*object)->class_name,
+             set      ? "an IS"
+             : vector ? "a Vec"
+                      : "a Mat");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -33,7 +39,7 @@ PetscErrorCode HintsCopy(PC from, PC to)
     PetscObject object;
 
     PetscCall(HintGet(from, (Hint)hint, &object));
-    if (object || gradient || hint == HINT_LINEAR_SPACE) PetscCall(Store(to, (Hint)hint, object));
+    if (object || (gradient && hint < HINT_REAL_PARTS) || hint == HINT_LINEAR_SPACE) PetscCall(HintSet(to, (Hint)hint, object));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -41,7 +47,7 @@ PetscErrorCode HintsCopy(PC from, PC to)
 PetscErrorCode HintsForget(PC pc)
 {
   PetscFunctionBegin;
-  for (int hint = 0; hint < HINT_COUNT; hint++) PetscCall(Store(pc, (Hint)hint, NULL));
+  for (int hint = 0; hint < HINT_COUNT; hint++) PetscCall(HintSet(pc, (Hint)hint, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -94,7 +100,7 @@ static PetscErrorCode SetCoordinates(PC pc, PetscInt dim, PetscInt points, Petsc
   PetscCall(VecGetArrayWrite(X, &x));
   for (PetscInt k = 0; k < dim * points; k++) x[k] = coordinates[k];
   PetscCall(VecRestoreArrayWrite(X, &x));
-  PetscCall(Store(pc, HINT_COORDINATES, X));
+  PetscCall(HintSet(pc, HINT_COORDINATES, X));
   PetscCall(VecDestroy(&X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -117,7 +123,7 @@ PetscErrorCode PCTTSCSPSetDiscreteGradient(PC pc, Mat G)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   PetscValidHeaderSpecific(G, MAT_CLASSID, 2);
-  PetscCall(Store(pc, HINT_GRADIENT, G));
+  PetscCall(HintSet(pc, HINT_GRADIENT, G));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -143,9 +149,9 @@ PetscErrorCode PCTTSCSPSetEdgeConstantVectors(PC pc, Vec x, Vec y, Vec z)
   PetscValidHeaderSpecific(x, VEC_CLASSID, 2);
   PetscValidHeaderSpecific(y, VEC_CLASSID, 3);
   if (z) PetscValidHeaderSpecific(z, VEC_CLASSID, 4);
-  PetscCall(Store(pc, HINT_CONSTANT_X, x));
-  PetscCall(Store(pc, HINT_CONSTANT_Y, y));
-  PetscCall(Store(pc, HINT_CONSTANT_Z, z));
+  PetscCall(HintSet(pc, HINT_CONSTANT_X, x));
+  PetscCall(HintSet(pc, HINT_CONSTANT_Y, y));
+  PetscCall(HintSet(pc, HINT_CONSTANT_Z, z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -170,8 +176,8 @@ PetscErrorCode PCTTSCSPSetInterpolations(PC pc, PetscInt dim, Mat whole, Mat com
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   PetscCheck(dim == 2 || dim == 3, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "Edge elements have 2 or 3 dimensions, not %" PetscInt_FMT, dim);
-  PetscCall(Store(pc, HINT_INTERPOLATION, whole));
-  for (int d = 0; d < 3; d++) PetscCall(Store(pc, (Hint)(HINT_INTERPOLATION_X + d), components && d < dim ? components[d] : NULL));
+  PetscCall(HintSet(pc, HINT_INTERPOLATION, whole));
+  for (int d = 0; d < 3; d++) PetscCall(HintSet(pc, (Hint)(HINT_INTERPOLATION_X + d), components && d < dim ? components[d] : NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -196,7 +202,7 @@ PetscErrorCode PCTTSCSPSetLinearSpace(PC pc, Mat P)
   PetscFunctionBegin;
   PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
   if (P) PetscValidHeaderSpecific(P, MAT_CLASSID, 2);
-  PetscCall(Store(pc, HINT_LINEAR_SPACE, P));
+  PetscCall(HintSet(pc, HINT_LINEAR_SPACE, P));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -15,11 +15,15 @@ typedef enum {
   HINT_INTERPOLATION_Y,
   HINT_INTERPOLATION_Z,
   HINT_LINEAR_SPACE, /* "linear_space": a Mat from the linear elements to the system's own */
+  HINT_REAL_PARTS,   /* "real_parts" and "imaginary_parts": the IS of each field of a real PETSc's system */
+  HINT_IMAGINARY_PARTS,
   HINT_COUNT
 } Hint;
 
 /* Makes PCSetCoordinates() and the PCHYPRE setters store their hints on this PC; undo it in the PC's destroy operation. */
 PetscErrorCode HintsAccept(PC, PetscBool);
+/* NULL removes the hint. */
+PetscErrorCode HintSet(PC, Hint, void *object);
 /* Borrowed, or NULL. An object of the wrong class is an error. */
 PetscErrorCode HintGet(PC, Hint, PetscObject *);
 PetscErrorCode HintsCopy(PC from, PC to);

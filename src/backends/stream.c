@@ -1,25 +1,23 @@
 #include "backends/stream.h"
+#include "backends/vectors.h"
 #include "sys/memory.h"
 
 PetscErrorCode RealStreamApplyToVecs(PC pc, RealStreamApply apply, const Arrangement *arrangement, Vec B, Vec X)
 {
-  const PetscScalar *b;
-  PetscScalar       *x;
+  PairOperands v;
 
   PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(B, &b));
-  PetscCall(VecGetArrayWrite(X, &x));
+  PetscCall(PairOperandsGet(pc, B, X, &v));
   if (arrangement && arrangement->moves) {
     Pair *arranged;
 
     PetscCall(MallocLarge(arrangement->m, &arranged));
-    ArrangeColumn(arrangement, arrangement->m, (const Pair *)b, 1, arranged);
+    ArrangeColumn(arrangement, arrangement->m, v.b, 1, arranged);
     PetscCall(apply(pc, &(RealStream){.b = arranged, .x = arranged, .width = 1}));
-    RestoreColumn(arrangement, arrangement->m, 1, arranged, (Pair *)x);
+    RestoreColumn(arrangement, arrangement->m, 1, arranged, v.x);
     PetscCall(PetscFree(arranged));
-  } else PetscCall(apply(pc, &(RealStream){.b = (const Pair *)b, .x = (Pair *)x, .width = 1}));
-  PetscCall(VecRestoreArrayWrite(X, &x));
-  PetscCall(VecRestoreArrayRead(B, &b));
+  } else PetscCall(apply(pc, &(RealStream){.b = v.b, .x = v.x, .width = 1}));
+  PetscCall(PairOperandsRestore(&v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

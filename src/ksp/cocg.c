@@ -6,6 +6,12 @@
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
+typedef struct {
+  FusedMatrix fused;
+  Holds       holds;
+  Vec         inside[3]; /* the work vectors, where a real PETSc's system has another layout than its pairs */
+} KSP_COCG;
+
 static int Vanishes(const Product *product)
 {
   return fabs(product->dot[0]) + fabs(product->dot[1]) <= 10 * PETSC_MACHINE_EPSILON * product->bound;
@@ -56,46 +62,31 @@ static PetscErrorCode StartResidual(KSP ksp, const System *system, PetscBool zer
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Precondition(KSP ksp, const System *system, Vec R, Vec Z, Product *rz)
+static PetscErrorCode Precondition(KSP ksp, const System *system, Vec r, Vec z, Product *rz)
 {
-  PetscScalar *r, *z;
-
   PetscFunctionBegin;
-  if (system->pc) {
-    PetscCall(VecGetArray(R, &r));
-    PetscCall(VecGetArrayWrite(Z, &z));
-    PetscCall(SystemPrecondition(system, 1, (Pair *)r, (Pair *)z));
-    PetscCall(VecRestoreArrayWrite(Z, &z));
-    PetscCall(VecRestoreArray(R, &r));
-  } else PetscCall(KSP_PCApply(ksp, R, Z));
-  PetscCall(PassProduct(R, Z, rz));
+  PetscCall(system->pc ? SystemPreconditionVec(system, r, z) : KSP_PCApply(ksp, r, z));
+  PetscCall(PassProduct(((const KSP_COCG *)ksp->data)->holds, r, z, rz));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MultiplyDirection(KSP ksp, const System *system, Vec P, Vec Q, Vec R, Direction *d)
+static PetscErrorCode MultiplyDirection(KSP ksp, const System *system, Vec p, Vec q, Vec r, Direction *d)
 {
-  const FusedMatrix *fused = (const FusedMatrix *)ksp->data;
-  const PetscScalar *p;
-  PetscScalar       *q;
+  const KSP_COCG *cocg = (const KSP_COCG *)ksp->data;
 
   PetscFunctionBegin;
-  if (system->pc) {
-    PetscCall(VecGetArrayRead(P, &p));
-    PetscCall(VecGetArrayWrite(Q, &q));
-    PetscCall(SystemMultiply(system, 1, (const Pair *)p, (Pair *)q));
-    PetscCall(VecRestoreArrayWrite(Q, &q));
-    PetscCall(VecRestoreArrayRead(P, &p));
-  } else if (!fused->halo) PetscCall(KSP_MatMult(ksp, ksp->pc->mat, P, Q));
-  PetscCall(PassDirection(fused, P, Q, R, d));
+  if (system->pc) PetscCall(SystemMultiplyVec(system, p, q));
+  else if (!cocg->fused.halo) PetscCall(KSP_MatMult(ksp, ksp->pc->mat, p, q));
+  PetscCall(PassDirection(cocg->holds, &cocg->fused, p, q, r, d));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Advance(KSP ksp, const System *system, PetscScalar alpha, Vec P, Vec Q, Vec R)
+static PetscErrorCode Advance(KSP ksp, const System *system, PetscComplex alpha, Vec P, Vec Q, Vec R)
 {
   const PetscScalar *p;
 
   PetscFunctionBegin;
-  PetscCall(PassAdvance(alpha, P, Q, system->pc ? NULL : ksp->vec_sol, R));
+  PetscCall(PassAdvance(((const KSP_COCG *)ksp->data)->holds, alpha, P, Q, system->pc ? NULL : ksp->vec_sol, R));
   if (!system->pc) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetArrayRead(P, &p));
   PetscCall(SystemLeave(system, PairOf(alpha), 1, (const Pair *)p, ksp->vec_sol));
@@ -103,33 +94,57 @@ static PetscErrorCode Advance(KSP ksp, const System *system, PetscScalar alpha, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode KSPSolve_COCG(KSP ksp)
+/* Takes the system that the PC offers, if any, and gives work vectors for it. */
+static PetscErrorCode BeginSolve(KSP ksp, System *system, Vec **work)
 {
-  FusedMatrix *fused = (FusedMatrix *)ksp->data;
-  const Vec    r = ksp->work[0], p = ksp->work[1], z = ksp->work[2], q = z; /* z is spent once p is made */
-  const int    early = ksp->normtype == KSP_NORM_UNPRECONDITIONED || ksp->normtype == KSP_NORM_NONE;
-  PetscReal    norm = 0, recomputed = PETSC_MAX_REAL;
-  PetscScalar  previous = 0; /* the last r^T z; 0 starts the directions afresh */
-  System       system   = {0};
-  PetscBool    scaled;
-  Mat          A;
+  KSP_COCG   *cocg = (KSP_COCG *)ksp->data;
+  PetscLayout rows, pairs;
+  PetscBool   scaled, nested;
+  Mat         A;
 
   PetscFunctionBegin;
+  *work = ksp->work;
   PetscCall(PCGetOperators(ksp->pc, &A, NULL));
   PetscCall(PCGetDiagonalScale(ksp->pc, &scaled));
   PetscCheck(!scaled, PetscObjectComm((PetscObject)ksp), PETSC_ERR_SUP, "cocg does not support PCSetDiagonalScale(): use -ksp_type gmres");
   PetscCall(KSPRequireSymmetry(ksp));
-  PetscTryMethod(ksp->pc, PC_OFFER_SYSTEM, (PC, Mat, int, System *), (ksp->pc, A, 1, &system));
-  PetscCall(FusedMatrixUpdate(fused, system.pc ? NULL : A));
+  PetscTryMethod(ksp->pc, PC_OFFER_SYSTEM, (PC, Mat, int, System *), (ksp->pc, A, 1, system));
+  system->transpose = ksp->transpose_solve;
+  PetscCall(FusedMatrixUpdate(&cocg->fused, system->pc ? NULL : A));
+  PetscCall(MatGetLayouts(A, &rows, NULL));
+  PetscCall(AIJGetLayouts(A, &pairs, NULL));
+  cocg->holds = REAL_SCALARS && !system->pc && rows == pairs ? HOLDS_REALS : HOLDS_PAIRS;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp->work[0], VECNEST, &nested));
+  if (!REAL_SCALARS || !system->pc || (!system->door->fetch && !nested)) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int k = 0; k < 3; k++) {
+    PetscCall(VecDestroy(&cocg->inside[k]));
+    PetscCall(DoorCreateVec(system->door, &cocg->inside[k]));
+  }
+  *work = cocg->inside;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KSPSolve_COCG(KSP ksp)
+{
+  const int    early = ksp->normtype == KSP_NORM_UNPRECONDITIONED || ksp->normtype == KSP_NORM_NONE;
+  PetscReal    norm = 0, recomputed = PETSC_MAX_REAL;
+  PetscComplex previous = 0; /* the last r^T z; 0 starts the directions afresh */
+  System       system   = {0};
+  Vec         *work     = ksp->work;
+
+  PetscFunctionBegin;
+  PetscCall(BeginSolve(ksp, &system, &work));
+  const Vec r = work[0], p = work[1], z = work[2], q = z; /* z is spent once p is made */
+
   ksp->its = 0;
-  PetscCall(StartResidual(ksp, &system, ksp->guess_zero, r, z, &norm));
+  PetscCall(StartResidual(ksp, &system, ksp->guess_zero, r, ksp->work[2], &norm));
   for (int stalled = 0;; ksp->its++) {
     Product   rz;
     Direction d;
 
     if (!early) {
       PetscCall(Precondition(ksp, &system, r, z, &rz));
-      norm = sqrt(ksp->normtype == KSP_NORM_NATURAL ? PetscAbsScalar(PairScalar(rz.dot)) : rz.square);
+      norm = sqrt(ksp->normtype == KSP_NORM_NATURAL ? cabs(PairScalar(rz.dot)) : rz.square);
       /* x^T y can vanish for vectors that do not, and that is no convergence. */
       if (ksp->normtype == KSP_NORM_NATURAL && Vanishes(&rz)) norm = sqrt(rz.bound);
     }
@@ -143,34 +158,34 @@ static PetscErrorCode KSPSolve_COCG(KSP ksp)
       break;
     }
     if (early) PetscCall(Precondition(ksp, &system, r, z, &rz));
-    const PetscScalar rho = PairScalar(rz.dot);
+    const PetscComplex rho = PairScalar(rz.dot);
 
-    KSPCheckDot(ksp, rho);
+    KSPCheckDot(ksp, (PetscScalar)cabs(rho));
     if (rz.square == 0 && ksp->normtype == KSP_NORM_NONE) { /* solved exactly, with no test to notice */
       ksp->reason = KSP_CONVERGED_ITS;
       break;
     }
     if (Vanishes(&rz)) PetscCall(BreakDown(ksp, "r^T z is zero. Use -ksp_type gmres"));
     if (ksp->reason) break;
-    PetscCall(previous == 0 ? VecCopy(z, p) : PassTurn(rho / previous, z, p));
+    PetscCall(previous == 0 ? VecCopy(z, p) : PassTurn(((const KSP_COCG *)ksp->data)->holds, rho / previous, z, p));
     previous = rho;
     PetscCall(MultiplyDirection(ksp, &system, p, q, r, &d));
-    KSPCheckDot(ksp, PairScalar(d.pq.dot));
+    KSPCheckDot(ksp, (PetscScalar)cabs(PairScalar(d.pq.dot)));
     if (Vanishes(&d.pq)) PetscCall(BreakDown(ksp, "p^T A p is zero. Use -ksp_type gmres"));
     if (ksp->reason) break;
-    const PetscScalar alpha = rho / PairScalar(d.pq.dot);
+    const PetscComplex alpha = rho / PairScalar(d.pq.dot);
 
     PetscCall(Advance(ksp, &system, alpha, p, q, r));
     if (ksp->normtype != KSP_NORM_UNPRECONDITIONED) continue;
-    const double length = PetscAbsScalar(alpha) * sqrt(d.pq.square);
-    const double square = d.rr - 2 * PetscRealPart(alpha * PairScalar(d.rq)) + length * length;
+    const double length = cabs(alpha) * sqrt(d.pq.square);
+    const double square = d.rr - 2 * creal(alpha * PairScalar(d.rq)) + length * length;
 
     if (square > 1e-6 * d.rr) norm = sqrt(square);
     else PetscCall(VecNorm(r, NORM_2, &norm)); /* the formula has cancelled */
     /* The recurrence drifts from b - Ax, so the residual is recomputed before it may end the solve. If the convergence test has already
        gone on past a recomputed residual below ttol, it is the user's own and ignores ttol, so recomputing would only slow it. */
     if (norm <= ksp->ttol && recomputed > ksp->ttol) {
-      PetscCall(StartResidual(ksp, &system, PETSC_FALSE, r, z, &norm));
+      PetscCall(StartResidual(ksp, &system, PETSC_FALSE, r, ksp->work[2], &norm));
       stalled    = norm > ksp->ttol && norm > 0.9 * recomputed;
       recomputed = norm;
       previous   = 0;
@@ -188,7 +203,12 @@ static PetscErrorCode KSPSetUp_COCG(KSP ksp)
 
 static PetscErrorCode KSPReset_COCG(KSP ksp)
 {
-  return FusedMatrixUpdate((FusedMatrix *)ksp->data, NULL);
+  KSP_COCG *cocg = (KSP_COCG *)ksp->data;
+
+  PetscFunctionBegin;
+  PetscCall(FusedMatrixUpdate(&cocg->fused, NULL));
+  for (int k = 0; k < 3; k++) PetscCall(VecDestroy(&cocg->inside[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode KSPDestroy_COCG(KSP ksp)
@@ -231,15 +251,17 @@ static PetscErrorCode KSPBuildResidual_COCG(KSP ksp, PETSC_UNUSED Vec solution, 
 
   With `PCTTSCSP`, `KSPMatSolve()` takes several columns through the matrices together.
 
+  In a real PETSc it solves the complex system that `PCTTSCSP` recovers. With any other preconditioner it is CG.
+
 .seealso: `PCTTSCSP`, `KSPCG`
 M*/
 PetscErrorCode KSPCreate_COCG(KSP ksp)
 {
-  FusedMatrix *fused;
+  KSP_COCG *cocg;
 
   PetscFunctionBegin;
-  PetscCall(PetscNew(&fused));
-  ksp->data = fused;
+  PetscCall(PetscNew(&cocg));
+  ksp->data = cocg;
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_LEFT, 4));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_RIGHT, 3));
   PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_PRECONDITIONED, PC_LEFT, 2));

@@ -3,6 +3,25 @@
 #include "sys/collective.h"
 #include <petsc/private/matimpl.h>
 
+static inline Pair Load(Holds holds, const PetscScalar v[], PetscInt i)
+{
+  return REAL_SCALARS && holds == HOLDS_REALS ? PairOf(v[i]) : ((const Pair *)v)[i];
+}
+
+static inline void Store(Holds holds, PetscScalar v[], PetscInt i, Pair z)
+{
+  if (REAL_SCALARS && holds == HOLDS_REALS) v[i] = z[0];
+  else ((Pair *)v)[i] = z;
+}
+
+static PetscErrorCode CountEntries(Holds holds, Vec v, PetscInt *n)
+{
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(v, n));
+  if (holds == HOLDS_PAIRS) *n /= SCALARS_PER_PAIR;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static inline double Magnitude(Pair z)
 {
   return fabs(z[0]) + fabs(z[1]);
@@ -17,17 +36,17 @@ static inline void Accumulate(Product *product, Pair u, Pair v)
   product->square += PairSquare(v);
 }
 
-PetscErrorCode PassProduct(Vec U, Vec V, Product *result)
+PetscErrorCode PassProduct(Holds holds, Vec U, Vec V, Product *result)
 {
   const PetscScalar *u, *v;
   PetscInt           n;
   Product            product = {{0, 0}, 0, 0};
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(U, &n));
+  PetscCall(CountEntries(holds, U, &n));
   PetscCall(VecGetArrayRead(U, &u));
   PetscCall(VecGetArrayRead(V, &v));
-  for (PetscInt i = 0; i < n; i++) Accumulate(&product, ((const Pair *)u)[i], ((const Pair *)v)[i]);
+  for (PetscInt i = 0; i < n; i++) Accumulate(&product, Load(holds, u, i), Load(holds, v, i));
   PetscCall(VecRestoreArrayRead(V, &v));
   PetscCall(VecRestoreArrayRead(U, &u));
   *result = product;
@@ -44,7 +63,7 @@ PetscErrorCode FusedMatrixUpdate(FusedMatrix *fused, Mat A)
   AIJRows          rows;
 
   PetscFunctionBegin;
-  if (A) PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &plain, MATSEQAIJ, MATMPIAIJ, ""));
+  if (A && !REAL_SCALARS) PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &plain, MATSEQAIJ, MATMPIAIJ, ""));
   if (plain) PetscCall(AIJHasOwnProduct(A, &own));
   if (own) plain = PETSC_FALSE;
   if (plain) PetscCall(PetscObjectGetId((PetscObject)A, &id));
@@ -82,14 +101,14 @@ static PetscErrorCode MultiplyAndMeasure(const FusedMatrix *fused, const Pair p[
   const AIJBlock own = A.own, ghost = A.ghost;
   const PetscInt m = A.m, *border = A.nghost ? ghost.i : NULL;
 
-  PetscCall(PetscSFBcastBegin(fused->halo, MPIU_SCALAR, p, fused->ghost, MPI_REPLACE));
+  PetscCall(PetscSFBcastBegin(fused->halo, MPIU_COMPLEX, p, fused->ghost, MPI_REPLACE));
   for (PetscInt i = 0; i < m; i++) {
     const Pair qi = AIJRowTimes(&own, i, p);
 
     q[i] = qi;
     if (!border || border[i] == border[i + 1]) Measure(&sums, p[i], qi, r[i]);
   }
-  PetscCall(PetscSFBcastEnd(fused->halo, MPIU_SCALAR, p, fused->ghost, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(fused->halo, MPIU_COMPLEX, p, fused->ghost, MPI_REPLACE));
   for (PetscInt i = 0; border && i < m; i++) {
     if (border[i] == border[i + 1]) continue;
     q[i] += AIJRowTimes(&ghost, i, fused->ghost);
@@ -102,7 +121,7 @@ static PetscErrorCode MultiplyAndMeasure(const FusedMatrix *fused, const Pair p[
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PassDirection(const FusedMatrix *fused, Vec P, Vec Q, Vec R, Direction *result)
+PetscErrorCode PassDirection(Holds holds, const FusedMatrix *fused, Vec P, Vec Q, Vec R, Direction *result)
 {
   const PetscScalar *p, *r;
   PetscScalar       *q;
@@ -110,11 +129,11 @@ PetscErrorCode PassDirection(const FusedMatrix *fused, Vec P, Vec Q, Vec R, Dire
   Direction          sums = {{{0, 0}, 0, 0}, {0, 0}, 0};
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(P, &n));
+  PetscCall(CountEntries(holds, P, &n));
   PetscCall(VecGetArrayRead(P, &p));
   PetscCall(VecGetArray(Q, &q));
   PetscCall(VecGetArrayRead(R, &r));
-  for (PetscInt i = 0; !fused->halo && i < n; i++) Measure(&sums, ((const Pair *)p)[i], ((const Pair *)q)[i], ((const Pair *)r)[i]);
+  for (PetscInt i = 0; !fused->halo && i < n; i++) Measure(&sums, Load(holds, p, i), Load(holds, q, i), Load(holds, r, i));
   *result = sums;
   if (fused->halo) PetscCall(MultiplyAndMeasure(fused, (const Pair *)p, (Pair *)q, (const Pair *)r, result));
   PetscCall(VecRestoreArrayRead(R, &r));
@@ -125,7 +144,7 @@ PetscErrorCode PassDirection(const FusedMatrix *fused, Vec P, Vec Q, Vec R, Dire
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PassAdvance(PetscScalar alpha, Vec P, Vec Q, Vec X, Vec R)
+PetscErrorCode PassAdvance(Holds holds, PetscComplex alpha, Vec P, Vec Q, Vec X, Vec R)
 {
   const Pair         a = PairOf(alpha);
   const PetscScalar *p, *q;
@@ -133,14 +152,14 @@ PetscErrorCode PassAdvance(PetscScalar alpha, Vec P, Vec Q, Vec X, Vec R)
   PetscInt           n;
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(P, &n));
+  PetscCall(CountEntries(holds, P, &n));
   PetscCall(VecGetArrayRead(P, &p));
   PetscCall(VecGetArrayRead(Q, &q));
   if (X) PetscCall(VecGetArray(X, &x));
   PetscCall(VecGetArray(R, &r));
   for (PetscInt i = 0; i < n; i++) {
-    if (X) ((Pair *)x)[i] += PairTimes(a, ((const Pair *)p)[i]);
-    ((Pair *)r)[i] -= PairTimes(a, ((const Pair *)q)[i]);
+    if (X) Store(holds, x, i, Load(holds, x, i) + PairTimes(a, Load(holds, p, i)));
+    Store(holds, r, i, Load(holds, r, i) - PairTimes(a, Load(holds, q, i)));
   }
   PetscCall(VecRestoreArray(R, &r));
   if (X) PetscCall(VecRestoreArray(X, &x));
@@ -150,7 +169,7 @@ PetscErrorCode PassAdvance(PetscScalar alpha, Vec P, Vec Q, Vec X, Vec R)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PassTurn(PetscScalar beta, Vec Z, Vec P)
+PetscErrorCode PassTurn(Holds holds, PetscComplex beta, Vec Z, Vec P)
 {
   const Pair         b = PairOf(beta);
   const PetscScalar *z;
@@ -158,10 +177,10 @@ PetscErrorCode PassTurn(PetscScalar beta, Vec Z, Vec P)
   PetscInt           n;
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(P, &n));
+  PetscCall(CountEntries(holds, P, &n));
   PetscCall(VecGetArrayRead(Z, &z));
   PetscCall(VecGetArray(P, &p));
-  for (PetscInt i = 0; i < n; i++) ((Pair *)p)[i] = ((const Pair *)z)[i] + PairTimes(b, ((Pair *)p)[i]);
+  for (PetscInt i = 0; i < n; i++) Store(holds, p, i, Load(holds, z, i) + PairTimes(b, Load(holds, p, i)));
   PetscCall(VecRestoreArray(P, &p));
   PetscCall(VecRestoreArrayRead(Z, &z));
   PetscCall(PetscLogFlops(8.0 * (double)n));

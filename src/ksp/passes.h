@@ -17,7 +17,7 @@ typedef struct {
   double  rr;
 } Direction;
 
-/* For a plain AIJ matrix, what it takes to form A p in the pass that measures it. halo is NULL for any other matrix. */
+/* For a plain complex AIJ matrix, what it takes to form A p in the pass that measures it. halo is NULL for any other matrix. */
 typedef struct {
   Mat              A; /* borrowed for one solve */
   PetscObjectId    id;
@@ -29,12 +29,15 @@ typedef struct {
 /* A NULL matrix empties it. */
 PetscErrorCode FusedMatrixUpdate(FusedMatrix *, Mat);
 
-PetscErrorCode PassProduct(Vec u, Vec v, Product *);
+/* What the vectors hold. Only an ordinary system in a real PETSc has reals. */
+typedef enum { HOLDS_PAIRS, HOLDS_REALS } Holds;
+
+PetscErrorCode PassProduct(Holds, Vec u, Vec v, Product *);
 /* With a halo it forms q = A p too; without, q must hold that. */
-PetscErrorCode PassDirection(const FusedMatrix *, Vec p, Vec q, Vec r, Direction *);
+PetscErrorCode PassDirection(Holds, const FusedMatrix *, Vec p, Vec q, Vec r, Direction *);
 /* x += alpha p, unless x is NULL, and r -= alpha q */
-PetscErrorCode PassAdvance(PetscScalar alpha, Vec p, Vec q, Vec x, Vec r);
+PetscErrorCode PassAdvance(Holds, PetscComplex alpha, Vec p, Vec q, Vec x, Vec r);
 /* p = z + beta p */
-PetscErrorCode PassTurn(PetscScalar beta, Vec z, Vec p);
+PetscErrorCode PassTurn(Holds, PetscComplex beta, Vec z, Vec p);
 
 #endif

@@ -1,4 +1,5 @@
 #include "ksp/symmetry.h"
+#include "ksp/system.h"
 #include <petsc/private/kspimpl.h>
 
 static PetscErrorCode HasType(PC pc, PCType type, PetscBool *is)
@@ -47,13 +48,16 @@ PetscErrorCode KSPRequireSymmetry(KSP ksp)
   PetscBool   known, symmetric;
   Mat         A;
   PC          pc;
+  void (*offer)(void) = NULL;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCGetOperators(pc, &A, NULL));
   PetscCall(ExplainPC(pc, &why));
   PetscCall(MatIsSymmetricKnown(A, &known, &symmetric));
-  if (known && !symmetric) why = "the matrix is marked as not symmetric";
+  /* The mark on a real form says nothing of the complex matrix that the PC will offer. */
+  if (REAL_SCALARS) PetscCall(PetscObjectQueryFunction((PetscObject)pc, PC_OFFER_SYSTEM, &offer));
+  if (known && !symmetric && !offer) why = "the matrix is marked as not symmetric";
   if (why) {
     /* A program may catch this and take the advice, so undo what KSPSolve() has begun and will not end. */
     PetscCall(VecLockReadPop(ksp->vec_rhs));

@@ -4,14 +4,20 @@
 #define TTSCSP_SYSTEM_H
 
 #include "backends/matrix/packed.h"
+#include "operator/door/door.h"
 #include "sys/lanes.h"
 
 typedef struct {
   PC                 pc;          /* NULL where nothing is offered */
   const Arrangement *arrangement; /* NULL where the numbering is the user's */
+  Door              *door;        /* between a real PETSc's vectors and the system's */
+  PetscBool          transpose;   /* set by the solver, since the door must know */
   const PackedMat   *A;
   /* For a vector or a panel. It may change r, but puts it back. */
   PetscErrorCode (*precondition)(PC, int width, Pair r[], Pair z[]);
+  /* With real scalars, A may be NULL. These then take the place of both, for Vecs of pairs. */
+  Mat unpacked;
+  PetscErrorCode (*apply)(PC, Vec r, Vec z);
 } System;
 
 /* A PC composes a function (PC, Mat A, int width, System *) under this name. What it offers is valid until its next set-up. */
@@ -26,6 +32,9 @@ PetscErrorCode SystemLeave(const System *, Pair factor, int width, const Pair co
 /* With an entry in PETSc's log each. */
 PetscErrorCode SystemMultiply(const System *, int width, const Pair p[], Pair q[]);
 PetscErrorCode SystemPrecondition(const System *, int width, Pair r[], Pair z[]);
+/* The same for Vecs of pairs. */
+PetscErrorCode SystemMultiplyVec(const System *, Vec p, Vec q);
+PetscErrorCode SystemPreconditionVec(const System *, Vec r, Vec z);
 
 /* columns.c: the matsolve operation of cocg */
 PetscErrorCode KSPMatSolve_COCG(KSP, Mat B, Mat X);

@@ -64,7 +64,7 @@ static PetscErrorCode GetPanel(Engine *engine, int k, int width, Pair **panel)
 
   PetscFunctionBegin;
   if (engine->widths[k] < width) {
-    PetscCall(MatGetLocalSize(engine->op->A, &m, NULL));
+    PetscCall(OperatorGetLocalSize(engine->op, &m));
     PetscCall(PanelFree(&engine->panels[k]));
     PetscCall(PanelAllocate((size_t)m * width, &engine->panels[k]));
     engine->widths[k] = width;
@@ -101,7 +101,7 @@ PetscErrorCode EngineRunArranged(Engine *engine, int nsteps, double omega, Vec R
   Pair              *x = NULL;
 
   PetscFunctionBegin;
-  PetscCall(MatGetLocalSize(engine->op->A, &m, NULL));
+  PetscCall(OperatorGetLocalSize(engine->op, &m));
   PetscCall(GetPanel(engine, 1, 1, &x));
   PetscCall(VecGetArrayRead(R, &given));
   PetscCall(VecGetArrayWrite(X, &result));
@@ -118,7 +118,7 @@ static PetscErrorCode ApplyByColumns(Engine *engine, int width, const Pair r[], 
   PetscInt m;
 
   PetscFunctionBegin;
-  PetscCall(MatGetLocalSize(engine->op->A, &m, NULL));
+  PetscCall(OperatorGetLocalSize(engine->op, &m));
   for (int k = 0; k < 2; k++) {
     if (!engine->copies[k]) PetscCall(MatCreateVecs(engine->op->A, &engine->copies[k], NULL));
   }

@@ -2,6 +2,7 @@
 #include "method/method.h"
 #include "sys/memory.h"
 #include "sys/package.h"
+#include "sys/pairvec.h"
 
 static PetscBool IsFused(const Engine *engine)
 {
@@ -41,7 +42,7 @@ PetscErrorCode EngineSetUp(Engine *engine)
   if (engine->arrangement) engine->packs = PETSC_TRUE;
   PetscCall(PetscMalloc1(engine->constraints->n, &engine->saved));
   if (!engine->fused || engine->arrangement) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetLayouts(op->A, NULL, &cols));
+  PetscCall(AIJGetLayouts(op->A, NULL, &cols));
   PetscCall(AIJRowsGet(op->A, &rows));
   PetscCall(HaloCreate(cols, rows.nghost, rows.ghosts, &engine->halo));
   PetscCall(PetscMalloc1(rows.nghost, &engine->ghost));
@@ -52,17 +53,17 @@ PetscErrorCode EngineSetUp(Engine *engine)
 static PetscErrorCode RunGeneral(Engine *engine, int nsteps, double omega, PetscBool transpose, Vec r, Vec x)
 {
   const Constraints *constraints = engine->constraints;
-  /* gsor has no transpose over the complex numbers; on a symmetric matrix the iteration itself serves. */
+  /* gsor and presb have no transpose over the complex numbers; on a symmetric matrix the iteration itself serves. */
   const int reverse = transpose && engine->steps[0].part == PART_WHOLE;
 
   PetscFunctionBegin;
   if (!engine->work[1]) PetscCall(VecDuplicate(engine->work[0], &engine->work[1]));
   for (int k = 0; k < nsteps; k++) {
-    const int   s     = reverse ? nsteps - 1 - k : k;
-    const Part  part  = engine->steps[s].part;
-    Inner      *inner = engine->steps[s].inner;
-    Vec         t = engine->work[0], z = k ? engine->work[1] : x;
-    PetscScalar gamma = omega * engine->steps[s].gamma;
+    const int    s     = reverse ? nsteps - 1 - k : k;
+    const Part   part  = engine->steps[s].part;
+    Inner       *inner = engine->steps[s].inner;
+    Vec          t = engine->work[0], z = k ? engine->work[1] : x;
+    PetscComplex gamma = omega * engine->steps[s].gamma;
 
     if (k) {
       PetscCall(transpose ? MatMultTranspose(engine->A, x, t) : MatMult(engine->A, x, t));
@@ -71,13 +72,13 @@ static PetscErrorCode RunGeneral(Engine *engine, int nsteps, double omega, Petsc
     } else if (part != PART_WHOLE) PetscCall(VecCopy(r, t));
     else t = r;
     if (part != PART_WHOLE) {
-      PetscCall(VecScale(t, engine->rotation));
-      PetscCall(part == PART_REAL ? VecRealPart(t) : VecImaginaryPart(t));
-      gamma *= (part == PART_REAL ? 1 : PETSC_i) / engine->rotation;
+      PetscCall(PairVecScale(t, engine->rotation * PetscCMPLX(1, part == PART_DIFFERENCE ? engine->sign : 0)));
+      PetscCall(part == PART_IMAGINARY ? PairVecImaginaryPart(t) : PairVecRealPart(t));
+      gamma *= (part == PART_IMAGINARY ? PETSC_i : 1) / engine->rotation;
     }
     PetscCall(InnerSolve(inner, transpose, t, z));
     if (inner->failure[0]) break;
-    PetscCall(k ? VecAXPY(x, gamma, z) : VecScale(x, gamma));
+    PetscCall(k ? PairVecAXPY(x, gamma, z) : PairVecScale(x, gamma));
     PetscCall(ConstraintsZero(constraints, x));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -140,7 +141,7 @@ static PetscErrorCode RunFused(Engine *engine, int nsteps, double omega, Vec R, 
   PetscCall(InnerStream(engine->steps[0].inner, &(RealStream){NULL, nsteps == 1 ? ScaleResult : NULL, &f, f.r, f.x, 1}));
   if (nsteps == 2) {
     f.second = omega * PairOf(engine->steps[1].gamma);
-    PetscCall(HaloFetch(engine->halo, MPIU_SCALAR, x, engine->ghost));
+    PetscCall(HaloFetch(engine->halo, MPIU_COMPLEX, x, engine->ghost));
     PetscCall(AIJRowsGet(engine->A, &f.A));
     PetscCall(VecGetArrayWrite(engine->work[0], &t));
     PetscCall(InnerStream(engine->steps[1].inner, &(RealStream){MakeResidual, AddResult, &f, NULL, (Pair *)t, 1}));
@@ -182,7 +183,8 @@ static PetscErrorCode SolveConstrained(const Engine *engine, Vec U, Vec X)
   PetscFunctionBegin;
   if (U) PetscCall(VecGetArrayRead(U, &u));
   PetscCall(VecGetArray(X, &x));
-  for (PetscInt k = 0; k < c->n; k++) x[c->rows[k]] = c->inverse[k] * (engine->saved[k] - (u ? u[c->rows[k]] : 0));
+  for (PetscInt k = 0; k < c->n; k++)
+    ((PetscComplex *)x)[c->rows[k]] = c->inverse[k] * (engine->saved[k] - (u ? ((const PetscComplex *)u)[c->rows[k]] : 0));
   PetscCall(VecRestoreArray(X, &x));
   if (U) PetscCall(VecRestoreArrayRead(U, &u));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -195,7 +197,7 @@ static PetscErrorCode Save(Engine *engine, Vec R)
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(R, &r));
-  for (PetscInt k = 0; k < c->n; k++) engine->saved[k] = r[c->rows[k]];
+  for (PetscInt k = 0; k < c->n; k++) engine->saved[k] = ((const PetscComplex *)r)[c->rows[k]];
   PetscCall(VecRestoreArrayRead(R, &r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

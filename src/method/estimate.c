@@ -2,6 +2,7 @@
 #include "method/method.h"
 #include "sys/dense.h"
 #include "sys/package.h"
+#include "sys/pairvec.h"
 
 enum { STEPS = 10 };
 
@@ -17,7 +18,7 @@ static PetscErrorCode Multiply(Pencil pencil, Vec v, Vec u)
 
   PetscFunctionBegin;
   PetscCall(MatMult(op->symmetric, v, u));
-  PetscCall(VecScale(u, Phase(-pencil.centre) / op->scale));
+  PetscCall(PairVecScale(u, Phase(-pencil.centre) / op->scale));
   PetscCall(ConstraintsZero(&op->constraints, u));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -26,7 +27,7 @@ static PetscErrorCode Solve(const Operator *op, Inner *inner, Vec r, Vec z)
 {
   PetscFunctionBegin;
   PetscCall(InnerSolve(inner, PETSC_FALSE, r, z));
-  PetscCall(VecRealPart(z));
+  PetscCall(PairVecRealPart(z));
   PetscCall(ConstraintsZero(&op->constraints, z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -35,14 +36,21 @@ static PetscErrorCode Solve(const Operator *op, Inner *inner, Vec r, Vec z)
 static PetscErrorCode Random(const Operator *op, Vec V)
 {
   PetscScalar *v;
-  PetscInt     first, end;
+  AIJRows      A;
 
   PetscFunctionBegin;
-  PetscCall(MatGetDiagonal(op->A, V));
-  PetscCall(VecGetOwnershipRange(V, &first, &end));
-  PetscCall(VecGetArray(V, &v));
-  for (PetscInt i = first; i < end; i++) v[i - first] = PairRandom(i)[0] * sqrt(PetscAbsScalar(v[i - first]) / op->scale);
-  PetscCall(VecRestoreArray(V, &v));
+  PetscCall(AIJRowsGet(op->A, &A));
+  PetscCall(VecGetArrayWrite(V, &v));
+  for (PetscInt i = 0; i < A.m; i++) {
+    double diagonal = 0;
+
+    for (PetscInt k = A.own.i[i]; k < A.own.i[i + 1]; k++) {
+      if (A.own.j[k] == i) diagonal = cabs(PairScalar(A.own.a[k]));
+    }
+    ((Pair *)v)[i] = (Pair){PairRandom(A.first + i)[0] * sqrt(diagonal / op->scale), 0};
+  }
+  PetscCall(VecRestoreArrayWrite(V, &v));
+  PetscCall(AIJRowsRestore(&A));
   PetscCall(ConstraintsZero(&op->constraints, V));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -100,24 +108,26 @@ static PetscErrorCode Lanczos(Pencil pencil, Inner *inner, Vec V[], Vec r, Vec u
   PetscFunctionBegin;
   PetscCall(Random(pencil.op, r));
   for (*steps = 0; *steps < STEPS;) {
-    const int   n = *steps;
-    PetscScalar h[STEPS];
-    int         left = -1;
+    const int    n = *steps;
+    PetscComplex dots[STEPS];
+    PetscScalar  h[STEPS];
+    int          left = -1;
 
     PetscCall(Solve(pencil.op, inner, r, V[n]));
 
     if (!inner->failure[0]) PetscCall(Orthonormalize(pencil, n, V, u, &left));
     if (left < 0) *steps = 0;
     if (left <= 0) break;
-    PetscCall(VecMDot(u, n + 1, V, h));
-    for (int j = 0; j <= n; j++) h[j] = projected[n][j] = PetscImaginaryPart(h[j]);
+    PetscCall(PairVecMDot(u, n + 1, V, dots));
+    for (int j = 0; j <= n; j++) h[j] = projected[n][j] = cimag(dots[j]);
     if (++*steps == STEPS) break;
     /* r = N v - S V h */
     PetscCall(VecZeroEntries(V[n + 1]));
     PetscCall(VecMAXPY(V[n + 1], n + 1, h, V));
     PetscCall(Multiply(pencil, V[n + 1], r));
-    PetscCall(VecAXPBY(r, -PETSC_i, -1, u));
-    PetscCall(VecRealPart(r));
+    PetscCall(VecScale(r, -1));
+    PetscCall(PairVecAXPY(r, -PETSC_i, u));
+    PetscCall(PairVecRealPart(r));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -157,19 +167,19 @@ PetscErrorCode EstimateSize(const Operator *op, double centre, Frame frame, Inne
   PetscCall(MatCreateVecs(op->A, &v, &u));
   estimate->size = op->scale;
   for (int inverse = 0; inverse < 2; inverse++) {
-    PetscScalar quotient;
+    PetscComplex quotient;
 
     PetscCall(Random(op, v));
     for (int step = 0; step < STEPS && !inner->failure[0]; step++) {
       PetscCall(inverse ? Solve(op, inner, v, u) : Multiply(pencil, v, u));
       PetscCall(VecCopy(u, v));
-      PetscCall(VecRealPart(v));
+      PetscCall(PairVecRealPart(v));
       if (!inner->failure[0]) PetscCall(VecNormalize(v, NULL));
     }
     PetscCall(Multiply(pencil, v, u));
-    PetscCall(VecDot(u, v, &quotient));
+    PetscCall(PairVecDot(u, v, &quotient));
     /* Where W is singular, a part of T stands in. */
-    const double w = PetscMax(PetscRealPart(quotient * Phase(centre - frame.angle)), 0.1 * PetscAbsScalar(quotient));
+    const double w = PetscMax(creal(quotient * Phase(centre - frame.angle)), 0.1 * cabs(quotient));
 
     if (w > 0) estimate->size *= sqrt(w);
   }

@@ -94,13 +94,14 @@ static PetscErrorCode InnerForm(Inner *inner, const Operator *op)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PassNullSpaces(PC outer, const Combination *combination, Mat S)
+static PetscErrorCode PassNullSpaces(PC outer, const Operator *op, const Combination *combination, Mat S)
 {
   Mat          A, P;
   MatNullSpace null, near;
 
   PetscFunctionBegin;
   PetscCall(PCGetOperators(outer, &A, &P));
+  if (REAL_SCALARS) A = P = op->A; /* the door has put the user's spaces there */
   PetscCall(MatGetNullSpace(P, &null));
   if (!null) PetscCall(MatGetNullSpace(A, &null));
   PetscCall(MatGetNearNullSpace(P, &near));
@@ -127,6 +128,7 @@ PetscErrorCode InnerSetUp(Inner *inner, PC outer, PCTTSCSPInner requested, const
   if (inner->shell) PetscCall(MatGetLayouts(inner->shell, &ours, NULL));
   if (inner->shell) PetscCall(PetscLayoutCompare(rows, ours, &fits));
   if (!fits) PetscCall(InnerReset(inner));
+  if (inner->imaginary != imaginary) PetscCall(MatDestroy(&inner->aij)); /* a real form's pattern depends on that */
   PetscCall(InnerNoticeUser(inner, outer));
   inner->tried       = PC_TTSCSP_INNER_AUTO;
   inner->requested   = requested;
@@ -134,7 +136,7 @@ PetscErrorCode InnerSetUp(Inner *inner, PC outer, PCTTSCSPInner requested, const
   inner->imaginary   = imaginary;
   inner->version     = op->version;
   PetscCall(InnerForm(inner, op));
-  PetscCall(PassNullSpaces(outer, combination, inner->shell));
+  PetscCall(PassNullSpaces(outer, op, combination, inner->shell));
   PetscCall(InnerUsePreset(inner, outer, requested, op));
   PetscCall(FindStream(inner));
   PetscCall(InnerFollow(inner, inner->demand));

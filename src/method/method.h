@@ -14,7 +14,7 @@ typedef struct {
   double one, a, b;
 } Affine;
 
-typedef enum { PART_WHOLE, PART_REAL, PART_IMAGINARY } Part;
+typedef enum { PART_WHOLE, PART_REAL, PART_IMAGINARY, PART_DIFFERENCE /* the real part less the imaginary one */ } Part;
 
 /* S = w W + t T + v V, and gamma = re + i im */
 typedef struct {
@@ -33,7 +33,8 @@ typedef enum {
   RULE_MIDDLE, /* Theorem 2: aim each half-step at the middle of the angles */
   RULE_SEARCH, /* the alpha with the least rate */
   RULE_SIZE,   /* Spectrum.size */
-  RULE_GSOR
+  RULE_GSOR,
+  RULE_PRESB /* it has no parameter */
 } Rule;
 
 typedef struct {
@@ -48,8 +49,8 @@ extern const char *const VariantNames[];
 
 /* A half-step with its numbers filled in, and V = W folded into w. */
 typedef struct {
-  double      w, t, v;
-  PetscScalar gamma;
+  double       w, t, v;
+  PetscComplex gamma;
 } Coefficients;
 
 Coefficients VariantEvaluate(const Variant *, int step, const Parameters *, PetscBool givenV);
@@ -81,11 +82,12 @@ typedef struct {
   const Constraints *constraints; /* the rows that the steps leave out */
   int                nsteps;
   struct {
-    Inner      *inner;
-    PetscScalar gamma;
-    Part        part;
+    Inner       *inner;
+    PetscComplex gamma;
+    Part         part;
   } steps[2];
-  PetscScalar      rotation; /* takes r into the frame, where a part of it is wanted */
+  PetscComplex     rotation; /* takes r into the frame, where a part of it is wanted */
+  int              sign;     /* of T in the frame */
   double           omega;
   PetscBool        firstSuffices; /* the first half-step is a sound preconditioner alone */
   PetscBool        packs;         /* a packed copy of A pays for itself in one solve */
@@ -93,7 +95,7 @@ typedef struct {
   PetscObjectState state;         /* op->A's at the set-up */
   Vec              work[3];
   Vec              copies[2]; /* of r and x, where those are of another type than ours */
-  PetscScalar     *saved;     /* the residual on constrained rows */
+  PetscComplex    *saved;     /* the residual on constrained rows */
   /* Where every solve is one stream */
   PetscBool          fused;
   const Arrangement *arrangement; /* of the inner solvers, or NULL */

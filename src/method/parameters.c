@@ -4,12 +4,16 @@
 enum { SAMPLES = 65 };
 
 /* The preconditioned matrix's eigenvalues, for angles across the interval. */
-static void Sample(const Variant *variant, const Parameters *p, const Spectrum *spectrum, PetscScalar eigenvalues[])
+static void Sample(const Variant *variant, const Parameters *p, const Spectrum *spectrum, PetscComplex eigenvalues[])
 {
   for (int k = 0; k < SAMPLES; k++) {
     const double phi  = spectrum->lo + (spectrum->hi - spectrum->lo) * k / (SAMPLES - 1);
-    PetscScalar  left = 1;
+    PetscComplex left = 1;
 
+    if (variant->rule == RULE_PRESB) { /* each angle gives (1 + mu^2) / (1 + mu)^2, and 1 */
+      eigenvalues[k] = 1 / PetscMax(1 + sin(2 * phi), 1e-16);
+      continue;
+    }
     for (int step = 0; step < variant->nsteps; step++) {
       const Coefficients c = VariantEvaluate(variant, step, p, PETSC_FALSE);
 
@@ -17,9 +21,10 @@ static void Sample(const Variant *variant, const Parameters *p, const Spectrum *
     }
     eigenvalues[k] = 1 - left;
   }
+  if (variant->rule == RULE_PRESB) eigenvalues[SAMPLES / 4] = 1; /* in place of a sample that is neither an end nor the middle */
 }
 
-static double Radius(const PetscScalar eigenvalues[], double omega)
+static double Radius(const PetscComplex eigenvalues[], double omega)
 {
   double square = 0;
 
@@ -34,7 +39,7 @@ static double LargestMu(const Spectrum *spectrum)
 
 double ParametersRate(const Variant *variant, const Parameters *p, const Spectrum *spectrum)
 {
-  PetscScalar eigenvalues[SAMPLES];
+  PetscComplex eigenvalues[SAMPLES];
 
   if (variant->rule == RULE_GSOR) { /* the roots of (lambda + alpha - 1)^2 + (alpha mu)^2 lambda */
     const double half = p->alpha - 1 + PetscSqr(p->alpha * LargestMu(spectrum)) / 2, discriminant = half * half - PetscSqr(p->alpha - 1);
@@ -47,8 +52,8 @@ double ParametersRate(const Variant *variant, const Parameters *p, const Spectru
 
 double ParametersScaling(const Variant *variant, const Parameters *p, const Spectrum *spectrum)
 {
-  PetscScalar eigenvalues[SAMPLES];
-  double      lo = 0, hi = 2;
+  PetscComplex eigenvalues[SAMPLES];
+  double       lo = 0, hi = 2;
 
   if (variant->rule == RULE_GSOR || variant->rule == RULE_SIZE) return 1;
   Sample(variant, p, spectrum, eigenvalues);

@@ -4,6 +4,7 @@
 #include "backends/real.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
+#include "sys/pairvec.h"
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
@@ -41,7 +42,23 @@ static PetscErrorCode SetTypes(Inner *inner, PCTTSCSPInner preset, int ranks)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc's own PCs need S as a complex matrix. */
+/* With real scalars, PETSc's own PCs need each mode once for each part. The constant they take from the block size. */
+static PetscErrorCode PassNearNullSpace(Mat shell, Mat aij)
+{
+  MatNullSpace near, both = NULL;
+  PetscInt     count = 0;
+  const Vec   *modes;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetNearNullSpace(shell, &near));
+  if (REAL_SCALARS && near) PetscCall(MatNullSpaceGetVecs(near, NULL, &count, &modes));
+  if (count) PetscCall(PairNullSpaceCreate(aij, count, modes, &both));
+  PetscCall(MatSetNearNullSpace(aij, REAL_SCALARS ? both : near));
+  PetscCall(MatNullSpaceDestroy(&both));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc's own PCs need S as a MATAIJ. */
 static PetscErrorCode UpdateAIJ(Inner *inner, const Operator *op)
 {
   PetscObjectState pattern;
@@ -53,16 +70,12 @@ static PetscErrorCode UpdateAIJ(Inner *inner, const Operator *op)
   PetscCall(MatGetNonzeroState(inner->shell, &pattern));
   if (pattern != inner->pattern) PetscCall(MatDestroy(&inner->aij));
   inner->pattern = pattern;
-  PetscCall(RealMatToAIJ(S, inner->aij ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, &inner->aij));
-  if (inner->imaginary) {
-    PetscCall(MatScale(inner->aij, PETSC_i));
-    PetscCall(MatShift(inner->aij, inner->combination.shift / op->scale));
-  }
+  PetscCall(RealMatToAIJOnPairs(S, inner->imaginary ? PETSC_i : 1, inner->aij ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, &inner->aij));
+  if (inner->imaginary) PetscCall(MatShift(inner->aij, inner->combination.shift / op->scale));
   PetscCall(MatGetNullSpace(inner->shell, &space));
   PetscCall(MatSetNullSpace(inner->aij, space));
   PetscCall(MatSetTransposeNullSpace(inner->aij, space));
-  PetscCall(MatGetNearNullSpace(inner->shell, &space));
-  PetscCall(MatSetNearNullSpace(inner->aij, space));
+  PetscCall(PassNearNullSpace(inner->shell, inner->aij));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -159,7 +172,7 @@ PetscErrorCode InnerUsePreset(Inner *inner, PC outer, PCTTSCSPInner preset, cons
   if (inner->ownPC && !real) PetscCall(KSPSetOperators(ksp, inner->aij, inner->aij));
   if (fresh) {
     PetscCall(KSPSetFromOptions(ksp));
-    if (!real) PetscCall(PassCoordinates(outer, pc));
+    if (!real && !REAL_SCALARS) PetscCall(PassCoordinates(outer, pc));
   }
   /* In a complex PETSc, CHOLMOD needs to be told that S is Hermitian, and MUMPS refuses it if it is. */
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCCHOLESKY, &cholesky));

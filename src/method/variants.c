@@ -1,7 +1,7 @@
 #include "method/method.h"
 
-const char *const VariantNames[] = {"ttscsp", "tscsp", "scsp", "pmhss", "mhss", "hss", "gsor", "PCTTSCSPVariant", "PC_TTSCSP_VARIANT_",
-                                    NULL};
+const char *const VariantNames[] = {
+    "ttscsp", "tscsp", "scsp", "pmhss", "mhss", "hss", "gsor", "presb", "PCTTSCSPVariant", "PC_TTSCSP_VARIANT_", NULL};
 
 /* clang-format off */
 #define ONE       {.one = 1}
@@ -23,6 +23,9 @@ const Variant Variants[] = {
                                     {.v = ALPHA, .t = ONE, .re = ONE, .imaginary = 1}},   RULE_SIZE, V_IDENTITY},
   [PC_TTSCSP_VARIANT_GSOR]   = {2, {{.w = ONE, .re = ALPHA, .part = PART_REAL},
                                     {.w = ONE, .re = ALPHA, .part = PART_IMAGINARY}},     RULE_GSOR, V_NONE},
+  /* The inverse of [W + 2T, -T; T, W]. The first solve gives Re x - Im x, and the second adds Im x to both parts: (1 - i) i = 1 + i. */
+  [PC_TTSCSP_VARIANT_PRESB]  = {2, {{.w = ONE, .t = ONE, .re = ONE, .part = PART_DIFFERENCE},
+                                    {.w = ONE, .t = ONE, .re = ONE, .im = MINUS_ONE, .part = PART_IMAGINARY}}, RULE_PRESB, V_NONE},
 };
 /* clang-format on */
 

@@ -1,6 +1,7 @@
 /* Dirichlet conditions, however they were imposed. */
 #include "operator/survey.h"
 #include "sys/collective.h"
+#include "sys/pairmat.h"
 
 /* With a unit diagonal, a penalty of 1e8 leaves couplings of this size. */
 static const double weak = 1e-4;
@@ -17,7 +18,7 @@ PetscErrorCode ConstraintsFind(const Survey *survey, Constraints *constraints)
 {
   const AIJRows *A      = &survey->rows;
   const double  *weight = survey->weight;
-  PetscInt       N;
+  PetscLayout    layout;
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(A->m + A->nghost + 1, &constraints->flags));
@@ -30,8 +31,8 @@ PetscErrorCode ConstraintsFind(const Survey *survey, Constraints *constraints)
   }
   constraints->total = constraints->n;
   PetscCall(AllReduce(survey->comm, &constraints->total, 1, MPIU_INT, MPI_SUM));
-  PetscCall(MatGetSize(A->mat, &N, NULL));
-  if (constraints->total == N) { /* a diagonal matrix has no boundary; if the method covers it, run the method */
+  PetscCall(AIJGetLayouts(A->mat, &layout, NULL));
+  if (constraints->total == layout->N) { /* a diagonal matrix has no boundary; if the method covers it, run the method */
     Arc arc;
 
     PetscCall(SurveyArc(survey, NULL, &arc));
@@ -44,48 +45,45 @@ PetscErrorCode ConstraintsFind(const Survey *survey, Constraints *constraints)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Counts the nonzeros of a row of one block that touch a constraint, and inserts them if there is a matrix. */
-static PetscErrorCode VisitCoupling(const AIJRows *A, int ghost, const char flags[], PetscInt i, Mat C, PetscInt *count)
+/* Counts a row's nonzeros that touch a constraint, and lists them, by their global columns, where there is room. */
+static PetscInt ListCoupling(const AIJRows *A, const char flags[], PetscInt i, PetscInt columns[], Pair values[])
 {
-  const AIJBlock *block = ghost ? &A->ghost : &A->own;
+  PetscInt count = 0;
 
-  PetscFunctionBeginHot;
-  *count = 0;
-  for (PetscInt k = AIJStart(block, i); k < AIJStart(block, i + 1); k++) {
-    const PetscInt j = block->j[k];
+  for (int part = 0; part < 3; part++) { /* the ghosts before this rank's columns, those, and the ghosts after them */
+    const int       ghost = part != 1;
+    const AIJBlock *block = ghost ? &A->ghost : &A->own;
 
-    if (!(flags[i] || flags[ghost ? A->m + j : j]) || (!ghost && j == i) || (block->a[k][0] == 0 && block->a[k][1] == 0)) continue;
-    ++*count;
-    if (C) PetscCall(MatSetValue(C, A->first + i, ghost ? A->ghosts[j] : A->first + j, PairScalar(block->a[k]), INSERT_VALUES));
+    for (PetscInt k = AIJStart(block, i); k < AIJStart(block, i + 1); k++) {
+      const PetscInt j = block->j[k];
+
+      if (!(flags[i] || flags[ghost ? A->m + j : j]) || (!ghost && j == i) || (block->a[k][0] == 0 && block->a[k][1] == 0)) continue;
+      if (ghost && (A->ghosts[j] < A->first) != (part == 0)) continue;
+      if (columns) columns[count] = ghost ? A->ghosts[j] : A->first + j, values[count] = block->a[k];
+      count++;
+    }
   }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return count;
 }
 
 static PetscErrorCode CreateCoupling(const Survey *survey, Constraints *constraints)
 {
-  const AIJRows *A = &survey->rows;
-  PetscInt      *counts[2];
-  PetscBool      any = PETSC_FALSE;
+  const AIJRows *A     = &survey->rows;
+  size_t         count = 0;
+  PetscLayout    layout;
+  PairRows       C;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(A->m, &counts[0], A->m, &counts[1]));
-  for (PetscInt i = 0; i < A->m; i++) {
-    for (int b = 0; b < 2; b++) PetscCall(VisitCoupling(A, b, constraints->flags, i, NULL, &counts[b][i]));
-    if (counts[0][i] || counts[1][i]) any = PETSC_TRUE;
-  }
+  for (PetscInt i = 0; i < A->m; i++) count += (size_t)ListCoupling(A, constraints->flags, i, NULL, NULL);
+  PetscBool any = count ? PETSC_TRUE : PETSC_FALSE;
+
   PetscCall(AnyRank(survey->comm, &any));
-  if (any) {
-    PetscCall(MatCreateAIJ(survey->comm, A->m, A->m, PETSC_DETERMINE, PETSC_DETERMINE, 0, counts[0], 0, counts[1], &constraints->coupling));
-    PetscCall(MatSetOption(constraints->coupling, MAT_USE_INODES, PETSC_FALSE));
-    for (PetscInt i = 0; i < A->m; i++) {
-      for (int b = 0; b < 2; b++) {
-        if (counts[b][i]) PetscCall(VisitCoupling(A, b, constraints->flags, i, constraints->coupling, &counts[b][i]));
-      }
-    }
-    PetscCall(MatAssemblyBegin(constraints->coupling, MAT_FINAL_ASSEMBLY));
-    PetscCall(MatAssemblyEnd(constraints->coupling, MAT_FINAL_ASSEMBLY));
-  }
-  PetscCall(PetscFree2(counts[0], counts[1]));
+  if (!any) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PairRowsCreate(A->m, count, &C));
+  for (PetscInt i = 0; i < A->m; i++) C.i[i + 1] = C.i[i] + ListCoupling(A, constraints->flags, i, C.j + C.i[i], C.a + C.i[i]);
+  PetscCall(PetscLayoutCreateFromSizes(survey->comm, A->m, PETSC_DETERMINE, 1, &layout));
+  PetscCall(PairMatCreate(layout, &C, &constraints->coupling));
+  PetscCall(PetscLayoutDestroy(&layout));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -97,7 +95,7 @@ PetscErrorCode ConstraintsComplete(const Survey *survey, Constraints *constraint
   for (PetscInt i = 0, k = 0; i < survey->rows.m; i++) {
     if (!constraints->flags[i]) continue;
     constraints->rows[k]      = i;
-    constraints->inverse[k++] = PetscConj(PairScalar(survey->unit[i])) * survey->weight[i] * survey->weight[i];
+    constraints->inverse[k++] = conj(PairScalar(survey->unit[i])) * survey->weight[i] * survey->weight[i];
   }
   PetscCall(CreateCoupling(survey, constraints));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -110,7 +108,7 @@ PetscErrorCode ConstraintsZero(const Constraints *constraints, Vec V)
   PetscFunctionBegin;
   if (!constraints->total) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetArray(V, &v));
-  for (PetscInt k = 0; k < constraints->n; k++) v[constraints->rows[k]] = 0;
+  for (PetscInt k = 0; k < constraints->n; k++) ((Pair *)v)[constraints->rows[k]] = (Pair){0, 0};
   PetscCall(VecRestoreArray(V, &v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -100,7 +100,7 @@ PetscErrorCode SurveyEntries(Survey *survey, Operator *op)
   totals = sums;
   PetscCall(AllReduce(survey->comm, turning, 2, MPI_DOUBLE, MPI_MAX));
   PetscCall(AllReduce(survey->comm, &totals, sizeof(totals) / sizeof(double), MPI_DOUBLE, MPI_SUM));
-  if (PetscIsInfOrNanScalar(PairScalar(totals.free.skew + totals.coupling.skew))) op->finite = PETSC_FALSE;
+  if (!isfinite(cabs(PairScalar(totals.free.skew + totals.coupling.skew)))) op->finite = PETSC_FALSE;
 
   op->asymmetry = Relative(totals.free.skew, &totals.free);
   if (op->asymmetry <= 1e-14) op->symmetry = OPERATOR_SYMMETRIC;

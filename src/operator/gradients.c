@@ -1,6 +1,6 @@
 /* With edge elements, a gradient has no curl. It sees the conductivity alone, and so lies at one end of the numerical range. */
 #include "operator/survey.h"
-#include "sys/collective.h"
+#include "sys/pairvec.h"
 
 /* A gradient that does not fit is left for the back end to report. */
 static PetscErrorCode Fits(const Survey *survey, Mat G, PetscBool *fits)
@@ -40,29 +40,36 @@ static PetscErrorCode RandomGradient(const Survey *survey, const char fixed[], M
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SurveyGradients(const Survey *survey, const Operator *op, PetscScalar *quotient)
+PetscErrorCode SurveyGradients(const Survey *survey, const Operator *op, PetscComplex *quotient)
 {
-  const PetscScalar *x;
-  PetscScalar        energy;
-  PetscBool          fits = PETSC_FALSE;
-  double             size = 0;
-  Vec                X    = NULL, Y;
+  const PetscScalar *edges;
+  PetscScalar       *x;
+  PetscComplex       energy;
+  PetscBool          fits  = PETSC_FALSE;
+  double             size  = 0;
+  Vec                Edges = NULL, X, Y;
 
   PetscFunctionBegin;
   *quotient = 0;
   if (survey->gradient) PetscCall(Fits(survey, survey->gradient, &fits));
   if (!fits) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(RandomGradient(survey, op->constraints.flags, survey->gradient, &X));
-  PetscCall(VecDuplicate(X, &Y));
+  PetscCall(RandomGradient(survey, op->constraints.flags, survey->gradient, &Edges));
+  PetscCall(MatCreateVecs(op->A, &X, &Y));
+  PetscCall(VecGetArrayRead(Edges, &edges));
+  PetscCall(VecGetArrayWrite(X, &x));
+  for (PetscInt i = 0; i < survey->rows.m; i++) {
+    ((Pair *)x)[i] = PairOf(edges[i]);
+    size += PairSquare(PairOf(edges[i]) / survey->weight[i]);
+  }
+  PetscCall(VecRestoreArrayWrite(X, &x));
+  PetscCall(VecRestoreArrayRead(Edges, &edges));
+  PetscCall(VecDestroy(&Edges));
   PetscCall(MatMult(op->A, X, Y));
-  PetscCall(VecDot(Y, X, &energy));
-  PetscCall(VecGetArrayRead(X, &x));
-  for (PetscInt i = 0; i < survey->rows.m; i++) size += PairSquare(PairOf(x[i]) / survey->weight[i]);
-  PetscCall(VecRestoreArrayRead(X, &x));
+  PetscCall(PairVecDot(Y, X, &energy));
   PetscCall(AllReduce(survey->comm, &size, 1, MPI_DOUBLE, MPI_SUM));
   PetscCall(VecDestroy(&X));
   PetscCall(VecDestroy(&Y));
   /* Below this, the angle is that of the rounding in the curl term. */
-  if (PetscAbsScalar(energy) > 1e-13 * size) *quotient = energy / size;
+  if (cabs(energy) > 1e-13 * size) *quotient = energy / size;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -77,9 +77,7 @@ static PetscErrorCode TakeSymmetricPart(Operator *op)
     op->symmetric = op->A;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(MatTranspose(op->A, MAT_INITIAL_MATRIX, &op->symmetric));
-  PetscCall(MatAXPY(op->symmetric, 1, op->A, DIFFERENT_NONZERO_PATTERN));
-  PetscCall(MatScale(op->symmetric, 0.5));
+  PetscCall(PairMatSymmetricPart(op->A, &op->symmetric));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -108,7 +106,7 @@ PetscErrorCode OperatorAnalyse(Operator *op, Mat given, Mat gradient)
   PetscCall(OperatorReset(op));
   PetscCall(PetscObjectGetComm((PetscObject)given, &survey.comm));
   PetscCall(AIJFromAny(given, &op->A));
-  PetscCall(MatGetLayouts(op->A, &rows, &cols));
+  PetscCall(AIJGetLayouts(op->A, &rows, &cols));
   PetscCheck(rows->N == cols->N, survey.comm, PETSC_ERR_ARG_SIZ,
              "The matrix is %" PetscInt_FMT " by %" PetscInt_FMT ": ttscsp solves only square systems", rows->N, cols->N);
   PetscCall(PetscLayoutCompare(rows, cols, &congruent));
@@ -162,7 +160,7 @@ static PetscErrorCode FlagColumns(const Operator *op, Mat B, char **flags)
   AIJRows     rows;
 
   PetscFunctionBegin;
-  PetscCall(MatGetLayouts(B, NULL, &cols));
+  PetscCall(AIJGetLayouts(B, NULL, &cols));
   PetscCall(AIJRowsGet(B, &rows));
   PetscCall(PetscMalloc1(rows.nghost + 1, flags));
   PetscCall(HaloCreate(cols, rows.nghost, rows.ghosts, &halo));
@@ -175,7 +173,7 @@ static PetscErrorCode FlagColumns(const Operator *op, Mat B, char **flags)
 /* Below this asymmetry, one step of the outer method makes up for factoring the symmetric part alone, at half the cost. */
 static const double negligible_asymmetry = 1e-12;
 
-static PetscErrorCode FormWhole(const Operator *op, PetscScalar factor, RealMat **S)
+static PetscErrorCode FormWhole(const Operator *op, PetscComplex factor, RealMat **S)
 {
   const PetscBool symmetric = op->asymmetry <= negligible_asymmetry && op->constraints.symmetric ? PETSC_TRUE : PETSC_FALSE;
   const Mat       source    = symmetric ? op->symmetric : op->A;
@@ -192,7 +190,7 @@ static PetscErrorCode FormReal(const Operator *op, const Combination *combinatio
   const PetscBool imaginary = combination->form == FORM_COMPLEX ? PETSC_TRUE : PETSC_FALSE;
   const int       whole     = exact && op->symmetry == OPERATOR_GENERAL;
   Mat             source = whole ? op->A : op->symmetric, sum = NULL;
-  PetscScalar     factor = combination->factor / op->scale;
+  PetscComplex    factor = combination->factor / op->scale;
   double          shift  = combination->shift / op->scale;
   char           *ghost  = NULL;
 
@@ -201,9 +199,7 @@ static PetscErrorCode FormReal(const Operator *op, const Combination *combinatio
     Mat V;
 
     PetscCall(AIJFromAny(combination->V, &V));
-    PetscCall(MatDuplicate(source, MAT_COPY_VALUES, &sum));
-    PetscCall(MatScale(sum, factor));
-    PetscCall(MatAXPY(sum, shift, V, DIFFERENT_NONZERO_PATTERN));
+    PetscCall(PairMatSum(factor, source, shift, V, &sum));
     PetscCall(MatDestroy(&V));
     source = sum, factor = 1, shift = 0;
   }

@@ -4,21 +4,21 @@
 
 #include "backends/matrix/realmat.h"
 #include "operator/sector.h"
-#include "sys/aij.h"
+#include "sys/pairmat.h"
 
 typedef enum { OPERATOR_SYMMETRIC, OPERATOR_ROUNDED, OPERATOR_HERMITIAN, OPERATOR_GENERAL } Symmetry;
 
 /* Rows that fix their own unknown: zeroed but for the diagonal, or held by a penalty. They are solved apart from the rest. */
 typedef struct {
-  PetscInt     total, n, *rows; /* over all ranks; on this one */
-  PetscScalar *inverse;         /* of their diagonal */
-  char        *flags;           /* for each local column, then each ghost */
-  Mat          coupling;        /* the other entries of those rows and columns, or NULL */
-  PetscBool    symmetric;
+  PetscInt      total, n, *rows; /* over all ranks; on this one */
+  PetscComplex *inverse;         /* of their diagonal */
+  char         *flags;           /* for each local column, then each ghost */
+  Mat           coupling;        /* the other entries of those rows and columns, or NULL */
+  PetscBool     symmetric;
 } Constraints;
 
 typedef struct {
-  Mat         A;                 /* MATAIJ; often the user's own */
+  Mat         A;                 /* as in sys/pairmat.h; often the user's own */
   Mat         symmetric;         /* its symmetric part, or A again */
   PetscInt    version;           /* counts the analyses */
   PetscInt    empty, firstEmpty; /* rows with no entry, which make A singular */
@@ -43,9 +43,9 @@ PetscErrorCode OperatorView(const Operator *, PetscViewer);
 
 /* S = (Re(factor A) + shift V) / scale, with 1 on the diagonal of constrained rows. V is NULL for the identity. */
 typedef struct {
-  PetscScalar factor;
-  double      shift;
-  Mat         V;
+  PetscComplex factor;
+  double       shift;
+  Mat          V;
   enum {
     FORM_REAL,
     FORM_COMPLEX, /* the same, with Im(factor A) too */
@@ -55,8 +55,7 @@ typedef struct {
 
 static inline int CombinationsAreEqual(const Combination *p, const Combination *q)
 {
-  return PetscAbsScalar(p->factor - q->factor) < 1e-13 && fabs(p->shift - q->shift) <= 1e-13 * fabs(p->shift) && p->V == q->V &&
-         p->form == q->form;
+  return cabs(p->factor - q->factor) < 1e-13 && fabs(p->shift - q->shift) <= 1e-13 * fabs(p->shift) && p->V == q->V && p->form == q->form;
 }
 
 /* From A's symmetric part, unless exact is set and A is far from symmetric. */
@@ -68,6 +67,15 @@ PetscErrorCode OperatorFormArranged(const Operator *, const Combination *, RealM
 static inline int OperatorIsSymmetric(const Operator *op)
 {
   return op->symmetry == OPERATOR_SYMMETRIC && op->constraints.symmetric;
+}
+
+/* This rank's complex unknowns. */
+static inline PetscErrorCode OperatorGetLocalSize(const Operator *op, PetscInt *m)
+{
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(op->A, m, NULL));
+  *m /= SCALARS_PER_PAIR;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ConstraintsZero(const Constraints *, Vec);

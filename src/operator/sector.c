@@ -57,7 +57,7 @@ PetscErrorCode SurveyArc(const Survey *survey, const char skip[], Arc *arc)
 }
 
 /* For edge elements and the like, where the constant is not smooth: a few steps of steepest descent from a random vector. */
-static PetscErrorCode Smooth(const Survey *survey, const Operator *op, PetscScalar *quotient)
+static PetscErrorCode Smooth(const Survey *survey, const Operator *op, PetscComplex *quotient)
 {
   const AIJRows *A      = &survey->rows;
   const double  *weight = survey->weight;
@@ -69,7 +69,7 @@ static PetscErrorCode Smooth(const Survey *survey, const Operator *op, PetscScal
   for (int step = 0; step < 4; step++) {
     double sums[] = {0, 0, 0, 0}; /* x^T A x, then x^T y and y^T y with a unit diagonal */
 
-    PetscCall(HaloFetch(survey->halo, MPIU_SCALAR, x, x + A->m));
+    PetscCall(HaloFetch(survey->halo, MPIU_COMPLEX, x, x + A->m));
     for (PetscInt i = 0; i < A->m; i++) {
       const Pair u = survey->unit[i];
       Pair       z = {0, 0};
@@ -131,14 +131,14 @@ static PetscErrorCode SurveyCouplings(const Survey *survey, const Arc *arc, doub
 
 PetscErrorCode SurveySector(const Survey *survey, Operator *op)
 {
-  Sector     *sector   = &op->sector;
-  PetscScalar quotient = survey->smooth, gradient = 0;
+  Sector      *sector   = &op->sector;
+  PetscComplex quotient = survey->smooth, gradient = 0;
 
   PetscFunctionBegin;
   PetscCall(SurveyArc(survey, op->constraints.flags, &sector->arc));
-  const PetscScalar back = Phase(-sector->arc.mean);
+  const PetscComplex back = Phase(-sector->arc.mean);
 
-  sector->constantIsSmooth = PetscAbsScalar(quotient) > 1e-12 && PetscAbsScalar(quotient) < 0.25 ? PETSC_TRUE : PETSC_FALSE;
+  sector->constantIsSmooth = cabs(quotient) > 1e-12 && cabs(quotient) < 0.25 ? PETSC_TRUE : PETSC_FALSE;
   if (!sector->constantIsSmooth) {
     quotient = 0;
     PetscCall(Smooth(survey, op, &quotient));

@@ -29,7 +29,7 @@ typedef struct {
   int    sign;
 } Frame;
 
-static inline PetscScalar Phase(double angle)
+static inline PetscComplex Phase(double angle)
 {
   return PetscCMPLX(cos(angle), sin(angle));
 }
@@ -41,9 +41,9 @@ static inline double FrameAngle(Frame frame, double angle)
 }
 
 /* The factor for A that does what z does for W + iT. */
-static inline PetscScalar FrameFactor(Frame frame, PetscScalar z)
+static inline PetscComplex FrameFactor(Frame frame, PetscComplex z)
 {
-  return Phase(-frame.angle) * (frame.sign > 0 ? z : PetscConj(z));
+  return Phase(-frame.angle) * (frame.sign > 0 ? z : conj(z));
 }
 
 #endif

@@ -12,8 +12,8 @@ typedef struct {
   Pair    *unit;     /* each diagonal entry over its modulus, or 0 */
   double  *weight;   /* 1 / sqrt|a_jj| for each local column, then each ghost; it makes the tests blind to units */
   /* x^T A x over x^T |diag A| x for the smoother of two cheap vectors x */
-  PetscScalar smooth;
-  double      turning; /* the most that a row of A x is out of phase with its diagonal entry, relative to it */
+  PetscComplex smooth;
+  double       turning; /* the most that a row of A x is out of phase with its diagonal entry, relative to it */
 } Survey;
 
 PetscErrorCode ConstraintsFind(const Survey *, Constraints *);
@@ -23,7 +23,7 @@ PetscErrorCode ConstraintsDestroy(Constraints *);
 PetscErrorCode SurveyEntries(Survey *, Operator *);
 PetscErrorCode SurveyArc(const Survey *, const char skip[], Arc *);
 /* x^T A x over x^T |diag A| x for a discrete gradient x; 0 where there is none, or it has no energy. */
-PetscErrorCode SurveyGradients(const Survey *, const Operator *, PetscScalar *quotient);
+PetscErrorCode SurveyGradients(const Survey *, const Operator *, PetscComplex *quotient);
 PetscErrorCode SurveySector(const Survey *, Operator *);
 
 #endif

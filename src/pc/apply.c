@@ -24,13 +24,16 @@ static PetscErrorCode ServeUnknownMethod(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void BeginApplication(PC pc)
+static PetscErrorCode BeginApplication(PC pc)
 {
   PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
 
+  PetscFunctionBegin;
   for (int k = 0; k < 2; k++) ts->inner[k].failure[0] = '\0';
   /* The operator can be replaced with no new set-up. */
-  ts->engine.A = pc->useAmat && pc->mat != pc->pmat ? pc->mat : ts->op.A;
+  ts->engine.A = ts->op.A;
+  if (pc->useAmat && pc->mat != pc->pmat) PetscCall(DoorGetOperator(&ts->door, pc->mat, &ts->engine.A));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode EndApplication(PC pc, PetscBool *failed)
@@ -55,19 +58,47 @@ static PetscErrorCode Prepare(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ApplyToPairs(PC pc, PetscBool transpose, Vec r, Vec x, PetscBool *failed)
+{
+  PetscFunctionBegin;
+  PetscCall(BeginApplication(pc));
+  PetscCall(EngineApply(&((PC_TTSCSP *)pc->data)->engine, transpose, r, x));
+  PetscCall(EndApplication(pc, failed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode TTSCSPApply(PC pc, PetscBool transpose, Vec r, Vec x)
 {
   PC_TTSCSP *ts     = (PC_TTSCSP *)pc->data;
   PetscBool  failed = PETSC_TRUE;
+  Vec        given, result;
 
   PetscFunctionBegin;
   PetscCall(Prepare(pc));
   if (ts->ready) {
-    BeginApplication(pc);
-    PetscCall(EngineApply(&ts->engine, transpose, r, x));
-    PetscCall(EndApplication(pc, &failed));
+    PetscCall(DoorTakeIn(&ts->door, DoorResidual(transpose), r, PETSC_TRUE, &given));
+    PetscCall(DoorTakeIn(&ts->door, DoorSolution(transpose), x, PETSC_FALSE, &result));
+    PetscCall(ApplyToPairs(pc, transpose, given, result, &failed));
+    PetscCall(DoorPutBack(&ts->door, DoorSolution(transpose), result, x));
   } else if (!pc->failedreason) pc->failedreason = PC_SETUP_ERROR;
   if (failed) PetscCall(VecFlag(x, 1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For cocg behind the door, where PETSc cannot remove the null space. */
+static PetscErrorCode ApplyBehindDoor(PC outer, Vec r, Vec z)
+{
+  PetscBool    failed = PETSC_FALSE;
+  MatNullSpace null;
+  PC           pc;
+
+  PetscFunctionBegin;
+  PetscCall(TTSCSPFind(outer, &pc));
+  PetscCall(ApplyToPairs(pc, PETSC_FALSE, r, z, &failed));
+  PetscCall(MatGetNullSpace(((PC_TTSCSP *)pc->data)->op.A, &null));
+  if (failed) PetscCall(VecFlag(z, 1));
+  else if (null) PetscCall(MatNullSpaceRemove(null, z));
+  outer->failedreason = pc->failedreason;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -81,10 +112,10 @@ static PetscErrorCode ApplyArranged(PC outer, int width, Pair r[], Pair z[])
   PetscCall(TTSCSPFind(outer, &pc));
   PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
 
-  BeginApplication(pc);
+  PetscCall(BeginApplication(pc));
   PetscCall(EngineApplyArranged(&ts->engine, width, r, z));
   PetscCall(EndApplication(pc, &failed));
-  PetscCall(MatGetLocalSize(ts->op.A, &m, NULL));
+  PetscCall(OperatorGetLocalSize(&ts->op, &m));
   for (size_t k = 0; failed && k < (size_t)m * width; k++) z[k] = (Pair){INFINITY, 0};
   outer->failedreason = pc->failedreason;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -113,9 +144,9 @@ PetscErrorCode TTSCSPMatApply(PC pc, Mat R, Mat X)
   PetscFunctionBegin;
   PetscCall(Prepare(pc));
   PetscCall(MayPack(pc, &together));
-  PetscCall(MatGetLocalSize(R, &m, NULL));
   PetscCall(MatGetSize(R, NULL, &count));
-  if (together && ts->engine.fused && count > 1) {
+  if (together && ts->engine.fused && count > 1 && DoorIsIdentity(&ts->door, DOOR_RESIDUAL)) {
+    PetscCall(OperatorGetLocalSize(&ts->op, &m));
     PetscCall(MatDenseGetLDA(R, &from));
     PetscCall(MatDenseGetLDA(X, &to));
     PetscCall(MatDenseGetArrayRead(R, &given));
@@ -159,25 +190,60 @@ static PetscErrorCode HasPenalty(const Operator *op, PetscBool *has)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCOfferSystem_TTSCSP(PC outer, Mat A, int width, System *system)
+/* Whether a product with the matrix that was analysed may stand for one with the user's A. */
+static PetscErrorCode StandsFor(PC pc, Mat A, PetscBool *stands)
 {
+  const PC_TTSCSP *ts = (const PC_TTSCSP *)pc->data;
+  PetscBool        aij, own = PETSC_FALSE;
+  PetscObjectId    id;
+  PetscObjectState state;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectGetId((PetscObject)A, &id));
+  PetscCall(PetscObjectStateGet((PetscObject)A, &state));
+  const int same = A == pc->pmat && (REAL_SCALARS ? !ts->W && id == ts->recovered && state == ts->recoveredState : A == ts->op.A);
+
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)A, &aij, MATSEQAIJ, MATMPIAIJ, ""));
+  if (same && aij) PetscCall(AIJHasOwnProduct(A, &own));
+  *stands = same && !own ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode OfferPacked(PC outer, PC pc, Mat A, int width, System *system)
+{
+  PC_TTSCSP   *ts  = (PC_TTSCSP *)pc->data;
   PetscBool    may = PETSC_FALSE, refused = PETSC_FALSE;
   MatNullSpace null;
-  PC           pc;
+
+  PetscFunctionBegin;
+  PetscCall(MayPack(pc, &may));
+  PetscCall(MatGetNullSpace(A, &null));
+  if (!may || null || !ts->engine.fused || (width == 1 && !ts->engine.packs)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StandsFor(pc, A, &may));
+  if (may && width > 1) PetscCall(HasPenalty(&ts->op, &refused));
+  if (!may || refused) PetscFunctionReturn(PETSC_SUCCESS);
+  *system = (System){.pc = outer, .arrangement = ts->engine.arrangement, .precondition = ApplyArranged};
+  PetscCall(EngineGetPacked(&ts->engine, &system->A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCOfferSystem_TTSCSP(PC outer, Mat A, int width, System *system)
+{
+  PetscBool stands = PETSC_FALSE;
+  PC        pc;
 
   PetscFunctionBegin;
   PetscCall(TTSCSPFind(outer, &pc));
   PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
 
-  PetscCall(MayPack(pc, &may));
-  PetscCall(MatGetNullSpace(A, &null));
-  if (!may || null || A != ts->op.A || A != pc->pmat || !ts->engine.fused) PetscFunctionReturn(PETSC_SUCCESS);
-  if (width == 1 && !ts->engine.packs) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(AIJHasOwnProduct(A, &refused));
-  if (!refused && width > 1) PetscCall(HasPenalty(&ts->op, &refused));
-  if (refused) PetscFunctionReturn(PETSC_SUCCESS);
-  *system = (System){outer, ts->engine.arrangement, NULL, ApplyArranged};
-  PetscCall(EngineGetPacked(&ts->engine, &system->A));
+  PetscCall(OfferPacked(outer, pc, A, width, system));
+  /* The real form is not symmetric, so with real scalars cocg always works behind the door. */
+  if (REAL_SCALARS && !system->pc && width == 1 && ts->ready) {
+    *system = (System){.pc = outer, .unpacked = ts->op.A, .apply = ApplyBehindDoor};
+    PetscCall(StandsFor(pc, A, &stands));
+    if (!stands) PetscCall(DoorGetOperator(&ts->door, A, &system->unpacked));
+  }
+  system->door = &ts->door;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -23,13 +23,13 @@ PetscErrorCode TTSCSPGatherFacts(PC pc, PetscBool samePattern)
   PC_TTSCSP  *ts     = (PC_TTSCSP *)pc->data;
   Facts      *facts  = &ts->facts;
   const Facts before = *facts;
-  PetscInt    rows;
-  MatInfo     info;
+  PetscLayout rows;
+  double      entries = 0;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(ts->op.A, &rows, NULL));
-  PetscCall(MatGetInfo(ts->op.A, MAT_GLOBAL_SUM, &info));
-  *facts = (Facts){.rows = (double)rows, .entries = info.nz_used, .symmetry = ts->op.symmetry, .asymmetry = ts->op.asymmetry};
+  PetscCall(AIJGetLayouts(ts->op.A, &rows, NULL));
+  PetscCall(PairMatCountEntries(ts->op.A, &entries));
+  *facts = (Facts){.rows = (double)rows->N, .entries = entries, .symmetry = ts->op.symmetry, .asymmetry = ts->op.asymmetry};
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &facts->ranks));
   PetscCall(HasEdgeHints(pc, &facts->edges));
   facts->cocg         = before.cocg;

@@ -15,6 +15,7 @@ PetscErrorCode TTSCSPSetFromOptions(PC pc, OptionItems PetscOptionsObject)
 {
   PC_TTSCSP *ts      = (PC_TTSCSP *)pc->data;
   PetscEnum  variant = (PetscEnum)ts->variant, choice = (PetscEnum)ts->choice, preset = (PetscEnum)ts->preset;
+  PetscEnum  layout = (PetscEnum)ts->layout;
   PetscReal  alpha = ts->alpha, beta = ts->beta;
   PetscBool  estimate = ts->alwaysEstimate, hasVariant, hasAlpha, hasBeta, hasChoice;
 
@@ -32,12 +33,15 @@ PetscErrorCode TTSCSPSetFromOptions(PC pc, OptionItems PetscOptionsObject)
                              "PCTTSCSPSetAlwaysEstimate", estimate, &estimate, NULL));
   PetscCall(PetscOptionsBool("-pc_ttscsp_verify", "Check a reported convergence against b - Ax", "PCTTSCSPSetVerify", ts->verify,
                              &ts->verify, NULL));
+  PetscCall(PetscOptionsEnum("-pc_ttscsp_layout", "With real scalars, where the two parts of each unknown are", "PCTTSCSPSetLayout",
+                             LayoutNames, layout, &layout, NULL));
   PetscOptionsHeadEnd();
   if (hasAlpha) PetscCall(CheckParameter(pc, "alpha", alpha));
   if (hasBeta) PetscCall(CheckParameter(pc, "beta", beta));
   if (hasVariant) PetscCall(PCTTSCSPSetVariant(pc, (PCTTSCSPVariant)variant));
   PetscCall(PCTTSCSPSetParameterChoice(pc, (PCTTSCSPParameterChoice)choice));
   PetscCall(PCTTSCSPSetInner(pc, (PCTTSCSPInner)preset));
+  PetscCall(PCTTSCSPSetLayout(pc, (PCTTSCSPLayout)layout));
   PetscCall(PCTTSCSPSetAlwaysEstimate(pc, estimate));
   /* The command line's choice beats parameters that only the program gave. */
   if (hasChoice && !hasAlpha && !hasBeta) alpha = beta = 0;
@@ -73,7 +77,7 @@ PetscErrorCode PCTTSCSPSetVariant(PC pc, PCTTSCSPVariant variant)
   PetscFunctionBegin;
   PetscCall(TTSCSPGetData(pc, PETSC_FALSE, &ts));
   if (!ts) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck((unsigned)variant <= PC_TTSCSP_VARIANT_GSOR, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
+  PetscCheck((unsigned)variant <= PC_TTSCSP_VARIANT_PRESB, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "%d is not a PCTTSCSPVariant", (int)variant);
   PetscValidLogicalCollectiveEnum(pc, variant, 2);
   if (ts->variant != variant || !ts->variantNamed) ts->stale = PETSC_TRUE;

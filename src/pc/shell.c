@@ -55,6 +55,7 @@ static PetscErrorCode PCSetUp_TTSCSPShell(PC shell)
     PetscOptionsEnd();
   }
   PetscCall(HintsCopy(shell, pc));
+  if (REAL_SCALARS && shell->dm) PetscCall(PCSetDM(pc, shell->dm)); /* it may know the two fields */
   PetscCall(PCSetOperators(pc, shell->mat, shell->pmat));
   PetscCall(PCSetUp(pc));
   shell->failedreason = pc->failedreason;

@@ -192,6 +192,7 @@ static PetscErrorCode SetUpHalfSteps(PC pc)
   engine->constraints   = &ts->op.constraints;
   engine->nsteps        = variant->nsteps;
   engine->rotation      = Phase(-ts->frame.angle);
+  engine->sign          = ts->frame.sign;
   engine->omega         = ts->parameters.omega;
   engine->firstSuffices = variant->V == V_NONE && variant->steps[0].part == PART_WHOLE ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(Stretch(ts));
@@ -238,7 +239,8 @@ PetscErrorCode TTSCSPSetUpSteps(PC pc, PetscBool estimate)
   ts->ready        = PETSC_FALSE;
   ts->stretch      = 1;
   ts->engine.packs = InnerIsCycle(ts->plan.rung) && PlanHasLongRows(&ts->facts) ? PETSC_TRUE : PETSC_FALSE;
-  if (InnerIsCycle(ts->plan.rung) && !ts->inner[0].ownPC) PetscCall(OperatorArrange(&ts->op, pc->pmat, ts->earlier));
+  if (InnerIsCycle(ts->plan.rung) && !ts->inner[0].ownPC)
+    PetscCall(OperatorArrange(&ts->op, REAL_SCALARS ? ts->op.A : pc->pmat, ts->earlier));
   if (!ts->estimate.tried && (estimate || ts->alwaysEstimate || (ts->plan.halfSteps && NeedsEstimate(ts)))) PetscCall(MakeEstimate(pc));
   if (ts->plan.halfSteps) PetscCall(ChooseParameters(ts));
   PetscCall(ts->plan.halfSteps ? SetUpHalfSteps(pc) : SetUpWholeStep(pc));

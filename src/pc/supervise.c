@@ -253,6 +253,7 @@ static PetscErrorCode KSPSolve_Supervised(KSP ksp)
     PetscCall((*s.method)(ksp));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  s.verdict.door            = &ts->door;
   ts->supervision           = &s;
   ksp->converged            = KSPConverged_Supervised;
   ksp->errorifnotconverged  = PETSC_FALSE; /* the method's own reason is not the last word */

@@ -2,6 +2,7 @@
 #include "pc/ttscspimpl.h"
 #include "sys/collective.h"
 #include "sys/package.h"
+#include "sys/pairvec.h"
 #include <petsc/private/matimpl.h>
 
 typedef struct {
@@ -40,7 +41,7 @@ static PetscErrorCode FillRandomly(const Inner *inner, int power, Vec V)
   for (int32_t i = 0; i < S->m * S->br; i++) {
     const double root = sqrt(fabs(RealMatDiagonal(S, S->arrangement ? S->arrangement->place[i] : i)));
 
-    v[i] = PairScalar(PairRandom(S->rows->rstart * S->br + i) * (power > 0 || root == 0 ? root : 1 / root));
+    ((Pair *)v)[i] = PairRandom(S->rows->rstart * S->br + i) * (power > 0 || root == 0 ? root : 1 / root);
   }
   PetscCall(VecRestoreArrayWrite(V, &v));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -172,7 +173,7 @@ PetscErrorCode TrialOfPlan(PC pc, PetscBool *passed)
 PetscErrorCode TrialOfAngle(PC pc, Inner *inner, double *angle)
 {
   const Operator *op = &((const PC_TTSCSP *)pc->data)->op;
-  PetscScalar     energy;
+  PetscComplex    energy;
   Vec             r, x;
 
   PetscFunctionBegin;
@@ -180,9 +181,9 @@ PetscErrorCode TrialOfAngle(PC pc, Inner *inner, double *angle)
   PetscCall(FillRandomly(inner, 1, r));
   PetscCall(ConstraintsZero(&op->constraints, r));
   PetscCall(PCApply(inner->ksp->pc, r, x));
-  PetscCall(VecRealPart(x));
+  PetscCall(PairVecRealPart(x));
   PetscCall(MatMult(op->symmetric, x, r));
-  PetscCall(VecDot(r, x, &energy));
+  PetscCall(PairVecDot(r, x, &energy));
   *angle = carg(energy * Phase(-op->sector.arc.mean));
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&r));

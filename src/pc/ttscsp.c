@@ -20,7 +20,7 @@ static PetscErrorCode GetStates(const PC_TTSCSP *ts, PetscObjectState states[3])
 
 static PetscErrorCode CheckLayout(PC pc, Mat given, const char name[])
 {
-  PetscLayout ours, rows, cols;
+  PetscLayout ours      = ((const PC_TTSCSP *)pc->data)->door.pairs, rows, cols;
   PetscBool   sameRanks = PETSC_FALSE, sameRows, sameCols;
 
   PetscFunctionBegin;
@@ -28,14 +28,31 @@ static PetscErrorCode CheckLayout(PC pc, Mat given, const char name[])
   PetscCall(SameRanks(PetscObjectComm((PetscObject)pc), PetscObjectComm((PetscObject)given), &sameRanks));
   PetscCheck(sameRanks, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_NOTSAMECOMM,
              "%s is on other ranks than the PC: create it on the PC's communicator", name);
-  PetscCall(MatGetLayouts(pc->pmat, &ours, NULL));
+  if (!REAL_SCALARS) PetscCall(MatGetLayouts(pc->pmat, &ours, NULL));
   PetscCall(MatGetLayouts(given, &rows, &cols));
   PetscCall(PetscLayoutCompare(ours, rows, &sameRows));
   PetscCall(PetscLayoutCompare(ours, cols, &sameCols));
   PetscCheck(sameRows && sameCols, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_SIZ,
              "%s is %" PetscInt_FMT " by %" PetscInt_FMT ": it must be square, with the system's %" PetscInt_FMT
-             " rows shared among the ranks in the same way",
-             name, rows->N, cols->N, ours->N);
+             " %s shared among the ranks in the same way",
+             name, rows->N, cols->N, ours->N, REAL_SCALARS ? "complex unknowns" : "rows");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives W + iT, unless those are given apart. A matrix for one field shows how the user wants the pairs shared among the ranks. */
+static PetscErrorCode OpenDoor(PC pc, Mat *A)
+{
+  PC_TTSCSP  *ts    = (PC_TTSCSP *)pc->data;
+  PetscObject field = (PetscObject)ts->W;
+  PetscLayout rows  = NULL;
+
+  PetscFunctionBegin;
+  if (!field) PetscCall(HintGet(pc, HINT_GRADIENT, &field));
+  if (!field) PetscCall(HintGet(pc, HINT_LINEAR_SPACE, &field));
+  if (field) PetscCall(MatGetLayouts((Mat)field, &rows, NULL));
+  PetscCall(DoorOpen(&ts->door, pc, ts->layout, rows, ts->W ? NULL : A));
+  PetscCall(PetscObjectGetId((PetscObject)pc->pmat, &ts->recovered));
+  PetscCall(PetscObjectStateGet((PetscObject)pc->pmat, &ts->recoveredState));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -46,20 +63,21 @@ static PetscErrorCode GetMatrix(PC pc, Mat *A)
   Mat              W, T;
 
   PetscFunctionBegin;
+  if (REAL_SCALARS) PetscCall(OpenDoor(pc, A));
   PetscCall(CheckLayout(pc, ts->W, "W"));
   PetscCall(CheckLayout(pc, ts->T, "T"));
   PetscCall(CheckLayout(pc, ts->V, "V"));
-  if (!ts->W) {
+  if (ts->W) {
+    PetscCall(AIJFromAny(ts->W, &W));
+    PetscCall(AIJFromAny(ts->T, &T));
+    PetscCall(PairMatSum(1, W, PETSC_i, T, A));
+    PetscCall(MatDestroy(&W));
+    PetscCall(MatDestroy(&T));
+  } else if (!REAL_SCALARS) {
     PetscCall(PetscObjectReference((PetscObject)pc->pmat));
     *A = pc->pmat;
-    PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(AIJFromAny(ts->W, &W));
-  PetscCall(AIJFromAny(ts->T, &T));
-  PetscCall(MatDuplicate(W, MAT_COPY_VALUES, A));
-  PetscCall(MatAXPY(*A, PETSC_i, T, DIFFERENT_NONZERO_PATTERN));
-  PetscCall(MatDestroy(&W));
-  PetscCall(MatDestroy(&T));
+  if (REAL_SCALARS) PetscCall(DoorPassSpaces(&ts->door, pc->mat, pc->pmat, *A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -68,11 +86,13 @@ static PetscErrorCode PCSetUp_TTSCSP(PC pc)
   PC_TTSCSP      *ts          = (PC_TTSCSP *)pc->data;
   PetscObject     gradient    = NULL;
   const PetscBool samePattern = pc->flag == SAME_NONZERO_PATTERN && !ts->stale ? PETSC_TRUE : PETSC_FALSE;
-  Mat             A;
+  Mat             A           = NULL;
 
   PetscFunctionBegin;
   PetscCheck(ts->beta == 0 || VariantUsesBeta(&Variants[ts->variant]), PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_INCOMP,
              "The variant %s has no parameter beta: give alpha alone, or use the variant ttscsp", VariantNames[ts->variant]);
+  PetscCheck(ts->alpha == 0 || Variants[ts->variant].rule != RULE_PRESB, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_INCOMP,
+             "The variant presb has no parameter: leave alpha out, or use the variant ttscsp");
   PetscCheck(PlanHasHalfSteps(ts->preset) || (ts->variant == PC_TTSCSP_VARIANT_TTSCSP && ts->alpha == 0 && ts->beta == 0),
              PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_INCOMP,
              "-pc_ttscsp_inner %s solves with A itself, so it has no variant and no parameters: leave those out, or use cholesky",
@@ -94,9 +114,9 @@ static PetscErrorCode PCSetUp_TTSCSP(PC pc)
     PetscCall(FailureSet(pc, PC_SETUP_ERROR, "The matrix has an entry that is infinite or not a number: check its assembly"));
   else if (ts->op.empty)
     PetscCall(FailureSet(pc, PC_FACTOR_STRUCT_ZEROPIVOT,
-                         "The matrix is singular: it has %" PetscInt_FMT " empty rows, the first being row %" PetscInt_FMT
+                         "The matrix is singular: it has %" PetscInt_FMT " empty rows, the first being %s %" PetscInt_FMT
                          " (counting from 0). Remove those unknowns, or put 1 on their diagonal",
-                         ts->op.empty, ts->op.firstEmpty));
+                         SCALARS_PER_PAIR * ts->op.empty, REAL_SCALARS ? "those of complex unknown" : "row", ts->op.firstEmpty));
   else PetscCall(TTSCSPPlan(pc, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -117,7 +137,7 @@ static PetscErrorCode PCPreSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETS
   PC_TTSCSP       *ts     = (PC_TTSCSP *)pc->data;
   const int        before = ts->announced || ts->under == UNDER_KRYLOV ? (int)ts->under : -1;
   PetscObjectState states[3];
-  PetscBool        stationary, bare, cocg;
+  PetscBool        stationary, bare, cocg, flexible;
   Demand           demand;
 
   PetscFunctionBegin;
@@ -125,12 +145,13 @@ static PetscErrorCode PCPreSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETS
   ksp->pc->presolvedone = 1;
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPRICHARDSON, &stationary));
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &bare));
-  PetscCheck(stationary || bare || Variants[ts->variant].steps[0].part == PART_WHOLE, PetscObjectComm((PetscObject)pc),
-             PETSC_ERR_ARG_INCOMP,
-             "The variant %s is linear over the real numbers only, so it cannot precondition %s. Use -ksp_type richardson, or the "
-             "variant ttscsp",
-             VariantNames[ts->variant], ((PetscObject)ksp)->type_name);
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPCOCG, &cocg));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &flexible, KSPFGMRES, KSPGCR, ""));
+  PetscCheck(stationary || bare || flexible || (REAL_SCALARS && !cocg) || Variants[ts->variant].steps[0].part == PART_WHOLE,
+             PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_INCOMP,
+             "The variant %s is linear over the real numbers only, so it cannot precondition %s. Use -ksp_type %s, or the "
+             "variant ttscsp",
+             VariantNames[ts->variant], ((PetscObject)ksp)->type_name, REAL_SCALARS ? "gmres" : "richardson or fgmres");
   ts->announced = PETSC_TRUE;
   ts->rtol      = ksp->rtol;
   ts->under     = UNDER_KRYLOV;
@@ -201,6 +222,7 @@ static PetscErrorCode TTSCSPFree(PC pc)
   PetscCall(EngineReset(&ts->engine));
   for (int k = 0; k < 2; k++) PetscCall(InnerReset(&ts->inner[k]));
   PetscCall(OperatorReset(&ts->op));
+  PetscCall(DoorClose(&ts->door));
   PetscCall(ArrangementDestroy(&ts->earlier));
   ts->facts = (Facts){0};
   PetscCall(MatDestroy(&ts->W));
@@ -236,11 +258,12 @@ static PetscErrorCode PCDestroy_TTSCSP(PC pc)
   PCTTSCSP - The two-parameter two-step scale-splitting method for complex symmetric systems (W + iT) x = b
 
   Options Database Keys:
-+ -pc_ttscsp_variant (ttscsp|tscsp|scsp|pmhss|mhss|hss|gsor) - the method
++ -pc_ttscsp_variant (ttscsp|tscsp|scsp|pmhss|mhss|hss|gsor|presb) - the method
 . -pc_ttscsp_alpha value                                     - its first parameter
 . -pc_ttscsp_beta value                                      - its second parameter
 . -pc_ttscsp_parameters (auto|unit|optimal)                  - how to choose them where neither is given
 . -pc_ttscsp_inner (auto|icc|ict|cholesky|amg|ams|direct|waves) - a preset for the nested `KSP`, whose own prefix is ttscsp_
+. -pc_ttscsp_layout (auto|fields|interlaced|nodal|stacked|mixed|global) - where a real PETSc's system has the two parts
 . -pc_ttscsp_estimate (true|false)                           - estimate the spectrum even where the parameters do not need it
 - -pc_ttscsp_verify (true|false)                             - check a reported convergence against b - Ax
 

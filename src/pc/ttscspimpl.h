@@ -3,6 +3,7 @@
 
 #include "ksp/system.h"
 #include "method/method.h"
+#include "operator/door/door.h"
 #include "plan/aim.h"
 #include "plan/plan.h"
 #include <petsc/private/kspimpl.h>
@@ -17,6 +18,7 @@ typedef struct {
   PCTTSCSPVariant         variant;
   PCTTSCSPParameterChoice choice;
   PCTTSCSPInner           preset;
+  PCTTSCSPLayout          layout;
   double                  alpha, beta; /* 0 where not given */
   PetscBool               variantNamed, verify, alwaysEstimate;
   Mat                     W, T, V;
@@ -25,6 +27,9 @@ typedef struct {
   PetscBool        stale;     /* a setter was called since */
   PetscObjectState states[3]; /* of W, T and V */
   PetscBool        ready;     /* it succeeded */
+  Door             door;
+  PetscObjectId    recovered; /* the matrix that went through the door, and its state then */
+  PetscObjectState recoveredState;
   Operator         op;
   Arrangement     *earlier; /* of the last matrix, if it had this pattern */
   Aim              aim;
@@ -34,7 +39,7 @@ typedef struct {
   Estimate         estimate;
   Frame            frame;
   Parameters       parameters;
-  PetscScalar      stretch; /* of each half-step, where it is one multigrid cycle */
+  PetscComplex     stretch; /* of each half-step, where it is one multigrid cycle */
   Inner            inner[2];
   Engine           engine;
 

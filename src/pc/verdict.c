@@ -11,6 +11,18 @@ static const double smallest_tolerance = 1e-16;
 /* Boundary values swamp b where the residual that they leave is below this share of it. */
 static const double swamped = 1e-4;
 
+static PetscErrorCode MaskResidual(const Verdict *v, const Constraints *masked, Vec residual)
+{
+  const DoorRole role = DoorResidual(v->ksp->transpose_solve);
+  Vec            pairs;
+
+  PetscFunctionBegin;
+  PetscCall(DoorTakeIn(v->door, role, residual, PETSC_TRUE, &pairs));
+  PetscCall(ConstraintsZero(masked, pairs));
+  PetscCall(DoorPutBack(v->door, role, pairs, residual));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode VerdictMeasure(Verdict *v, Vec x)
 {
   const KSP    ksp = v->ksp;
@@ -28,22 +40,27 @@ PetscErrorCode VerdictMeasure(Verdict *v, Vec x)
   PetscCall(VecNorm(v->residual, NORM_2, &v->whole));
   v->norm = v->whole;
   if (!v->masked) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(ConstraintsZero(v->masked, v->residual));
+  PetscCall(MaskResidual(v, v->masked, v->residual));
   PetscCall(VecNorm(v->residual, NORM_2, &v->norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PutBoundaryValues(const Constraints *c, Vec B, Vec X)
+static PetscErrorCode PutBoundaryValues(const Verdict *v, const Constraints *c, Vec solution)
 {
+  const PetscBool    transpose = v->ksp->transpose_solve;
   const PetscScalar *b;
   PetscScalar       *x;
+  Vec                B, X;
 
   PetscFunctionBegin;
+  PetscCall(DoorTakeIn(v->door, DoorResidual(transpose), v->ksp->vec_rhs, PETSC_TRUE, &B));
+  PetscCall(DoorTakeIn(v->door, DoorSolution(transpose), solution, PETSC_TRUE, &X));
   PetscCall(VecGetArrayRead(B, &b));
   PetscCall(VecGetArray(X, &x));
-  for (PetscInt k = 0; k < c->n; k++) x[c->rows[k]] = c->inverse[k] * b[c->rows[k]];
+  for (PetscInt k = 0; k < c->n; k++) ((Pair *)x)[c->rows[k]] = PairTimes(PairOf(c->inverse[k]), ((const Pair *)b)[c->rows[k]]);
   PetscCall(VecRestoreArray(X, &x));
   PetscCall(VecRestoreArrayRead(B, &b));
+  PetscCall(DoorPutBack(v->door, DoorSolution(transpose), X, solution));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -55,7 +72,7 @@ static PetscErrorCode MaskPenalties(Verdict *v, const Constraints *constraints, 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(v->ksp->vec_sol, &x));
   PetscCall(VecZeroEntries(x));
-  PetscCall(PutBoundaryValues(constraints, v->ksp->vec_rhs, x));
+  PetscCall(PutBoundaryValues(v, constraints, x));
   v->masked = constraints;
   PetscCall(VerdictMeasure(v, x));
   PetscCall(VecDestroy(&x));
@@ -80,9 +97,18 @@ PetscErrorCode VerdictBegin(Verdict *v, KSP ksp, const Constraints *constraints)
   v->aim = v->target = PetscMax(ksp->rtol * reference, ksp->abstol);
   if (!v->masked) PetscFunctionReturn(PETSC_SUCCESS);
   v->aim = PetscMax(ksp->rtol * PetscMin(rest, reference), ksp->abstol);
-  PetscCall(PutBoundaryValues(constraints, ksp->vec_rhs, ksp->vec_sol));
+  PetscCall(PutBoundaryValues(v, v->masked, ksp->vec_sol));
   PetscCall(VerdictMeasure(v, ksp->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscScalar RandomPhase(PetscInt row, int probe)
+{
+#if defined(PETSC_USE_COMPLEX)
+  return Phase(PETSC_PI * PairRandom(row)[probe]);
+#else
+  return sqrt(2) * cos(PETSC_PI * PairRandom(row)[probe]); /* of the same mean square */
+#endif
 }
 
 /* The rounding in A x, whose terms err independently: the norm of A times x with random phases. That needs no entries of A. */
@@ -105,10 +131,10 @@ static PetscErrorCode RoundingOfProduct(const Verdict *v, const Constraints *mas
 
     PetscCall(VecCopy(ksp->vec_sol, X));
     PetscCall(VecGetArray(X, &x));
-    for (PetscInt i = first; i < end; i++) x[i - first] *= Phase(PETSC_PI * PairRandom(i)[probe]);
+    for (PetscInt i = first; i < end; i++) x[i - first] *= RandomPhase(i, probe);
     PetscCall(VecRestoreArray(X, &x));
     PetscCall(KSP_MatMult(ksp, A, X, y));
-    if (masked) PetscCall(ConstraintsZero(masked, y));
+    if (masked) PetscCall(MaskResidual(v, masked, y));
     PetscCall(VecNorm(y, NORM_2, &norm));
     *rounding = PetscMax(*rounding, PETSC_MACHINE_EPSILON * norm);
   }

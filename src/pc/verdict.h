@@ -3,10 +3,12 @@
 #ifndef TTSCSP_VERDICT_H
 #define TTSCSP_VERDICT_H
 
+#include "operator/door/door.h"
 #include "operator/operator.h"
 
 typedef struct {
   KSP    ksp;
+  Door  *door; /* between the KSP's vectors and the constraints' rows */
   Vec    residual;
   double size, target; /* |b|, and the largest |b - Ax| that meets the tolerance */
   /* Boundary values under a penalty swamp |b|, and one step then meets any tolerance. So the solve aims to meet it in the other rows

@@ -27,7 +27,7 @@ static PetscErrorCode ViewParameters(PC pc, PetscViewer viewer)
         PetscViewerASCIIPrintf(viewer, "  parameters (%s): alpha = %.8g, beta = %.8g, omega = %.8g\n", choice, p.alpha, p.beta, p.omega));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "  parameters (%s): alpha = %.8g, omega = %.8g\n", choice, p.alpha, p.omega));
   if (ts->stretch != 1)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  each cycle is stretched by %.2f and turned by %.0f degrees\n", PetscAbsScalar(ts->stretch),
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  each cycle is stretched by %.2f and turned by %.0f degrees\n", cabs(ts->stretch),
                                      carg(ts->stretch) * 180 / PETSC_PI));
   if (ts->estimate.tried && !ts->estimate.found) PetscCall(PetscViewerASCIIPrintf(viewer, "  no estimates: S is not positive definite\n"));
   if (!ts->estimate.found) PetscFunctionReturn(PETSC_SUCCESS);
@@ -50,6 +50,7 @@ PetscErrorCode TTSCSPView(PC pc, PetscViewer viewer)
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPrintf(viewer, "  variant: %s\n", VariantNames[ts->variant]));
   PetscCall(FailureView(pc, viewer));
+  PetscCall(DoorView(&ts->door, viewer));
   if (ts->op.symmetric) {
     PetscCall(OperatorView(&ts->op, viewer));
     if (ts->aim.indefinite) PetscCall(PetscViewerASCIIPrintf(viewer, "  W or T is indefinite: the theory does not cover it\n"));

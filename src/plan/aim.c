@@ -113,7 +113,7 @@ int PlanAimAgain(const Sector *sector, double smooth, Aim *aim)
   return 1;
 }
 
-PetscScalar PlanStretch(const Aim *aim)
+PetscComplex PlanStretch(const Aim *aim)
 {
   return (least_stretch + stretch_if_few_turned * aim->fewTurned) * Phase(share_turned_back * aim->fewTurned * (aim->centre - aim->bulk));
 }

@@ -19,6 +19,6 @@ Aim PlanAim(const Sector *);
    then mends the aim. */
 int PlanAimAgain(const Sector *, double smooth, Aim *);
 /* The factor on each half-step that is one multigrid cycle under a Krylov method. */
-PetscScalar PlanStretch(const Aim *);
+PetscComplex PlanStretch(const Aim *);
 
 #endif

@@ -4,14 +4,14 @@
 
 #define BATCH 8192
 
-PetscErrorCode EntriesAppend(Entries *list, PetscInt row, PetscInt column, PetscScalar value)
+PetscErrorCode EntriesAppend(Entries *list, PetscInt row, PetscInt column, PetscComplex value)
 {
   PetscFunctionBeginUser;
   if (list->count == list->capacity) {
     list->capacity += list->capacity / 2 + BATCH;
     PetscCall(PetscRealloc((size_t)list->capacity * sizeof(PetscInt), &list->rows));
     PetscCall(PetscRealloc((size_t)list->capacity * sizeof(PetscInt), &list->columns));
-    PetscCall(PetscRealloc((size_t)list->capacity * sizeof(PetscScalar), &list->values));
+    PetscCall(PetscRealloc((size_t)list->capacity * sizeof(PetscComplex), &list->values));
   }
   list->rows[list->count]     = row;
   list->columns[list->count]  = column;
@@ -29,15 +29,39 @@ PetscErrorCode EntriesDestroy(Entries *list)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Lists the four real entries that stand for each complex one. */
+static PetscErrorCode SetRealForm(const Entries *list, Mat A)
+{
+  const PetscCount count = (PetscCount)PARTS * PARTS * list->count;
+  PetscInt        *rows, *columns;
+  PetscScalar     *values;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc2(count, &rows, count, &columns));
+  for (PetscCount k = 0; k < count; k++) {
+    rows[k]    = PARTS * list->rows[k / PARTS / PARTS] + (PetscInt)(k / PARTS % PARTS);
+    columns[k] = PARTS * list->columns[k / PARTS / PARTS] + (PetscInt)(k % PARTS);
+  }
+  PetscCall(MatSetPreallocationCOO(A, count, rows, columns));
+  PetscCall(PetscFree2(rows, columns));
+  PetscCall(PetscMalloc1(count, &values));
+  for (PetscCount k = 0; k < count; k += PARTS) ScalarsOfEntry(list->values[k / PARTS / PARTS], (int)(k / PARTS % PARTS), &values[k]);
+  PetscCall(MatSetValuesCOO(A, values, INSERT_VALUES));
+  PetscCall(PetscFree(values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode EntriesToMat(Entries *list, PetscInt block, Mat *A)
 {
   PetscFunctionBeginUser;
   PetscCall(MatCreate(PETSC_COMM_WORLD, A));
-  PetscCall(MatSetSizes(*A, PETSC_DECIDE, PETSC_DECIDE, (PetscInt)list->header.rows, (PetscInt)list->header.columns));
-  PetscCall(MatSetBlockSize(*A, block));
+  PetscCall(MatSetSizes(*A, PETSC_DECIDE, PETSC_DECIDE, PARTS * (PetscInt)list->header.rows, PARTS * (PetscInt)list->header.columns));
+  PetscCall(MatSetBlockSize(*A, PARTS * block));
   PetscCall(MatSetType(*A, MATAIJ));
-  PetscCall(MatSetPreallocationCOO(*A, list->count, list->rows, list->columns));
-  PetscCall(MatSetValuesCOO(*A, list->values, INSERT_VALUES));
+  if (PARTS == 1) {
+    PetscCall(MatSetPreallocationCOO(*A, list->count, list->rows, list->columns));
+    PetscCall(MatSetValuesCOO(*A, (const PetscScalar *)list->values, INSERT_VALUES));
+  } else PetscCall(SetRealForm(list, *A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,7 +182,7 @@ static PetscErrorCode ReadEntries(Reader *r, PetscMPIInt rank, Entries *list)
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
-  if (!rank && ReaderSettle(r) && sizeof(PetscInt) == 4 && PetscMax(r->header.rows, r->header.columns) >= INT32_MAX)
+  if (!rank && ReaderSettle(r) && sizeof(PetscInt) == 4 && PetscMax(r->header.rows, r->header.columns) >= INT32_MAX / PARTS)
     (void)SourceFail(&r->source, "%lld x %lld is beyond this PETSc's 32-bit indices: build against one with 64-bit indices",
                      (long long)r->header.rows, (long long)r->header.columns);
   PetscCall(RaiseFirst(list->path, &r->source));

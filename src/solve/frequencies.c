@@ -73,8 +73,8 @@ static PetscErrorCode FrequenciesFromFile(const char path[], Frequencies *f)
   f->is_sweep = true;
   PetscCall(PetscCalloc1(f->count, &f->omega));
   for (PetscCount k = 0; k < list.count; k++) {
-    f->omega[list.rows[k] + list.columns[k]] += PetscRealPart(list.values[k]);
-    imaginary |= PetscImaginaryPart(list.values[k]) != 0;
+    f->omega[list.rows[k] + list.columns[k]] += creal(list.values[k]);
+    imaginary |= cimag(list.values[k]) != 0;
   }
   PetscCall(EntriesDestroy(&list));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, f->omega, (int)f->count, MPIU_REAL, MPI_SUM, PETSC_COMM_WORLD));

@@ -11,8 +11,8 @@ static PetscErrorCode RefuseEmpty(const System *s, Vec sizes, const char what[])
   PetscFunctionBeginUser;
   PetscCall(VecGetOwnershipRange(sizes, &start, &end));
   PetscCall(VecGetArrayRead(sizes, &values));
-  for (PetscInt i = start; i < end; i++)
-    if (values[i - start] == 0 && !empty++) first = i;
+  for (PetscInt i = 0; i < (end - start) / PARTS; i++)
+    if (((const PetscComplex *)values)[i] == 0 && !empty++) first = start / PARTS + i;
   PetscCall(VecRestoreArrayRead(sizes, &values));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &empty, 1, MPIU_INT, MPI_SUM, PETSC_COMM_WORLD));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPIU_INT, MPI_MIN, PETSC_COMM_WORLD));
@@ -20,6 +20,20 @@ static PetscErrorCode RefuseEmpty(const System *s, Vec sizes, const char what[])
           "%s: the matrix is singular, because it has %" PetscInt_FMT " empty %s%s (the first is %s %" PetscInt_FMT
           ", counted from 1): remove those unknowns, or put 1 on their diagonal",
           s->matrix, empty, what, empty == 1 ? "" : "s", what, first + 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The transpose of the real form stands for the conjugate transpose. */
+static PetscErrorCode ConjugateRealForm(Vec v)
+{
+  PetscScalar *values;
+  PetscInt     n;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetLocalSize(v, &n));
+  PetscCall(VecGetArray(v, &values));
+  for (PetscInt i = 1; PARTS == 2 && i < n; i += 2) values[i] = -values[i];
+  PetscCall(VecRestoreArray(v, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -38,13 +52,15 @@ PetscErrorCode Inspect(System *s)
   PetscCall(ProblemRandomVector(v, 1));
   PetscCall(VecPointwiseDivide(v, v, scale));
   PetscCall(MatMult(s->A, v, product));
+  PetscCall(ConjugateRealForm(v));
   PetscCall(MatMultTranspose(s->A, v, transposed));
+  PetscCall(ConjugateRealForm(transposed));
   PetscCall(RefuseEmpty(s, transposed, "column"));
   PetscCall(VecAXPY(product, -1, transposed));
   PetscCall(VecPointwiseDivide(product, product, scale));
   PetscCall(VecNorm(product, NORM_INFINITY, &difference));
   s->symmetric = difference <= 1e-12 ? PETSC_TRUE : PETSC_FALSE;
-  if (s->symmetric) PetscCall(AIJMarkSymmetric(s->A));
+  if (s->symmetric && PARTS == 1) PetscCall(AIJMarkSymmetric(s->A));
   PetscCall(VecDestroy(&scale));
   PetscCall(VecDestroy(&v));
   PetscCall(VecDestroy(&product));

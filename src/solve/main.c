@@ -172,8 +172,9 @@ int main(int argc, char **argv)
   const bool version = argc == 2 && IsOneOf(argv[1], "-version", "--version");
   if (help || version || argc == 1) {
     if (!rank && version)
-      (void)printf("ttscsp-solve %d.%d.%d, built for PETSc %d.%d.%d with %d-bit indices\n", TTSCSP_VERSION_MAJOR, TTSCSP_VERSION_MINOR,
-                   TTSCSP_VERSION_PATCH, PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR, PETSC_VERSION_SUBMINOR, 8 * (int)sizeof(PetscInt));
+      (void)printf("ttscsp-solve %d.%d.%d, built for PETSc %d.%d.%d with %d-bit indices%s\n", TTSCSP_VERSION_MAJOR, TTSCSP_VERSION_MINOR,
+                   TTSCSP_VERSION_PATCH, PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR, PETSC_VERSION_SUBMINOR, 8 * (int)sizeof(PetscInt),
+                   PARTS == 1 ? "" : " and real scalars");
     else if (!rank) (void)fputs(usage, stdout);
     (void)MPI_Finalize();
     return argc == 1 ? STATUS_BAD_INPUT : STATUS_SOLVED;

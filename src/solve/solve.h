@@ -29,16 +29,16 @@ void           ProgressClear(void);
 
 /* entries.c: this rank's share of a file's entries, from any rows, with the mirror images */
 typedef struct {
-  const char  *path;
-  Header       header;
-  PetscCount   count, capacity;
-  PetscInt    *rows, *columns;
-  PetscScalar *values;
+  const char   *path;
+  Header        header;
+  PetscCount    count, capacity;
+  PetscInt     *rows, *columns;
+  PetscComplex *values;
 } Entries;
 
 /* Reads all the matrices of a system in one call, and then its right-hand sides with the same numbering. Only rank 0 fills that. */
 PetscErrorCode EntriesRead(int count, const char *const paths[], bool prefer_vectors, Numbering *, Entries lists[]);
-PetscErrorCode EntriesAppend(Entries *, PetscInt row, PetscInt column, PetscScalar);
+PetscErrorCode EntriesAppend(Entries *, PetscInt row, PetscInt column, PetscComplex);
 /* Refuses to allocate for a great many rows that the entries cannot fill. */
 PetscErrorCode EntriesCheckRows(const char name[], int64_t rows, int64_t entries);
 /* Sums repeated entries, and spoils the lists. */

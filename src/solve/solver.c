@@ -63,7 +63,7 @@ static PetscErrorCode DefaultType(const Solver *solver, PetscBool symmetric, KSP
   PetscCall(PCTTSCSPGetParameters(solver->pc, &alpha, &beta));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(nested) && !own; k++) PetscCall(PetscOptionsHasName(NULL, "ttscsp_", nested[k], &own));
   if (variant == PC_TTSCSP_VARIANT_GSOR) *type = KSPRICHARDSON;
-  else if (own) *type = KSPFGMRES;
+  else if (own || variant == PC_TTSCSP_VARIANT_PRESB) *type = KSPFGMRES;
   else if (symmetric && (variant == PC_TTSCSP_VARIANT_SCSP || (variant == PC_TTSCSP_VARIANT_TTSCSP && alpha < 0 && beta < 0)))
     *type = KSPCOCG;
   PetscFunctionReturn(PETSC_SUCCESS);

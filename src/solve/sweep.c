@@ -53,18 +53,18 @@ static void PutTableHeader(FILE *stream, const System *s)
 /* A frequency that failed has NaN for its responses, so that no plot shows them. */
 static PetscErrorCode PutTableRow(FILE *stream, const Job *job, PetscInt k)
 {
-  const Frequencies *f = &job->system->frequencies;
-  const PetscScalar *values;
-  PetscBool          converged, full;
-  PetscReal          residual;
-  PetscInt           iterations;
+  const Frequencies  *f = &job->system->frequencies;
+  const PetscComplex *values;
+  PetscBool           converged, full;
+  PetscReal           residual;
+  PetscInt            iterations;
 
   PetscFunctionBeginUser;
   PetscCall(TTSCSPSweepGetResult(job->sweep, k, &converged, &residual, &full, &iterations));
   PetscCall(TTSCSPSweepGetOutputs(job->sweep, k, &values));
   (void)fprintf(stream, "%.17g,%d,%.3e,%d,%lld", f->omega[k], (int)converged, residual, (int)full, (long long)iterations);
   for (PetscInt j = 0; j < job->system->sides * f->watched; j++) {
-    if (converged) (void)fprintf(stream, ",%.17g,%.17g", PetscRealPart(values[j]), PetscImaginaryPart(values[j]));
+    if (converged) (void)fprintf(stream, ",%.17g,%.17g", creal(values[j]), cimag(values[j]));
     else (void)fputs(",nan,nan", stream);
   }
   (void)fputc('\n', stream);

@@ -19,7 +19,7 @@ static PetscErrorCode RequireReal(const Entries *list)
   int imaginary = 0;
 
   PetscFunctionBeginUser;
-  for (PetscCount k = 0; k < list->count; k++) imaginary |= PetscImaginaryPart(list->values[k]) != 0;
+  for (PetscCount k = 0; k < list->count; k++) imaginary |= cimag(list->values[k]) != 0;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &imaginary, 1, MPI_INT, MPI_MAX, PETSC_COMM_WORLD));
   Require(!imaginary, "%s: it has imaginary parts, but -W and -T take the real matrices in W + iT; give a complex matrix with -A",
           list->path);
@@ -121,6 +121,36 @@ static PetscErrorCode ReadParts(const Files *files, System *s, Header *header)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A += i omega C. In the real form, i C has in each place what the other part of the same column has, with a sign. */
+static PetscErrorCode AddImaginaryMultiple(Mat A, PetscReal omega, Mat C)
+{
+  PetscInt start, end;
+  Mat      turned;
+
+  PetscFunctionBeginUser;
+  if (PARTS == 1) {
+    PetscCall(MatAXPY(A, (PetscScalar)PetscCMPLX(0, omega), C, UNKNOWN_NONZERO_PATTERN));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(MatDuplicate(C, MAT_DO_NOT_COPY_VALUES, &turned));
+  PetscCall(MatGetOwnershipRange(C, &start, &end));
+  for (PetscInt row = start; row < end; row++) {
+    const PetscScalar *values;
+    const PetscInt    *columns;
+    PetscInt           count;
+
+    PetscCall(MatGetRow(C, row, &count, &columns, &values));
+    for (PetscInt k = 0; k < count; k += 2)
+      PetscCall(MatSetValues(turned, 1, &row, 2, &columns[k], (const PetscScalar[]){values[k + 1], -values[k]}, INSERT_VALUES));
+    PetscCall(MatRestoreRow(C, row, &count, &columns, &values));
+  }
+  PetscCall(MatAssemblyBegin(turned, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(turned, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAXPY(A, omega, turned, UNKNOWN_NONZERO_PATTERN));
+  PetscCall(MatDestroy(&turned));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A sweep needs a sum only to be inspected. It takes one at an irrational share of its top frequency, where no entries cancel. */
 static PetscErrorCode SumParts(System *s)
 {
@@ -130,7 +160,7 @@ static PetscErrorCode SumParts(System *s)
   PetscFunctionBeginUser;
   for (PetscInt k = 0; f->is_sweep && k < f->count; k++) omega = PetscMax(omega, fabs(f->omega[k]) * PETSC_PI / 4);
   PetscCall(MatDuplicate(s->parts[0], MAT_COPY_VALUES, &s->A));
-  if (s->parts[1]) PetscCall(MatAXPY(s->A, PetscCMPLX(0, omega), s->parts[1], UNKNOWN_NONZERO_PATTERN));
+  if (s->parts[1]) PetscCall(AddImaginaryMultiple(s->A, omega, s->parts[1]));
   if (s->parts[2]) PetscCall(MatAXPY(s->A, -omega * omega, s->parts[2], UNKNOWN_NONZERO_PATTERN));
   for (int part = 0; part < 3 && !f->is_sweep; part++) PetscCall(MatDestroy(&s->parts[part]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -161,8 +191,11 @@ static PetscErrorCode ReadSides(const char path[], System *s)
   Require(sides >= 1 && sides <= MAX_SIDES, "%s: it has %lld columns, and a run takes 1 to %d right-hand sides", path, (long long)sides,
           MAX_SIDES);
   PetscCall(CreateVectors(s, (PetscInt)sides));
-  for (PetscCount k = 0; k < list.count; k++)
-    PetscCall(VecSetValues(s->b[row ? 0 : list.columns[k]], 1, row ? &list.columns[k] : &list.rows[k], &list.values[k], ADD_VALUES));
+  for (PetscCount k = 0; k < list.count; k++) {
+    const PetscInt first = PARTS * (row ? list.columns[k] : list.rows[k]), indices[] = {first, first + 1};
+
+    PetscCall(VecSetValues(s->b[row ? 0 : list.columns[k]], PARTS, indices, (const PetscScalar *)&list.values[k], ADD_VALUES));
+  }
   PetscCall(EntriesDestroy(&list));
   for (PetscInt k = 0; k < s->sides; k++) {
     PetscCall(VecAssemblyBegin(s->b[k]));
@@ -223,7 +256,8 @@ PetscErrorCode SystemCreate(const Files *files, System *s)
   else PetscCall(Build(s, &given));
   PetscCall(MatGetSize(s->A, &s->rows, NULL));
   PetscCall(MatGetInfo(s->A, MAT_GLOBAL_SUM, &info));
-  s->nonzeros = info.nz_used;
+  s->rows /= PARTS;
+  s->nonzeros = info.nz_used / (PARTS * PARTS);
 
   if (files->b[0]) PetscCall(ReadSides(files->b, s));
   else if (!given) PetscCall(DefaultSides(files, &header, s));

@@ -40,12 +40,12 @@ static PetscErrorCode CountInBothTriangles(const Entries *list, long long *twice
   PetscCall(EntriesToMat(&folded, 1, &marks));
   PetscCall(EntriesDestroy(&folded));
   PetscCall(MatGetOwnershipRange(marks, &start, &end));
-  for (PetscInt i = start; i < end; i++) {
+  for (PetscInt i = start; i < end; i += PARTS) {
     const PetscScalar *values;
     PetscInt           count;
 
     PetscCall(MatGetRow(marks, i, &count, NULL, &values));
-    for (PetscInt k = 0; k < count; k++) *twice += PetscRealPart(values[k]) > 0 && PetscImaginaryPart(values[k]) > 0;
+    for (PetscInt k = 0; k < count / PARTS; k++) *twice += ((const Pair *)values)[k][0] != 0 && ((const Pair *)values)[k][1] != 0;
     PetscCall(MatRestoreRow(marks, i, &count, NULL, &values));
   }
   PetscCall(MatDestroy(&marks));
@@ -60,9 +60,9 @@ static PetscErrorCode AddMirrorImages(Entries *list, Mirror mirror, PetscInt blo
 
   PetscFunctionBeginUser;
   for (PetscCount k = 0; k < stored; k++) {
-    PetscScalar image = list->values[k];
+    PetscComplex image = list->values[k];
 
-    if (mirror == MIRROR_HERMITIAN) image = PetscConj(image);
+    if (mirror == MIRROR_HERMITIAN) image = conj(image);
     if (mirror == MIRROR_SKEW) image = -image;
     if (list->rows[k] / block != list->columns[k] / block) PetscCall(EntriesAppend(list, list->columns[k], list->rows[k], image));
   }

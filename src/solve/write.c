@@ -10,10 +10,10 @@ static void PutBigEndian(FILE *stream, uint64_t bits, size_t width)
 }
 
 /* A failure stays in the stream, where OutputClose() finds it. */
-static void PutValues(FILE *stream, bool text, const PetscScalar values[], PetscInt count)
+static void PutValues(FILE *stream, bool text, const PetscComplex values[], PetscInt count)
 {
   for (PetscInt i = 0; i < count && !ferror(stream); i++) {
-    const double parts[2] = {PetscRealPart(values[i]), PetscImaginaryPart(values[i])};
+    const double parts[2] = {creal(values[i]), cimag(values[i])};
     uint64_t     bits[2];
 
     memcpy(bits, parts, sizeof(bits));
@@ -26,31 +26,33 @@ static void PutValues(FILE *stream, bool text, const PetscScalar values[], Petsc
 static PetscErrorCode PutVector(FILE *stream, bool text, Vec x)
 {
   const PetscInt    *ranges;
-  const PetscScalar *values;
-  PetscScalar       *piece;
+  const PetscScalar *scalars;
+  PetscComplex      *piece;
   PetscMPIInt        rank, size;
 
   PetscFunctionBeginUser;
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
   PetscCall(VecGetOwnershipRanges(x, &ranges));
-  PetscCall(VecGetArrayRead(x, &values));
+  PetscCall(VecGetArrayRead(x, &scalars));
   PetscCall(PetscMalloc1(PIECE, &piece));
-  if (stream) PutValues(stream, text, values, ranges[1]);
+  const PetscComplex *values = (const PetscComplex *)scalars;
+
+  if (stream) PutValues(stream, text, values, ranges[1] / PARTS);
   for (PetscMPIInt from = 1; from < size; from++) {
-    const PetscInt length = ranges[from + 1] - ranges[from];
+    const PetscInt length = (ranges[from + 1] - ranges[from]) / PARTS;
 
     for (PetscInt done = 0; done < length && (stream || rank == from); done += PIECE) {
       const int count = (int)PetscMin(PIECE, length - done);
 
       if (stream) {
-        PetscCallMPI(MPI_Recv(piece, count, MPIU_SCALAR, from, 0, PETSC_COMM_WORLD, MPI_STATUS_IGNORE));
+        PetscCallMPI(MPI_Recv(piece, count, MPIU_COMPLEX, from, 0, PETSC_COMM_WORLD, MPI_STATUS_IGNORE));
         PutValues(stream, text, piece, count);
-      } else PetscCallMPI(MPI_Ssend(values + done, count, MPIU_SCALAR, 0, 0, PETSC_COMM_WORLD));
+      } else PetscCallMPI(MPI_Ssend(values + done, count, MPIU_COMPLEX, 0, 0, PETSC_COMM_WORLD));
     }
   }
   PetscCall(PetscFree(piece));
-  PetscCall(VecRestoreArrayRead(x, &values));
+  PetscCall(VecRestoreArrayRead(x, &scalars));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -63,7 +65,7 @@ PetscErrorCode SolutionFileOpen(const char path[], PetscInt rows, int64_t vector
   PetscFunctionBeginUser;
   *file = (SolutionFile){.path = path, .text = ending && !strcasecmp(ending, ".mtx")};
   /* The length of text is not known beforehand, so this takes its shortest line. */
-  const double each = file->text ? (double)rows * (double)strlen("0 0\n") : (double)rows * sizeof(PetscScalar) + 2 * sizeof(PetscInt);
+  const double each = file->text ? (double)rows * (double)strlen("0 0\n") : (double)rows * sizeof(PetscComplex) + 2 * sizeof(PetscInt);
   const double size = each * (double)vectors;
 
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
@@ -93,7 +95,7 @@ PetscErrorCode SolutionFileAppend(SolutionFile *file, PetscInt count, const Vec 
     PetscCall(VecGetSize(x[k], &rows));
     if (stream && !file->text) {
       PutBigEndian(stream, VEC_FILE_CLASSID, sizeof(PetscInt));
-      PutBigEndian(stream, (uint64_t)rows, sizeof(PetscInt));
+      PutBigEndian(stream, (uint64_t)(rows / PARTS), sizeof(PetscInt));
     }
     PetscCall(PutVector(stream, file->text, x[k]));
   }

@@ -28,12 +28,12 @@ PetscErrorCode RunEvaluateCoefficients(Run *run)
   PetscCheck(total <= PETSC_MPI_INT_MAX, run->comm, PETSC_ERR_ARG_OUTOFRANGE, "There are too many frequencies: make several sweeps");
   PetscCall(PetscMalloc1(total, &run->coefficients));
   for (size_t j = 0; j < total && !code && bad == (int64_t)total; j++) {
-    const Term  *term  = &terms[j % count];
-    PetscScalar *value = &run->coefficients[j];
+    const Term   *term  = &terms[j % count];
+    PetscComplex *value = &run->coefficients[j];
 
     *value = 1;
     if (term->coefficient) code = term->coefficient(sweep->omega[j / count], value, term->context);
-    if (!isfinite(PetscRealPart(*value)) || !isfinite(PetscImaginaryPart(*value))) bad = (int64_t)j;
+    if (!isfinite(creal(*value)) || !isfinite(cimag(*value))) bad = (int64_t)j;
   }
   PetscCall(RunShareError(run, code, "coefficient"));
   PetscCall(AllReduce(run->comm, &bad, 1, MPI_INT64_T, MPI_MIN));
@@ -41,7 +41,7 @@ PetscErrorCode RunEvaluateCoefficients(Run *run)
              "The coefficient of %s is infinite or not a number at omega = %.7g: leave that frequency out, or give the limit there",
              terms[(size_t)bad % count].name, (double)sweep->omega[(size_t)bad / count]);
   /* The ranks must work on one and the same matrix, even where their arithmetic differs in the last digit. */
-  PetscCallMPI(MPI_Bcast(run->coefficients, (int)total, MPIU_SCALAR, 0, run->comm));
+  PetscCallMPI(MPI_Bcast(run->coefficients, (int)total, MPIU_COMPLEX, 0, run->comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -55,7 +55,7 @@ static PetscErrorCode VecLargestPart(Vec v, double *largest)
   *largest = 0;
   PetscCall(VecGetLocalSize(v, &n));
   PetscCall(VecGetArrayRead(v, &values));
-  for (size_t i = 0; i < 2 * (size_t)n; i++) {
+  for (size_t i = 0; i < 2 * (size_t)(n / SCALARS_PER_PAIR); i++) {
     const double size = fabs(((const double *)values)[i]);
 
     if (!(size <= *largest)) *largest = isnan(size) ? INFINITY : size;

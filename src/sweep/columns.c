@@ -71,14 +71,14 @@ static PetscErrorCode ColumnsNormalize(MPI_Comm comm, size_t n, double values[],
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ColumnsStage(Columns *columns, PetscInt pair, const PetscScalar vector[])
+PetscErrorCode ColumnsStage(Columns *columns, PetscInt pair, const PetscComplex vector[])
 {
   double *real = Column(columns, columns->count + 2 * pair), *imaginary = real + columns->rows, length;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < columns->rows; i++) {
-    real[i]      = PetscRealPart(vector[i]);
-    imaginary[i] = PetscImaginaryPart(vector[i]);
+    real[i]      = creal(vector[i]);
+    imaginary[i] = cimag(vector[i]);
   }
   PetscCall(ColumnsNormalize(columns->comm, 2 * (size_t)columns->rows, real, &length));
   PetscFunctionReturn(PETSC_SUCCESS);

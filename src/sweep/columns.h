@@ -18,7 +18,7 @@ static inline double *Column(const Columns *columns, PetscInt j)
 PetscErrorCode ColumnsCreate(MPI_Comm, PetscInt rows, PetscInt capacity, Columns *);
 PetscErrorCode ColumnsDestroy(Columns *);
 /* Writes the real and the imaginary part of a vector, scaled to length 1, as the pair of that number behind the columns. */
-PetscErrorCode ColumnsStage(Columns *, PetscInt pair, const PetscScalar vector[]);
+PetscErrorCode ColumnsStage(Columns *, PetscInt pair, const PetscComplex vector[]);
 /* Takes in what is new in the staged pairs. */
 PetscErrorCode ColumnsAbsorb(Columns *, PetscInt pairs);
 

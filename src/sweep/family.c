@@ -1,5 +1,6 @@
 /* Checks the terms of a sweep, and gathers the facts about them. */
 #include "sweep/family.h"
+#include "operator/door/door.h"
 #include "sys/symmetric.h"
 
 /* Assembly in another order leaves mirrored entries a few roundings apart. This allows for that, relative to a row's largest entry. */
@@ -80,35 +81,49 @@ static PetscErrorCode TermScanEntries(Term *term)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static double LargestInRow(const AIJBlock *block, PetscInt i)
+{
+  double largest = 0;
+
+  for (PetscInt k = AIJStart(block, i); k < AIJStart(block, i + 1); k++)
+    largest = PetscMax(largest, PetscMax(fabs(block->a[k][0]), fabs(block->a[k][1])));
+  return largest;
+}
+
 /* Compares A v with A^T v for a random v, scaled row by row so that units do not matter. A term may have empty rows. */
 static PetscErrorCode TermIsSymmetric(Mat A, PetscBool *symmetric)
 {
-  const PetscScalar *largest, *difference;
+  const PetscScalar *difference;
   PetscScalar       *random;
-  PetscInt           first, end;
   PetscBool          differs = PETSC_FALSE;
-  Vec                sizes, v, product;
+  double            *sizes;
+  AIJRows            rows;
+  Vec                v, product, transposed;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateVecs(A, &v, &sizes));
-  PetscCall(VecDuplicate(v, &product));
-  PetscCall(MatGetOwnershipRange(A, &first, &end));
-  PetscCall(MatGetRowMaxAbs(A, sizes, NULL));
-  PetscCall(VecSqrtAbs(sizes));
-  PetscCall(VecGetArrayRead(sizes, &largest));
+  PetscCall(MatCreateVecs(A, &v, &product));
+  PetscCall(VecDuplicate(v, &transposed));
+  PetscCall(AIJRowsGet(A, &rows));
+  const PetscInt m = rows.m;
+
+  PetscCall(PetscMalloc1(m, &sizes));
   PetscCall(VecGetArrayWrite(v, &random));
-  for (PetscInt i = 0; i < end - first; i++) random[i] = largest[i] == 0 ? 0 : PairScalar(PairRandom(first + i)) / largest[i];
+  for (PetscInt i = 0; i < m; i++) {
+    sizes[i]            = sqrt(PetscMax(LargestInRow(&rows.own, i), LargestInRow(&rows.ghost, i)));
+    ((Pair *)random)[i] = PairRandom(rows.first + i) * (sizes[i] > 0 ? 1 / sizes[i] : 0);
+  }
   PetscCall(VecRestoreArrayWrite(v, &random));
-  PetscCall(MatMultTranspose(A, v, product));
-  PetscCall(VecScale(product, -1));
-  PetscCall(MatMultAdd(A, v, product, product));
+  PetscCall(AIJRowsRestore(&rows));
+  PetscCall(MatMult(A, v, product));
+  PetscCall(MatMultTranspose(A, v, transposed));
+  PetscCall(VecAXPY(product, -1, transposed));
   PetscCall(VecGetArrayRead(product, &difference));
-  for (PetscInt i = 0; i < end - first; i++) {
-    if (PetscAbsScalar(difference[i]) > SYMMETRY_TOLERANCE * PetscRealPart(largest[i])) differs = PETSC_TRUE;
+  for (PetscInt i = 0; i < m; i++) {
+    if (cabs(PairScalar(((const Pair *)difference)[i])) > SYMMETRY_TOLERANCE * sizes[i]) differs = PETSC_TRUE;
   }
   PetscCall(VecRestoreArrayRead(product, &difference));
-  PetscCall(VecRestoreArrayRead(sizes, &largest));
-  PetscCall(VecDestroy(&sizes));
+  PetscCall(PetscFree(sizes));
+  PetscCall(VecDestroy(&transposed));
   PetscCall(VecDestroy(&v));
   PetscCall(VecDestroy(&product));
   PetscCall(AnyRank(PetscObjectComm((PetscObject)A), &differs));
@@ -169,12 +184,12 @@ PetscErrorCode FamilySetUp(Family *family)
     term->state = -1; /* no matrix has this state, so a set-up that fails is tried again */
     PetscCall(MatDestroy(&term->aij));
     PetscCall(TermCheckShape(term, family->terms));
-    PetscCall(AIJFromAny(term->given, &term->aij));
+    PetscCall(REAL_SCALARS ? DoorRecoverInterlaced(term->given, term->name, &term->aij) : AIJFromAny(term->given, &term->aij));
     PetscCall(TermScanEntries(term));
     if (family->symmetric) PetscCall(TermIsSymmetric(term->aij, &family->symmetric));
   }
   PetscCall(UnionCreate(family->count, family->terms, &A));
-  if (family->symmetric) {
+  if (family->symmetric && !REAL_SCALARS) {
     PetscCall(AIJMarkSymmetric(A));
     PetscCall(MatSetOption(A, MAT_SYMMETRY_ETERNAL, PETSC_TRUE));
   }
@@ -182,12 +197,12 @@ PetscErrorCode FamilySetUp(Family *family)
   PetscCall(MatDestroy(&family->A));
   family->A = A;
   PetscCall(MatGetInfo(A, MAT_GLOBAL_SUM, &info));
-  family->nonzeros = info.nz_used;
+  family->nonzeros = info.nz_used / (SCALARS_PER_PAIR * SCALARS_PER_PAIR);
   for (PetscInt t = 0; t < family->count; t++) PetscCall(PetscObjectStateGet((PetscObject)family->terms[t].given, &family->terms[t].state));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FamilyAssemble(Family *family, const PetscScalar coefficients[])
+PetscErrorCode FamilyAssemble(Family *family, const PetscComplex coefficients[])
 {
   PetscFunctionBegin;
   PetscCall(MatZeroEntries(family->A));

@@ -10,7 +10,7 @@ typedef struct {
   TTSCSPSweepCoefficientFn *coefficient; /* NULL stands for 1 */
   void                     *context;
   /* FamilySetUp() finds the rest. */
-  Mat              aij;
+  Mat              aij; /* complex in either kind of PETSc */
   PetscObjectState state;
   PetscBool        has[2]; /* whether this rank holds real parts, and imaginary parts, that are not zero */
 } Term;
@@ -18,7 +18,7 @@ typedef struct {
 typedef struct {
   PetscInt  count;
   Term     *terms;
-  Mat       A; /* its pattern is the union of the terms' and the diagonal */
+  Mat       A; /* its pattern is the union of the terms' and the diagonal; with real scalars it is the interlaced real form */
   PetscBool symmetric;
   double    nonzeros;
 } Family;
@@ -26,12 +26,12 @@ typedef struct {
 PetscErrorCode FamilyAdd(Family *, MPI_Comm, Mat, const char name[], TTSCSPSweepCoefficientFn *, void *context);
 /* Makes a new A where a term has been added or changed since the last call. */
 PetscErrorCode FamilySetUp(Family *);
-PetscErrorCode FamilyAssemble(Family *, const PetscScalar coefficients[]);
+PetscErrorCode FamilyAssemble(Family *, const PetscComplex coefficients[]);
 /* Forgets the terms. A stays, so that the next one can inherit its hints. */
 PetscErrorCode FamilyClear(Family *);
 
-/* union.c. The matrices are MATAIJ, with one layout. */
+/* union.c. The terms have one layout, and the sum is a MATAIJ. */
 PetscErrorCode UnionCreate(PetscInt count, const Term[], Mat *);
-PetscErrorCode UnionAdd(Mat sum, PetscScalar coefficient, Mat term);
+PetscErrorCode UnionAdd(Mat sum, PetscComplex coefficient, Mat term);
 
 #endif

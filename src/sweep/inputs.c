@@ -26,13 +26,13 @@ static PetscErrorCode SweepCheckSameList(TTSCSPSweep sweep, PetscInt n, const vo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DampingCoefficient(PetscReal omega, PetscScalar *coefficient, PETSC_UNUSED void *context)
+static PetscErrorCode DampingCoefficient(PetscReal omega, PetscComplex *coefficient, PETSC_UNUSED void *context)
 {
   *coefficient = PetscCMPLX(0, omega);
   return PETSC_SUCCESS;
 }
 
-static PetscErrorCode MassCoefficient(PetscReal omega, PetscScalar *coefficient, PETSC_UNUSED void *context)
+static PetscErrorCode MassCoefficient(PetscReal omega, PetscComplex *coefficient, PETSC_UNUSED void *context)
 {
   *coefficient = -omega * omega;
   return PETSC_SUCCESS;

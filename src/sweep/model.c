@@ -1,5 +1,5 @@
 #include "sweep/model.h"
-#include "sys/collective.h"
+#include "sys/pairvec.h"
 #include <petscblaslapack.h>
 
 enum {
@@ -18,7 +18,7 @@ static PetscInt SketchRows(PetscInt size)
   return ROWS_PER_VECTOR * size + SPARE_ROWS;
 }
 
-static PetscScalar *ModelImage(const Model *model, PetscInt term, PetscInt j)
+static PetscComplex *ModelImage(const Model *model, PetscInt term, PetscInt j)
 {
   return model->images + ((size_t)term * (size_t)model->capacity + (size_t)j) * (size_t)model->length;
 }
@@ -30,15 +30,15 @@ double ModelSolveCost(PetscInt size)
 
 PetscErrorCode ModelCreate(const Family *family, PetscInt capacity, PetscInt sides, Model *model)
 {
-  const size_t length = (size_t)SketchRows(capacity), width = (size_t)capacity + (size_t)sides;
+  const size_t length = (size_t)SketchRows(capacity), width = SCALARS_PER_PAIR * (size_t)capacity + (size_t)sides;
   PetscInt     rows;
 
   PetscFunctionBegin;
   *model = (Model){.family = family, .capacity = capacity, .sides = sides, .length = (PetscInt)length};
   PetscCall(MatGetLocalSize(family->A, &rows, NULL));
-  PetscCall(ColumnsCreate(PetscObjectComm((PetscObject)family->A), rows, capacity, &model->basis));
-  PetscCall(PetscMalloc3(length * (size_t)capacity * (size_t)family->count, &model->images, length * width, &model->system,
-                         LAPACK_BLOCK * width, &model->work));
+  PetscCall(ColumnsCreate(PetscObjectComm((PetscObject)family->A), rows / SCALARS_PER_PAIR, capacity, &model->basis));
+  PetscCall(PetscMalloc3(length * (size_t)capacity * (size_t)family->count, &model->images, SCALARS_PER_PAIR * length * width,
+                         &model->system, LAPACK_BLOCK * width, &model->work));
   PetscCall(MatCreateVecs(family->A, &model->column, &model->image));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -68,7 +68,7 @@ static void SketchAddEntries(PetscInt first, PetscInt n, const Pair values[], Pe
   }
 }
 
-PetscErrorCode ModelSketch(const Model *model, PetscInt n, const Vec vectors[], PetscScalar sketches[])
+PetscErrorCode ModelSketch(const Model *model, PetscInt n, const Vec vectors[], PetscComplex sketches[])
 {
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(sketches, n * model->length));
@@ -76,7 +76,7 @@ PetscErrorCode ModelSketch(const Model *model, PetscInt n, const Vec vectors[], 
     const PetscScalar *values;
     PetscInt           first, end;
 
-    PetscCall(VecGetOwnershipRange(vectors[j], &first, &end));
+    PetscCall(PairVecGetRange(vectors[j], &first, &end));
     PetscCall(VecGetArrayRead(vectors[j], &values));
     SketchAddEntries(first, end - first, (const Pair *)values, model->length, (Pair *)sketches + j * model->length);
     PetscCall(VecRestoreArrayRead(vectors[j], &values));
@@ -95,7 +95,7 @@ PetscErrorCode ModelEnrich(Model *model, PetscInt n, const Vec vectors[])
     const PetscScalar *values;
 
     PetscCall(VecGetArrayRead(vectors[j], &values));
-    PetscCall(ColumnsStage(basis, j, values));
+    PetscCall(ColumnsStage(basis, j, (const PetscComplex *)values));
     PetscCall(VecRestoreArrayRead(vectors[j], &values));
   }
   PetscCall(ColumnsAbsorb(basis, n));
@@ -104,7 +104,7 @@ PetscErrorCode ModelEnrich(Model *model, PetscInt n, const Vec vectors[])
     PetscScalar  *values;
 
     PetscCall(VecGetArrayWrite(model->column, &values));
-    for (PetscInt i = 0; i < basis->rows; i++) values[i] = real[i];
+    for (PetscInt i = 0; i < basis->rows; i++) ((Pair *)values)[i] = (Pair){real[i], 0};
     PetscCall(VecRestoreArrayWrite(model->column, &values));
     for (PetscInt t = 0; t < model->family->count; t++) {
       PetscCall(MatMult(model->family->terms[t].aij, model->column, model->image));
@@ -114,7 +114,7 @@ PetscErrorCode ModelEnrich(Model *model, PetscInt n, const Vec vectors[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ModelShrink(Model *model, PetscInt n, const PetscScalar y[])
+PetscErrorCode ModelShrink(Model *model, PetscInt n, const PetscComplex y[])
 {
   Columns *basis = &model->basis, Q;
 
@@ -135,7 +135,7 @@ PetscErrorCode ModelShrink(Model *model, PetscInt n, const PetscScalar y[])
 }
 
 /* Adds a multiple of a sketch to a shorter one, wrapping around. That is again a sketch, and a small basis needs no more rows. */
-static void SketchFold(PetscInt length, const PetscScalar sketch[], PetscScalar factor, PetscInt rows, PetscScalar folded[])
+static void SketchFold(PetscInt length, const PetscComplex sketch[], PetscComplex factor, PetscInt rows, PetscComplex folded[])
 {
   const Pair *from = (const Pair *)sketch, c = PairOf(factor);
   Pair       *to = (Pair *)folded;
@@ -145,7 +145,7 @@ static void SketchFold(PetscInt length, const PetscScalar sketch[], PetscScalar 
   }
 }
 
-static double SquaredLength(PetscInt n, const PetscScalar values[])
+static double SquaredLength(PetscInt n, const PetscComplex values[])
 {
   double sum = 0;
 
@@ -153,32 +153,39 @@ static double SquaredLength(PetscInt n, const PetscScalar values[])
   return sum;
 }
 
-PetscErrorCode ModelSolve(Model *model, const PetscScalar coefficients[], const PetscScalar sketches[], PetscScalar y[], double *estimate)
+PetscErrorCode ModelSolve(Model *model, const PetscComplex coefficients[], const PetscComplex sketches[], PetscComplex y[],
+                          double *estimate)
 {
   const PetscBLASInt size = (PetscBLASInt)model->basis.count, rows = (PetscBLASInt)SketchRows(size), sides = (PetscBLASInt)model->sides;
-  PetscScalar       *matrix = model->system, *b = matrix + (size_t)rows * (size_t)size;
-  PetscBLASInt       lwork = LAPACK_BLOCK * (size + sides), info = 0;
+  /* A real PETSc offers only LAPACK's real routines. They get the real form, in which each column is followed by i times itself. */
+  const PetscBLASInt height = SCALARS_PER_PAIR * rows, width = SCALARS_PER_PAIR * size;
+  PetscComplex      *matrix = (PetscComplex *)model->system, *b = matrix + (size_t)rows * (size_t)width;
+  PetscBLASInt       lwork = LAPACK_BLOCK * (width + sides), info = 0;
   double            *squares;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(sides, &squares));
-  PetscCall(PetscArrayzero(matrix, (size_t)rows * (size_t)(size + sides)));
+  PetscCall(PetscArrayzero(matrix, (size_t)rows * (size_t)(width + sides)));
   for (PetscInt j = 0; j < size; j++) {
-    for (PetscInt t = 0; t < model->family->count; t++)
-      SketchFold(model->length, ModelImage(model, t, j), coefficients[t], rows, matrix + j * rows);
+    PetscComplex *column = matrix + j * height;
+
+    for (PetscInt t = 0; t < model->family->count; t++) SketchFold(model->length, ModelImage(model, t, j), coefficients[t], rows, column);
+    if (REAL_SCALARS) SketchFold(rows, column, PETSC_i, rows, column + rows);
   }
   for (PetscInt j = 0; j < sides; j++) {
     SketchFold(model->length, sketches + j * model->length, 1, rows, b + j * rows);
     squares[j] = SquaredLength(rows, b + j * rows);
   }
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
-  if (size) PetscCallBLAS("LAPACKgels", LAPACKgels_("N", &rows, &size, &sides, matrix, &rows, b, &rows, model->work, &lwork, &info));
+  if (size)
+    PetscCallBLAS("LAPACKgels",
+                  LAPACKgels_("N", &height, &width, &sides, model->system, &height, (PetscScalar *)b, &height, model->work, &lwork, &info));
   PetscCall(PetscFPTrapPop());
   PetscCall(PetscLogFlops(ModelSolveCost(size)));
   *estimate = 0;
   for (PetscInt j = 0; j < sides; j++) {
-    const PetscScalar *solution = b + j * rows;
-    const double       left     = SquaredLength(rows - size, solution + size);
+    const PetscComplex *solution = b + j * rows;
+    const double        left     = SquaredLength(rows - size, solution + size);
     /* Where A(omega) V is singular or zero, the solution 0 stands in, and leaves all of b. */
     const int solved = !info && isfinite(left) && isfinite(SquaredLength(size, solution)) && SquaredLength(size, solution) > 0;
     /* The fit flatters the sketched residual, and lengthens the true one, each by the square root of this factor. */

@@ -15,7 +15,7 @@ typedef struct {
   Columns       basis;
   PetscInt      capacity, sides;
   PetscInt      length;        /* the rows of S */
-  PetscScalar  *images;        /* S A_t V: `capacity` columns for each term */
+  PetscComplex *images;        /* S A_t V: `capacity` columns for each term */
   PetscScalar  *system, *work; /* for the least-squares problem */
   Vec           column, image;
 } Model;
@@ -23,13 +23,13 @@ typedef struct {
 PetscErrorCode ModelCreate(const Family *, PetscInt capacity, PetscInt sides, Model *);
 PetscErrorCode ModelDestroy(Model *);
 /* The sketches of n vectors, one after the other, on every rank. */
-PetscErrorCode ModelSketch(const Model *, PetscInt n, const Vec[], PetscScalar sketches[]);
+PetscErrorCode ModelSketch(const Model *, PetscInt n, const Vec[], PetscComplex sketches[]);
 /* Adds the real and imaginary parts of n vectors. */
 PetscErrorCode ModelEnrich(Model *, PetscInt n, const Vec[]);
 /* Keeps only what is needed for n solutions, given by their coordinates. */
-PetscErrorCode ModelShrink(Model *, PetscInt n, const PetscScalar y[]);
+PetscErrorCode ModelShrink(Model *, PetscInt n, const PetscComplex y[]);
 /* Not collective. Gives the coordinates of a solution for each side, unless y is NULL, and estimates their largest relative residual. */
-PetscErrorCode ModelSolve(Model *, const PetscScalar coefficients[], const PetscScalar sketches[], PetscScalar y[], double *estimate);
+PetscErrorCode ModelSolve(Model *, const PetscComplex coefficients[], const PetscComplex sketches[], PetscComplex y[], double *estimate);
 /* The operations that ModelSolve() takes with a basis of this size. */
 double ModelSolveCost(PetscInt size);
 

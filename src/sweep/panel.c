@@ -19,7 +19,7 @@ PetscErrorCode PanelCreate(const Family *family, Panel *panel)
 
   PetscFunctionBegin;
   *panel = (Panel){0};
-  PetscCall(MatGetLayouts(family->A, &layout, NULL));
+  PetscCall(AIJGetLayouts(family->terms[0].aij, &layout, NULL));
   PetscCall(PetscMalloc1((size_t)layout->n * ROW_DOUBLES, &panel->values));
   PetscCall(PetscCalloc1(family->count, &panel->halos));
   PetscCallMPI(MPI_Type_contiguous(ROW_DOUBLES, MPI_DOUBLE, &panel->row));
@@ -49,7 +49,7 @@ PetscErrorCode PanelDestroy(Panel *panel)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PanelForm(Panel *panel, const Columns *V, PetscInt count, const PetscScalar y[], const Vec x[])
+PetscErrorCode PanelForm(Panel *panel, const Columns *V, PetscInt count, const PetscComplex y[], const Vec x[])
 {
   PetscScalar *solutions[PANEL_WIDTH];
   double      *parts;
@@ -59,8 +59,8 @@ PetscErrorCode PanelForm(Panel *panel, const Columns *V, PetscInt count, const P
   PetscCall(PetscCalloc1(ROW_DOUBLES * (V->count + 1), &parts));
   for (PetscInt j = 0; j < count; j++) {
     for (PetscInt k = 0; k < V->count; k++) {
-      parts[k * ROW_DOUBLES + j]               = PetscRealPart(y[j * V->count + k]);
-      parts[k * ROW_DOUBLES + j + PANEL_WIDTH] = PetscImaginaryPart(y[j * V->count + k]);
+      parts[k * ROW_DOUBLES + j]               = creal(y[j * V->count + k]);
+      parts[k * ROW_DOUBLES + j + PANEL_WIDTH] = cimag(y[j * V->count + k]);
     }
   }
   if (!V->count) PetscCall(PetscArrayzero(panel->values, (size_t)V->rows * ROW_DOUBLES));
@@ -98,8 +98,8 @@ KERNEL PanelPass(const Panel *panel, PetscInt rows, PetscInt count, const Piece 
     Quad  *real = (Quad *)residual, *imaginary = real + PART_QUADS;
 
     for (PetscInt j = 0; j < panel->count; j++) {
-      residual[j]               = PetscRealPart(b[j][i]);
-      residual[j + PANEL_WIDTH] = PetscImaginaryPart(b[j][i]);
+      residual[j]               = ((const Pair *)b[j])[i][0];
+      residual[j + PANEL_WIDTH] = ((const Pair *)b[j])[i][1];
     }
     for (const Piece *piece = pieces; piece < pieces + count; piece++) {
       const Quad *factors         = (const Quad *)piece->factors;
@@ -136,7 +136,7 @@ static void PanelPass_Best(const Panel *panel, PetscInt rows, PetscInt count, co
   PanelPass(panel, rows, count, pieces, b, squares);
 }
 
-PetscErrorCode PanelResiduals(Panel *panel, const PetscScalar *const coefficients[], const Vec b[], double norms[])
+PetscErrorCode PanelResiduals(Panel *panel, const PetscComplex *const coefficients[], const Vec b[], double norms[])
 {
   const Family      *family = panel->family;
   const PetscScalar *sides[PANEL_WIDTH];
@@ -146,6 +146,7 @@ PetscErrorCode PanelResiduals(Panel *panel, const PetscScalar *const coefficient
 
   PetscFunctionBegin;
   PetscCall(MatGetLocalSize(family->A, &rows, NULL));
+  rows /= SCALARS_PER_PAIR;
   PetscCall(PetscCalloc1(2 * family->count, &pieces));
   for (PetscInt t = 0; t < family->count; t++) {
     PetscCall(HaloFetch(panel->halos[t].halo, panel->row, panel->values, panel->halos[t].ghosts));
@@ -157,10 +158,10 @@ PetscErrorCode PanelResiduals(Panel *panel, const PetscScalar *const coefficient
       piece->part   = part;
       piece->ghosts = panel->halos[t].ghosts;
       for (PetscInt j = 0; j < panel->count; j++) {
-        const PetscScalar factor = part ? PETSC_i * coefficients[j][t] : coefficients[j][t];
+        const PetscComplex factor = part ? PETSC_i * coefficients[j][t] : coefficients[j][t];
 
-        piece->factors[j]               = PetscRealPart(factor);
-        piece->factors[j + PANEL_WIDTH] = PetscImaginaryPart(factor);
+        piece->factors[j]               = creal(factor);
+        piece->factors[j + PANEL_WIDTH] = cimag(factor);
       }
       PetscCall(PetscLogFlops(2.0 * ROW_DOUBLES * (double)(AIJStart(&piece->rows.own, rows) + AIJStart(&piece->rows.ghost, rows))));
     }

@@ -25,8 +25,8 @@ typedef struct {
 PetscErrorCode PanelCreate(const Family *, Panel *);
 PetscErrorCode PanelDestroy(Panel *);
 /* x = V y for up to PANEL_WIDTH columns of y. The panel keeps a copy. */
-PetscErrorCode PanelForm(Panel *, const Columns *V, PetscInt count, const PetscScalar y[], const Vec x[]);
+PetscErrorCode PanelForm(Panel *, const Columns *V, PetscInt count, const PetscComplex y[], const Vec x[]);
 /* The residuals' norms for the solutions last formed. Each solution has its own b, and its own list of the terms' coefficients. */
-PetscErrorCode PanelResiduals(Panel *, const PetscScalar *const coefficients[], const Vec b[], double norms[]);
+PetscErrorCode PanelResiduals(Panel *, const PetscComplex *const coefficients[], const Vec b[], double norms[]);
 
 #endif

@@ -22,10 +22,10 @@ PetscErrorCode RunFindCoordinates(Run *run, PetscInt k, PetscInt n)
 /* The panel holds the batch's solutions from `first` on. */
 static PetscErrorCode RunVerifyPanel(Run *run, PetscInt k, PetscInt first, double residuals[])
 {
-  const PetscInt     sides = run->sweep->sides;
-  const PetscScalar *coefficients[PANEL_WIDTH];
-  Vec                b[PANEL_WIDTH];
-  double             norms[PANEL_WIDTH];
+  const PetscInt      sides = run->sweep->sides;
+  const PetscComplex *coefficients[PANEL_WIDTH];
+  Vec                 b[PANEL_WIDTH];
+  double              norms[PANEL_WIDTH];
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(Sweep_Verify, run->sweep, 0, 0, 0));

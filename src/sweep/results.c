@@ -1,6 +1,6 @@
 /* What a sweep has found: how it is recorded, and the functions that give it. */
 #include "sweep/sweepimpl.h"
-#include "sys/collective.h"
+#include "sys/pairvec.h"
 #include <float.h>
 
 PetscErrorCode SweepForgetResults(TTSCSPSweep sweep)
@@ -12,14 +12,14 @@ PetscErrorCode SweepForgetResults(TTSCSPSweep sweep)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscScalar *SweepOutputsAt(TTSCSPSweep sweep, PetscInt k)
+static PetscComplex *SweepOutputsAt(TTSCSPSweep sweep, PetscInt k)
 {
   return sweep->outputs ? sweep->results.outputs + (size_t)k * (size_t)sweep->sides * (size_t)sweep->outputs : NULL;
 }
 
 static PetscErrorCode SweepKeepOutputs(TTSCSPSweep sweep, PetscInt k, const Vec x[])
 {
-  PetscScalar *outputs = SweepOutputsAt(sweep, k);
+  PetscComplex *outputs = SweepOutputsAt(sweep, k);
 
   PetscFunctionBegin;
   if (!outputs) PetscFunctionReturn(PETSC_SUCCESS);
@@ -27,13 +27,14 @@ static PetscErrorCode SweepKeepOutputs(TTSCSPSweep sweep, PetscInt k, const Vec 
     const PetscScalar *values;
     PetscInt           first, end;
 
-    PetscCall(VecGetOwnershipRange(x[j], &first, &end));
+    PetscCall(PairVecGetRange(x[j], &first, &end));
     PetscCall(VecGetArrayRead(x[j], &values));
     for (PetscInt i = 0; i < sweep->outputs; i++) {
-      if (sweep->outputRows[i] >= first && sweep->outputRows[i] < end) outputs[i] = values[sweep->outputRows[i] - first];
+      if (sweep->outputRows[i] >= first && sweep->outputRows[i] < end)
+        outputs[i] = ((const PetscComplex *)values)[sweep->outputRows[i] - first];
     }
     PetscCall(VecRestoreArrayRead(x[j], &values));
-    PetscCall(AllReduce(PetscObjectComm((PetscObject)sweep), outputs, (int)sweep->outputs, MPIU_SCALAR, MPIU_SUM));
+    PetscCall(AllReduce(PetscObjectComm((PetscObject)sweep), outputs, (int)sweep->outputs, MPIU_COMPLEX, MPIU_SUM));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -145,7 +146,7 @@ PetscErrorCode TTSCSPSweepGetResult(TTSCSPSweep sweep, PetscInt index, PetscBool
 
 .seealso: `TTSCSPSweepSetOutputs()`
 @*/
-PetscErrorCode TTSCSPSweepGetOutputs(TTSCSPSweep sweep, PetscInt index, const PetscScalar *values[])
+PetscErrorCode TTSCSPSweepGetOutputs(TTSCSPSweep sweep, PetscInt index, const PetscComplex *values[])
 {
   PetscFunctionBegin;
   PetscValidHeaderSpecific(sweep, TTSCSPSWEEP_CLASSID, 1);

@@ -65,6 +65,7 @@ static PetscErrorCode RunCreate(TTSCSPSweep sweep, Run *run)
   PetscCall(PetscCalloc1(sweep->frequencies, &results->records));
   PetscCall(PetscCalloc1((size_t)sweep->frequencies * (size_t)sweep->sides * (size_t)sweep->outputs, &results->outputs));
   PetscCall(MatGetSize(family->A, &unknowns, NULL));
+  unknowns /= SCALARS_PER_PAIR;
   run->batch = PetscClipInterval(PANEL_WIDTH / sweep->sides, 1, sweep->frequencies);
   /* A full solve is shared among all the ranks, and the reduced solves of a batch go to one rank each. */
   run->solveCost = SOLVE_COST_PER_NONZERO * family->nonzeros * (double)sweep->sides * PetscMin(1.0, (double)run->batch / run->ranks);

@@ -17,9 +17,9 @@ enum {
 };
 
 typedef struct {
-  PetscInt           k;
-  const PetscScalar *sketches;
-  double             estimate; /* from an earlier basis it is an upper bound, since the residual falls as the basis grows */
+  PetscInt            k;
+  const PetscComplex *sketches;
+  double              estimate; /* from an earlier basis it is an upper bound, since the residual falls as the basis grows */
 } Candidate;
 
 typedef struct {
@@ -45,7 +45,7 @@ static PetscErrorCode CandidatesSpread(Run *run, PetscInt first, PetscInt end, C
 
     if (record->sampled || record->missed) continue;
     PetscCall(RunFetchLoad(run, k, 0));
-    PetscScalar *sketches = sweep->b ? run->loads->sketches : run->candidateSketches + (size_t)j * (size_t)each;
+    PetscComplex *sketches = sweep->b ? run->loads->sketches : run->candidateSketches + (size_t)j * (size_t)each;
 
     if (!sweep->b) PetscCall(PetscArraycpy(sketches, run->loads->sketches, each));
     candidates->list[candidates->count++] = (Candidate){k, sketches, INFINITY};
@@ -124,7 +124,7 @@ static PetscErrorCode RunSplitBand(Run *run, PetscInt first, PetscInt middle, Pe
   Record        *records = run->sweep->results.records;
   const PetscInt sides = run->sweep->sides, each = sides * run->model.basis.count;
   PetscInt       kept = 0;
-  PetscScalar   *y;
+  PetscComplex  *y;
 
   PetscFunctionBegin;
   PetscCall(PetscInfo(run->sweep, "The basis is full: the band now ends before omega = %.7g\n", (double)run->sweep->omega[middle]));

@@ -138,8 +138,9 @@ static PetscErrorCode SweepCheckInputs(TTSCSPSweep sweep)
                j, layout->N, rows->N);
   }
   for (PetscInt i = 0; i < sweep->outputs; i++)
-    PetscCheck(sweep->outputRows[i] >= 0 && sweep->outputRows[i] < rows->N, comm, PETSC_ERR_ARG_OUTOFRANGE,
-               "The output %" PetscInt_FMT " is not an unknown: give numbers from 0 to %" PetscInt_FMT, sweep->outputRows[i], rows->N - 1);
+    PetscCheck(sweep->outputRows[i] >= 0 && sweep->outputRows[i] < rows->N / SCALARS_PER_PAIR, comm, PETSC_ERR_ARG_OUTOFRANGE,
+               "The output %" PetscInt_FMT " is not an unknown: give numbers from 0 to %" PetscInt_FMT, sweep->outputRows[i],
+               rows->N / SCALARS_PER_PAIR - 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -23,14 +23,14 @@ typedef struct {
 
 /* What a run leaves behind. */
 typedef struct {
-  Record      *records;
-  PetscScalar *outputs;  /* for each frequency, for each right-hand side, for each chosen unknown */
-  PetscInt     finished; /* the frequencies before this one have been handed over */
-  PetscInt     failed, solves, bands, largestBasis, limit;
-  double       rtol;
-  char         failure[1536];
-  char         cause[1024]; /* the preconditioner's own words on the earliest frequency at which it failed */
-  PetscInt     causeAt;
+  Record       *records;
+  PetscComplex *outputs;  /* for each frequency, for each right-hand side, for each chosen unknown */
+  PetscInt      finished; /* the frequencies before this one have been handed over */
+  PetscInt      failed, solves, bands, largestBasis, limit;
+  double        rtol;
+  char          failure[1536];
+  char          cause[1024]; /* the preconditioner's own words on the earliest frequency at which it failed */
+  PetscInt      causeAt;
 } Results;
 
 struct _p_TTSCSPSweep { /* NOLINT(bugprone-reserved-identifier): PETSc names its objects so */
@@ -53,29 +53,29 @@ struct _p_TTSCSPSweep { /* NOLINT(bugprone-reserved-identifier): PETSc names its
 
 /* The right-hand sides at one frequency. Each is divided by a power of 2, which is exact, so that no norm overflows or vanishes. */
 typedef struct {
-  Vec         *b;
-  double      *scales, *norms; /* what each was divided by, and its norm after that */
-  PetscScalar *sketches;       /* NULL where the run has no model */
+  Vec          *b;
+  double       *scales, *norms; /* what each was divided by, and its norm after that */
+  PetscComplex *sketches;       /* NULL where the run has no model */
 } Load;
 
 typedef struct {
-  TTSCSPSweep  sweep;
-  MPI_Comm     comm;
-  PetscMPIInt  rank, ranks;
-  PetscScalar *coefficients; /* for each frequency, for each term */
-  double       solveCost;    /* a guess at one full solve, in the dense operations that take as long */
-  PetscInt     batch;        /* this many frequencies are formed and verified together, each in its own slot */
-  Load        *loads;        /* one for each slot, or a single one where b does not vary */
-  PetscInt     loadCount;
-  Vec         *x; /* for each slot, for each right-hand side */
-  PetscScalar *y; /* their coordinates in the basis */
-  Vec         *residuals, *corrections;
-  Model        model;
-  Panel        panel;
-  PetscScalar *candidateSketches; /* the search's, where b varies */
+  TTSCSPSweep   sweep;
+  MPI_Comm      comm;
+  PetscMPIInt   rank, ranks;
+  PetscComplex *coefficients; /* for each frequency, for each term */
+  double        solveCost;    /* a guess at one full solve, in the dense operations that take as long */
+  PetscInt      batch;        /* this many frequencies are formed and verified together, each in its own slot */
+  Load         *loads;        /* one for each slot, or a single one where b does not vary */
+  PetscInt      loadCount;
+  Vec          *x; /* for each slot, for each right-hand side */
+  PetscComplex *y; /* their coordinates in the basis */
+  Vec          *residuals, *corrections;
+  Model         model;
+  Panel         panel;
+  PetscComplex *candidateSketches; /* the search's, where b varies */
 } Run;
 
-static inline const PetscScalar *RunCoefficients(const Run *run, PetscInt k)
+static inline const PetscComplex *RunCoefficients(const Run *run, PetscInt k)
 {
   return run->coefficients + (size_t)k * (size_t)run->sweep->family.count;
 }

@@ -54,6 +54,25 @@ static PetscErrorCode UnionPattern(PetscInt count, const AIJRows rows[], PetscIn
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Replaces each entry of the pattern by a block of 2 by 2. */
+static PetscErrorCode DoublePattern(PetscInt m, PetscInt **starts, PetscInt **columns)
+{
+  const PetscInt *i = *starts, *j = *columns;
+  PetscInt       *newStarts, *newColumns, count = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(2 * m + 1, &newStarts, 4 * (size_t)i[m] + 1, &newColumns));
+  newStarts[0] = 0;
+  for (PetscInt row = 0; row < 2 * m; row++) {
+    for (PetscInt k = 2 * i[row / 2]; k < 2 * i[row / 2 + 1]; k++) newColumns[count++] = 2 * j[k / 2] + k % 2;
+    newStarts[row + 1] = count;
+  }
+  PetscCall(PetscFree2(*starts, *columns));
+  *starts  = newStarts;
+  *columns = newColumns;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode UnionCreate(PetscInt count, const Term terms[], Mat *A)
 {
   PetscInt *starts = NULL, *columns = NULL, m, block = 1;
@@ -66,7 +85,8 @@ PetscErrorCode UnionCreate(PetscInt count, const Term terms[], Mat *A)
   PetscCall(UnionPattern(count, rows, &starts, &columns));
   for (PetscInt t = 0; t < count; t++) PetscCall(AIJRowsRestore(&rows[t]));
   PetscCall(PetscFree(rows));
-  for (PetscInt t = 0; t < count && block == 1; t++) PetscCall(MatGetBlockSize(terms[t].given, &block));
+  if (REAL_SCALARS) PetscCall(DoublePattern(m / 2, &starts, &columns));
+  for (PetscInt t = 0; t < count && block <= SCALARS_PER_PAIR; t++) PetscCall(MatGetBlockSize(terms[t].given, &block));
 
   PetscCall(MatCreate(PetscObjectComm((PetscObject)terms[0].aij), A));
   PetscCall(MatSetSizes(*A, m, m, PETSC_DETERMINE, PETSC_DETERMINE));
@@ -92,13 +112,15 @@ static PetscErrorCode UnionAddBlock(Mat sum, const PetscInt sumGhosts[], Pair co
   for (PetscInt i = 0; i < m; i++) {
     PetscInt p = starts[i];
 
-    for (PetscInt k = term->i[i]; k < term->i[i + 1]; k++) {
-      const PetscInt column = ghosts ? ghosts[term->j[k]] : term->j[k];
+    for (PetscInt k = term->i[i / SCALARS_PER_PAIR]; k < term->i[i / SCALARS_PER_PAIR + 1]; k++) {
+      const PetscInt column = SCALARS_PER_PAIR * (ghosts ? ghosts[term->j[k]] : term->j[k]);
+      const Pair     z      = PairTimes(coefficient, term->a[k]);
 
       while (p < starts[i + 1] && (sumGhosts ? sumGhosts[columns[p]] : columns[p]) != column) p++;
       PetscCheck(p < starts[i + 1], PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
                  "The pattern of a matrix changed during the sweep: leave the matrices alone until TTSCSPSweepSolve() returns");
-      ((Pair *)values)[p] += PairTimes(coefficient, term->a[k]);
+      if (!REAL_SCALARS) *(Pair *)&values[p] += z;
+      else *(Pair *)&values[p] += i % 2 ? (Pair){z[1], z[0]} : (Pair){z[0], -z[1]};
     }
   }
   PetscCall(MatSeqAIJRestoreArray(sum, &values));
@@ -106,7 +128,7 @@ static PetscErrorCode UnionAddBlock(Mat sum, const PetscInt sumGhosts[], Pair co
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode UnionAdd(Mat sum, PetscScalar coefficient, Mat term)
+PetscErrorCode UnionAdd(Mat sum, PetscComplex coefficient, Mat term)
 {
   const PetscInt *ghosts = NULL;
   Mat             own = sum, ghost = NULL;

@@ -27,8 +27,8 @@ static PETSC_ATTRIBUTE_FORMAT(1, 2) PetscErrorCode Refuse(const char format[], .
   (void)vsnprintf(cause, sizeof(cause), format, arguments);
   va_end(arguments);
   (void)fprintf(stderr,
-                "ttscsp: %s.\n  This libttscsp was built for PETSc %d.%d, complex, with %d-bit indices, in %s.\n"
-                "  Run with that PETSc, or rebuild ttscsp with PETSC_DIR set to the complex PETSc that the program uses.\n",
+                "ttscsp: %s.\n  This libttscsp was built for PETSc %d.%d, " TTSCSP_SCALARS ", with %d-bit indices, in %s.\n"
+                "  Run with that PETSc, or rebuild ttscsp with PETSC_DIR set to the PETSc that the program uses.\n",
                 cause, PETSC_VERSION_MAJOR, PETSC_VERSION_MINOR, (int)(8 * sizeof(PetscInt)), TTSCSP_PETSC_PREFIX);
   return PETSC_ERR_LIB;
 }
@@ -43,7 +43,8 @@ static PetscErrorCode CheckTypes(void)
   if (PetscDataTypeFromString("scalar", &scalar, &found.flag) || PetscDataTypeFromString("real", &real, &found.flag) ||
       PetscDataTypeGetSize(PETSC_INT, &index_size) || PetscGetVersionNumber(&major.integer, &minor.integer, NULL, NULL))
     return Refuse("this program's PETSc does not say how it was built");
-  if (scalar != PETSC_COMPLEX) return Refuse("this program's PETSc has real scalars");
+  if ((scalar == PETSC_COMPLEX) != PetscDefined(USE_COMPLEX))
+    return Refuse("this program's PETSc has %s scalars", scalar == PETSC_COMPLEX ? "complex" : "real");
   if (real != PETSC_DOUBLE) return Refuse("this program's PETSc is not in double precision");
   if (index_size != sizeof(PetscInt)) return Refuse("this program's PETSc has %d-bit indices", (int)(8 * index_size));
   if (major.integer != PETSC_VERSION_MAJOR || minor.integer != PETSC_VERSION_MINOR)

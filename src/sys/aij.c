@@ -1,4 +1,5 @@
 #include "sys/aij.h"
+#include "sys/memory.h"
 #include <petsc/private/matimpl.h>
 
 /* PETSc converts a nest row by row, which would lose the lower triangle of an SBAIJ block. */
@@ -23,14 +24,44 @@ static PetscErrorCode AIJFromNest(Mat nest, Mat *aij)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode AIJGetLayouts(Mat A, PetscLayout *rows, PetscLayout *cols)
+{
+  PetscLayout pairs = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLayouts(A, rows, cols));
+  if (REAL_SCALARS) PetscTryMethod(A, AIJ_GET_LAYOUT, (Mat, PetscLayout *), (A, &pairs));
+  if (pairs && rows) *rows = pairs;
+  if (pairs && cols) *cols = pairs;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode AIJHasEntries(Mat A, PetscBool *has)
+{
+  PetscBool lacks;
+
+  PetscFunctionBegin;
+  PetscCall(
+      PetscObjectTypeCompareAny((PetscObject)A, &lacks, MATSHELL, MATMFFD, MATPYTHON, MATSCHURCOMPLEMENT, MATCOMPOSITE, MATNORMAL, ""));
+  *has = lacks ? PETSC_FALSE : PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode AIJFromAny(Mat A, Mat *aij)
 {
   const PetscObject object = (PetscObject)A;
-  PetscBool         is, assembled;
+  PetscBool         is     = PETSC_FALSE, assembled;
+  PetscErrorCode (*ownRows)(Mat, AIJRows *);
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompareAny(object, &is, MATSHELL, MATMFFD, MATPYTHON, MATSCHURCOMPLEMENT, MATCOMPOSITE, MATNORMAL, ""));
-  PetscCheck(!is, object->comm, PETSC_ERR_SUP,
+  PetscCall(PetscObjectQueryFunction(object, AIJ_GET_ROWS, &ownRows));
+  if (ownRows) {
+    PetscCall(PetscObjectReference(object));
+    *aij = A;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(AIJHasEntries(A, &is));
+  PetscCheck(is, object->comm, PETSC_ERR_SUP,
              "This preconditioner needs the matrix's entries, which a matrix of type %s does not have. Give an assembled matrix as the "
              "last argument of KSPSetOperators()",
              object->type_name);
@@ -62,6 +93,11 @@ static PetscErrorCode BlockGet(AIJBlock *block)
   PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_PLIB, "An AIJ matrix did not give its rows");
   PetscCall(MatSeqAIJGetArrayRead(block->mat, &a));
   block->a = (const Pair *)a;
+  if (!REAL_SCALARS) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MallocLarge(block->i[m], &block->widened));
+  for (PetscInt k = 0; k < block->i[m]; k++) block->widened[k] = PairOf(a[k]);
+  PetscCall(MatSeqAIJRestoreArrayRead(block->mat, &a));
+  block->a = block->widened;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -73,7 +109,8 @@ static PetscErrorCode BlockRestore(AIJBlock *block)
 
   PetscFunctionBegin;
   if (!block->mat) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatSeqAIJRestoreArrayRead(block->mat, &a));
+  if (!REAL_SCALARS) PetscCall(MatSeqAIJRestoreArrayRead(block->mat, &a));
+  PetscCall(PetscFree(block->widened));
   PetscCall(MatRestoreRowIJ(block->mat, 0, PETSC_FALSE, PETSC_FALSE, &m, &block->i, &block->j, &done));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -84,6 +121,8 @@ PetscErrorCode AIJRowsGet(Mat A, AIJRows *rows)
 
   PetscFunctionBegin;
   PetscCall(PetscMemzero(rows, sizeof(*rows)));
+  if (REAL_SCALARS) PetscTryMethod(A, AIJ_GET_ROWS, (Mat, AIJRows *), (A, rows));
+  if (rows->mat) PetscFunctionReturn(PETSC_SUCCESS);
   rows->mat = rows->own.mat = A;
   PetscCall(MatGetLocalSize(A, &rows->m, NULL));
   PetscCall(MatGetOwnershipRange(A, &rows->first, NULL));

@@ -8,6 +8,7 @@ typedef struct {
   Mat             mat; /* NULL for the ghost block on one rank, and then i is NULL too */
   const PetscInt *i, *j;
   const Pair     *a;
+  Pair           *widened; /* the values of a real MATAIJ as pairs, which are a copy */
 } AIJBlock;
 
 typedef struct {
@@ -17,6 +18,14 @@ typedef struct {
   AIJBlock        own, ghost;
 } AIJRows;
 
+/* A shell that stands for a complex matrix in a real PETSc composes functions under these names. The second gives its layout in pairs. */
+#define AIJ_GET_ROWS   "TTSCSPGetRows_C"
+#define AIJ_GET_LAYOUT "TTSCSPGetLayout_C"
+
+/* As MatGetLayouts(), but such a shell counts pairs. */
+PetscErrorCode AIJGetLayouts(Mat, PetscLayout *rows, PetscLayout *cols);
+/* Whether PETSc can tell the matrix's entries. */
+PetscErrorCode AIJHasEntries(Mat, PetscBool *);
 /* A new reference to the matrix itself, or a converted copy. */
 PetscErrorCode AIJFromAny(Mat, Mat *);
 PetscErrorCode AIJRowsGet(Mat, AIJRows *);

@@ -12,6 +12,10 @@
   #error "ttscsp needs PETSc 3.18 or later"
 #endif
 
+#if !defined(PETSC_HAVE_COMPLEX)
+  #error "ttscsp needs PetscComplex, which a real PETSc has too if its C compiler has complex numbers"
+#endif
+
 #if PETSC_VERSION_LT(3, 19, 0)
   #define PETSC_SUCCESS 0
 #endif

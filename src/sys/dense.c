@@ -14,7 +14,11 @@ PetscErrorCode DenseEigenpairs(int n, PetscScalar matrix[], PetscReal eigenvalue
   }
   PetscCall(PetscMalloc2(lwork, &work, 3 * n, &rwork));
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
+#if defined(PETSC_USE_COMPLEX)
   PetscCallBLAS("LAPACKsyev", LAPACKsyev_("V", "U", &size, matrix, &size, eigenvalues, work, &lwork, rwork, &info));
+#else
+  PetscCallBLAS("LAPACKsyev", LAPACKsyev_("V", "U", &size, matrix, &size, eigenvalues, work, &lwork, &info));
+#endif
   PetscCall(PetscFPTrapPop());
   PetscCall(PetscFree2(work, rwork));
   *solved = info ? PETSC_FALSE : PETSC_TRUE;

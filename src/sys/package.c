@@ -2,7 +2,7 @@
 #include "sys/abi.h"
 #include "backends/real.h"
 
-PetscLogEvent TTSCSP_Analyse, TTSCSP_Arrange, TTSCSP_Form, TTSCSP_Choose, TTSCSP_Estimate, TTSCSP_HalfSteps;
+PetscLogEvent TTSCSP_Recover, TTSCSP_Analyse, TTSCSP_Arrange, TTSCSP_Form, TTSCSP_Choose, TTSCSP_Estimate, TTSCSP_HalfSteps;
 PetscLogEvent RealAMG_Linear, RealAMG_Coarsen, RealAMG_Galerkin, RealAMG_Pack, RealAMG_Cycle, RealAMG_Finest;
 PetscLogEvent RealChol_Symbolic, RealChol_Numeric, RealChol_Solve, RealICT_Factor, RealICT_Solve;
 
@@ -42,6 +42,7 @@ PetscErrorCode TTSCSPInitializePackage(void)
   PetscCall(PCRegister(PCREALCHOLESKY, PCCreate_RealCholesky));
   PetscCall(PCRegister(PCREALICT, PCCreate_RealICT));
 
+  PetscCall(PetscLogEventRegister("TTSCSPRecover", PC_CLASSID, &TTSCSP_Recover));
   PetscCall(PetscLogEventRegister("TTSCSPAnalyse", PC_CLASSID, &TTSCSP_Analyse));
   PetscCall(PetscLogEventRegister("TTSCSPArrange", PC_CLASSID, &TTSCSP_Arrange));
   PetscCall(PetscLogEventRegister("TTSCSPForm", PC_CLASSID, &TTSCSP_Form));
@@ -65,6 +66,12 @@ PetscErrorCode TTSCSPInitializePackage(void)
 
 /* PETSc calls this when it loads the library for -dll_append. */
 PetscErrorCode PetscDLLibraryRegister_ttscsp(void)
+{
+  return TTSCSPInitializePackage();
+}
+
+/* PETSc makes the name from the file's, and the library for a real PETSc is installed as libttscsp_real.so. */
+PetscErrorCode PetscDLLibraryRegister_ttscsp_real(void)
 {
   return TTSCSPInitializePackage();
 }

@@ -6,12 +6,15 @@
 
 typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
 
-static inline Pair PairOf(PetscScalar z)
+/* The numbers behind the door are PetscComplex in either kind of PETSc. With real scalars, a Vec holds n of them as 2n interlaced entries. */
+enum { REAL_SCALARS = !PetscDefined(USE_COMPLEX), SCALARS_PER_PAIR = 1 + REAL_SCALARS };
+
+static inline Pair PairOf(PetscComplex z)
 {
-  return (Pair){PetscRealPart(z), PetscImaginaryPart(z)};
+  return (Pair){creal(z), cimag(z)};
 }
 
-static inline PetscScalar PairScalar(Pair z)
+static inline PetscComplex PairScalar(Pair z)
 {
   return PetscCMPLX(z[0], z[1]);
 }

@@ -14,7 +14,7 @@ static PetscErrorCode Gather(const RealMat *S, const Coarsest *coarsest, PetscSc
     for (int32_t k = S->own.i[i]; k < S->own.i[i + 1]; k++) row[S->rows->rstart + S->own.j[k]] += S->own.a[k];
     for (int32_t k = S->ghost.i[i]; k < S->ghost.i[i + 1]; k++) row[S->ghosts[S->ghost.j[k]]] += S->ghost.a[k];
   }
-  PetscCall(AllReduce(coarsest->comm, dense, 2 * n * n, MPI_DOUBLE, MPI_SUM));
+  PetscCall(AllReduce(coarsest->comm, dense, 2 / SCALARS_PER_PAIR * n * n, MPI_DOUBLE, MPI_SUM));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -72,7 +72,7 @@ static PetscErrorCode SetNearNullSpace(Mat A, const Arrangement *arrangement, Ma
 
     PetscCall(VecGetArrayRead(vectors[v], &from));
     PetscCall(VecGetArrayWrite(arranged[v], &to));
-    ArrangeColumn(arrangement, arrangement->m, (const Pair *)from, 1, (Pair *)to);
+    for (int32_t i = 0; i < arrangement->m; i++) to[i] = from[arrangement->order[i]];
     PetscCall(VecRestoreArrayWrite(arranged[v], &to));
     PetscCall(VecRestoreArrayRead(vectors[v], &from));
   }

@@ -40,7 +40,7 @@ PetscErrorCode ModesCreate(const RealMat *S, MatNullSpace space, Modes *modes)
 
     PetscCall(VecGetArrayRead(vectors[v], &entries));
     for (int32_t i = 0; i < m; i++)
-      modes->values[(size_t)i * modes->count + v] = ((const Pair *)entries)[S->arrangement ? S->arrangement->order[i] : i][0];
+      modes->values[(size_t)i * modes->count + v] = PetscRealPart(entries[S->arrangement ? S->arrangement->order[i] : i]);
     PetscCall(VecRestoreArrayRead(vectors[v], &entries));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -110,9 +110,9 @@ static PetscErrorCode FindCovariance(const RealMat *S, const Modes *modes, doubl
    covariance picks independent ones. Modes with more than three are of another kind. */
 PetscErrorCode ModesFindPoints(const RealMat *S, PetscSF halo, const Modes *modes, double *points[])
 {
-  const int    n = S->br * modes->count;
-  double       covariance[MOST_NUMBERS * MOST_NUMBERS], square = 0;
-  int          chosen[4], rank                                 = 0;
+  const int    n                                       = S->br * modes->count;
+  double       covariance[MOST_NUMBERS * MOST_NUMBERS] = {0}, square = 0;
+  int          chosen[4], rank                                       = 0;
   MPI_Datatype point;
 
   PetscFunctionBegin;

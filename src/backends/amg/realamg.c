@@ -2,6 +2,7 @@
 #include "backends/amg/realamgimpl.h"
 #include "backends/hints.h"
 #include "backends/real.h"
+#include "backends/vectors.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
 
@@ -112,11 +113,14 @@ static PetscErrorCode SetUpHierarchy(PC pc, RealMat *given)
   PCRealAMGHierarchy source = amg->wish;
   MatNullSpace       null;
   PetscInt           dimension = 0;
+  int                scalars   = 1;
   RealMat           *S;
 
   PetscFunctionBegin;
   PetscCall(MatGetNullSpace(pc->pmat, &null));
   PetscCall(CountVectors(null, &amg->modes, &h->cycle.nullity));
+  PetscCall(PCRealScalarsPerRow(pc, &scalars));
+  h->cycle.nullity /= scalars; /* a real PETSc has each null vector once for each part */
   PetscCall(MatNullSpaceDestroy(&h->near));
   PetscCall(GetNearNullSpace(pc, given, &h->near));
   PetscCall(CountVectors(h->near, &amg->modes, &dimension));

@@ -66,7 +66,7 @@ static PetscErrorCode SetUpSpace(PC pc, int s)
   PetscCall(AMSCreateNodalMatrix(ams->S.mat, space->P.mat, &A, &space->unused, &ams->indefinite));
   PetscCall(AMSOperatorSetUp(&space->P));
   PetscCall(CreateNodalSolver(pc, s, &space->pc));
-  PetscCall(PCIsReal(space->pc) ? RealMatWrap(A, &matrix) : RealMatToAIJ(A, MAT_INITIAL_MATRIX, &matrix));
+  PetscCall(PCIsReal(space->pc) ? RealMatWrap(A, &matrix) : RealMatToAIJOnPairs(A, 1, MAT_INITIAL_MATRIX, &matrix));
   PetscCall(RealMatDestroy(&A));
   PetscCall(MatCreateVecs(matrix, &space->x, &space->b));
   PetscCall(PCSetOperators(space->pc, matrix, matrix));
@@ -115,7 +115,7 @@ static PetscErrorCode PCRealStreamApply_RealAMS(PC pc, const RealStream *stream)
   if (stream->width > 1) PetscCall(PetscMalloc1(m, &column));
   for (int c = 0; c < stream->width; c++) {
     for (size_t i = 0; i < (size_t)m; i++) ams->rhs[i] = x[i * stream->width + c];
-    PetscCall(AMSCycle(ams, (const PetscScalar *)ams->rhs, (PetscScalar *)(stream->width > 1 ? column : x)));
+    PetscCall(AMSCycle(ams, (const PetscComplex *)ams->rhs, (PetscComplex *)(stream->width > 1 ? column : x)));
     for (size_t i = 0; column && i < (size_t)m; i++) x[i * stream->width + c] = column[i];
   }
   PetscCall(PetscFree(column));

@@ -9,9 +9,9 @@ enum { AMS_GRADIENT, AMS_X, AMS_SPACES = AMS_X + 3 };
 
 /* A matrix with what it takes to multiply by it. */
 typedef struct {
-  RealMat     *mat;
-  PetscSF      halo;
-  PetscScalar *ghost;
+  RealMat      *mat;
+  PetscSF       halo;
+  PetscComplex *ghost;
 } AMSOperator;
 
 typedef struct {
@@ -22,13 +22,13 @@ typedef struct {
 } AMSSpace;
 
 typedef struct {
-  AMSOperator  S;
-  double      *inverse; /* of the smoother's diagonal */
-  PetscScalar *residual;
-  Pair        *rhs;
-  AMSSpace     spaces[AMS_SPACES];
-  const char  *source; /* the hint that gave the vector spaces */
-  PetscBool    ready, indefinite;
+  AMSOperator   S;
+  double       *inverse; /* of the smoother's diagonal */
+  PetscComplex *residual;
+  Pair         *rhs;
+  AMSSpace      spaces[AMS_SPACES];
+  const char   *source; /* the hint that gave the vector spaces */
+  PetscBool     ready, indefinite;
 } AMS;
 
 /* transfers.c: the matrices P from the PC's hints, once S is there. */
@@ -49,13 +49,13 @@ PetscErrorCode AMSCreateNodalMatrix(const RealMat *S, RealMat *P, RealMat **, Pe
 PetscErrorCode AMSOperatorSetUp(AMSOperator *);
 PetscErrorCode AMSOperatorDestroy(AMSOperator *);
 /* y = z + factor A x, where z may be y. */
-PetscErrorCode AMSMultAdd(const AMSOperator *, double factor, const PetscScalar x[], const PetscScalar z[], PetscScalar y[]);
-PetscErrorCode AMSMultTranspose(const AMSOperator *, const PetscScalar x[], PetscScalar y[]);
+PetscErrorCode AMSMultAdd(const AMSOperator *, double factor, const PetscComplex x[], const PetscComplex z[], PetscComplex y[]);
+PetscErrorCode AMSMultTranspose(const AMSOperator *, const PetscComplex x[], PetscComplex y[]);
 /* One Gauss-Seidel sweep on this rank's rows. */
-PetscErrorCode AMSSweep(const AMSOperator *, const double inverse[], PetscBool forward, const PetscScalar b[], PetscScalar x[]);
+PetscErrorCode AMSSweep(const AMSOperator *, const double inverse[], PetscBool forward, const PetscComplex b[], PetscComplex x[]);
 
 /* cycle.c */
 PetscErrorCode AMSSetUpSmoother(AMS *, PetscBool *positive);
-PetscErrorCode AMSCycle(AMS *, const PetscScalar b[], PetscScalar x[]);
+PetscErrorCode AMSCycle(AMS *, const PetscComplex b[], PetscComplex x[]);
 
 #endif

@@ -25,25 +25,25 @@ PetscErrorCode AMSSetUpSmoother(AMS *ams, PetscBool *positive)
 }
 
 /* x += weight P B P^T r, where B is the nodal solver. */
-static PetscErrorCode Correct(const AMSSpace *space, double weight, const PetscScalar r[], PetscScalar x[])
+static PetscErrorCode Correct(const AMSSpace *space, double weight, const PetscComplex r[], PetscComplex x[])
 {
   PetscScalar       *b;
   const PetscScalar *correction;
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayWrite(space->b, &b));
-  PetscCall(AMSMultTranspose(&space->P, r, b));
+  PetscCall(AMSMultTranspose(&space->P, r, (PetscComplex *)b));
   PetscCall(VecRestoreArrayWrite(space->b, &b));
   PetscCall(PCApply(space->pc, space->b, space->x));
   PetscCall(VecGetArrayRead(space->x, &correction));
-  PetscCall(AMSMultAdd(&space->P, weight, correction, x, x));
+  PetscCall(AMSMultAdd(&space->P, weight, (const PetscComplex *)correction, x, x));
   PetscCall(VecRestoreArrayRead(space->x, &correction));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The components all see one residual. Their k projections sum to at most k, so the weight 2/k keeps the step from amplifying
    any error, and the cycle positive definite. */
-static PetscErrorCode CorrectComponents(AMS *ams, const PetscScalar b[], PetscScalar x[])
+static PetscErrorCode CorrectComponents(AMS *ams, const PetscComplex b[], PetscComplex x[])
 {
   const AMSSpace *axes   = &ams->spaces[AMS_X];
   const double    weight = axes[0].pc && axes[1].pc && axes[2].pc ? 2.0 / 3 : 1;
@@ -55,7 +55,7 @@ static PetscErrorCode CorrectComponents(AMS *ams, const PetscScalar b[], PetscSc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode AMSCycle(AMS *ams, const PetscScalar b[], PetscScalar x[])
+PetscErrorCode AMSCycle(AMS *ams, const PetscComplex b[], PetscComplex x[])
 {
   PetscFunctionBegin;
   PetscCall(PetscArrayzero(x, ams->S.mat->m));

@@ -48,20 +48,20 @@ static void AddTransposedProduct(RealCSR A, int32_t m, const Pair x[], Pair y[])
   }
 }
 
-PetscErrorCode AMSMultAdd(const AMSOperator *op, double factor, const PetscScalar x[], const PetscScalar z[], PetscScalar y[])
+PetscErrorCode AMSMultAdd(const AMSOperator *op, double factor, const PetscComplex x[], const PetscComplex z[], PetscComplex y[])
 {
   const RealMat *A = op->mat;
 
   PetscFunctionBegin;
-  PetscCall(PetscSFBcastBegin(op->halo, MPIU_SCALAR, x, op->ghost, MPI_REPLACE));
+  PetscCall(PetscSFBcastBegin(op->halo, MPIU_COMPLEX, x, op->ghost, MPI_REPLACE));
   AddProduct(A->own, A->m, factor, (const Pair *)x, (const Pair *)z, (Pair *)y);
-  PetscCall(PetscSFBcastEnd(op->halo, MPIU_SCALAR, x, op->ghost, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(op->halo, MPIU_COMPLEX, x, op->ghost, MPI_REPLACE));
   if (A->nghost) AddProduct(A->ghost, A->m, factor, (const Pair *)op->ghost, (const Pair *)y, (Pair *)y);
   PetscCall(PetscLogFlops(4.0 * A->own.i[A->m] + 4.0 * A->ghost.i[A->m]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode AMSMultTranspose(const AMSOperator *op, const PetscScalar x[], PetscScalar y[])
+PetscErrorCode AMSMultTranspose(const AMSOperator *op, const PetscComplex x[], PetscComplex y[])
 {
   const RealMat *A = op->mat;
 
@@ -70,13 +70,13 @@ PetscErrorCode AMSMultTranspose(const AMSOperator *op, const PetscScalar x[], Pe
   PetscCall(PetscArrayzero(op->ghost, A->nghost));
   AddTransposedProduct(A->own, A->m, (const Pair *)x, (Pair *)y);
   if (A->nghost) AddTransposedProduct(A->ghost, A->m, (const Pair *)x, (Pair *)op->ghost);
-  PetscCall(PetscSFReduceBegin(op->halo, MPIU_SCALAR, op->ghost, y, MPIU_SUM));
-  PetscCall(PetscSFReduceEnd(op->halo, MPIU_SCALAR, op->ghost, y, MPIU_SUM));
+  PetscCall(PetscSFReduceBegin(op->halo, MPIU_COMPLEX, op->ghost, y, MPI_SUM));
+  PetscCall(PetscSFReduceEnd(op->halo, MPIU_COMPLEX, op->ghost, y, MPI_SUM));
   PetscCall(PetscLogFlops(4.0 * A->own.i[A->m] + 4.0 * A->ghost.i[A->m]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode AMSSweep(const AMSOperator *op, const double inverse[], PetscBool forward, const PetscScalar b[], PetscScalar x[])
+PetscErrorCode AMSSweep(const AMSOperator *op, const double inverse[], PetscBool forward, const PetscComplex b[], PetscComplex x[])
 {
   const RealCSR own = op->mat->own, ghost = op->mat->ghost;
   const int32_t m = op->mat->m, nghost = op->mat->nghost, step = forward ? 1 : -1;
@@ -84,8 +84,8 @@ PetscErrorCode AMSSweep(const AMSOperator *op, const double inverse[], PetscBool
   Pair         *u = (Pair *)x;
 
   PetscFunctionBegin;
-  PetscCall(PetscSFBcastBegin(op->halo, MPIU_SCALAR, x, op->ghost, MPI_REPLACE));
-  PetscCall(PetscSFBcastEnd(op->halo, MPIU_SCALAR, x, op->ghost, MPI_REPLACE));
+  PetscCall(PetscSFBcastBegin(op->halo, MPIU_COMPLEX, x, op->ghost, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(op->halo, MPIU_COMPLEX, x, op->ghost, MPI_REPLACE));
   for (int32_t count = 0, row = forward ? 0 : m - 1; count < m; count++, row += step) {
     Pair r = rhs[row] - RowTimes(&own, row, u);
 

@@ -2,6 +2,7 @@
 #include "backends/factor/cholesky.h"
 #include "backends/real.h"
 #include "backends/stream.h"
+#include "backends/vectors.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
 #include "sys/nesting.h"
@@ -11,12 +12,12 @@
 static const double singular_tolerance = 1e-6, regular_tolerance = 1e-3;
 
 /* With fewer operations than this for each entry of the factor, the fronts have a few rows each, as in circuits and power grids. MUMPS
-   then spends most of its time between them, and PETSc's own factorization is several times as quick. */
+   then spends most of its time between them, and PETSc's own factorization is several times as quick, if it has complex scalars. */
 static const double tiny_front = 25;
 
 static const FactorLibrary *ChooseComplexLibrary(const PC_RealCholesky *chol)
 {
-  if (chol->choice == PC_REALCHOLESKY_LIBRARY_AUTO && !chol->pivot && chol->fill.flops < tiny_front * chol->fill.entries)
+  if (!REAL_SCALARS && chol->choice == PC_REALCHOLESKY_LIBRARY_AUTO && !chol->pivot && chol->fill.flops < tiny_front * chol->fill.entries)
     return &FactorLibraryTinyFronts;
 #if defined(TTSCSP_HAVE_ZMUMPS)
   return &FactorLibraryMUMPS;
@@ -250,18 +251,15 @@ PetscErrorCode PCRealCholeskySolveInPlace(PC pc, PetscBool transpose, int width,
 
 static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
 {
-  PC_RealCholesky   *chol = (PC_RealCholesky *)pc->data;
-  const PetscScalar *given;
-  PetscScalar       *values;
+  PC_RealCholesky *chol = (PC_RealCholesky *)pc->data;
+  PairOperands     v;
 
   PetscFunctionBegin;
   if (chol->ready) {
-    PetscCall(VecGetArrayRead(b, &given));
-    PetscCall(VecGetArrayWrite(x, &values));
-    PetscCall(PetscArraycpy((Pair *)values, (const Pair *)given, chol->A->m));
-    PetscCall(VecRestoreArrayRead(b, &given));
-    PetscCall(PCRealCholeskySolveInPlace(pc, transpose, 1, (Pair *)values));
-    PetscCall(VecRestoreArrayWrite(x, &values));
+    PetscCall(PairOperandsGet(pc, b, x, &v));
+    PetscCall(PetscArraycpy(v.x, v.b, chol->A->m));
+    PetscCall(PCRealCholeskySolveInPlace(pc, transpose, 1, v.x));
+    PetscCall(PairOperandsRestore(&v));
   }
   if (!chol->ready) PetscCall(VecFlag(x, 1));
   else if (chol->verify) PetscCall(Verify(pc, transpose, transpose ? chol->scaled.right : chol->scaled.left, b, x));

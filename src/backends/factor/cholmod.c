@@ -7,9 +7,9 @@
   #include <cholmod.h>
 
 typedef struct {
-  Supernodes   L;
-  double       flops;
-  PetscScalar *work;
+  Supernodes    L;
+  double        flops;
+  PetscComplex *work;
 } Cholmod;
 
 static void Start(cholmod_common *common)
@@ -134,7 +134,7 @@ static PetscErrorCode Solve(Factor *factor, PETSC_UNUSED PetscBool transpose, in
   Cholmod *cholmod = (Cholmod *)factor->data;
 
   PetscFunctionBegin;
-  for (size_t c = 0; c < (size_t)count; c++) SupernodesSolve(&cholmod->L, (PetscScalar *)(v + c * cholmod->L.n), cholmod->work);
+  for (size_t c = 0; c < (size_t)count; c++) SupernodesSolve(&cholmod->L, (PetscComplex *)(v + c * cholmod->L.n), cholmod->work);
   PetscCall(PetscLogFlops(8.0 * count * factor->entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,4 @@
-/* The best factorization that PETSc has, in complex arithmetic. A package that works on one rank only gets the matrix on rank 0. */
+/* The best factorization that PETSc has, in its own scalars. A package that works on one rank only gets the matrix on rank 0. */
 #include "backends/factor/library.h"
 #include "sys/collective.h"
 
@@ -40,32 +40,36 @@ typedef struct {
   Vec           b, x, r, correction;
   PetscBool     current; /* A has the values that are to be factored next */
   PetscBool     tiny;    /* the fronts are, so only PETSc's own factorization is wanted */
+  PetscBool     doubled; /* A is the real form of a complex matrix */
+  PetscInt      m;       /* local rows of the matrix that it stands for */
   size_t        next;    /* the package to try if this one breaks down */
 } Native;
 
 static PetscErrorCode CopyScaled(const ScaledMat *S, Native *native)
 {
-  PetscScalar *left, *right;
+  const MatReuse reuse = native->A ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX;
+  const int      side  = native->doubled ? 2 : 1;
+  PetscScalar   *left, *right;
 
   PetscFunctionBegin;
-  PetscCall(RealMatToAIJ(S->A, native->A ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, &native->A));
+  PetscCall(native->doubled ? RealMatToAIJOnPairs(S->A, 1, reuse, &native->A) : RealMatToAIJ(S->A, reuse, &native->A));
   if (!native->b) {
     PetscCall(MatCreateVecs(native->A, &native->x, &native->b));
     PetscCall(MatCreateVecs(native->A, &native->correction, &native->r));
   }
   PetscCall(VecGetArrayWrite(native->b, &left));
   PetscCall(VecGetArrayWrite(native->x, &right));
-  for (int32_t i = 0; i < S->A->m; i++) {
-    left[i]  = S->left[i];
-    right[i] = S->right[i];
+  for (PetscInt i = 0; i < side * native->m; i++) {
+    left[i]  = S->left[i / side];
+    right[i] = S->right[i / side];
   }
   PetscCall(VecRestoreArrayWrite(native->b, &left));
   PetscCall(VecRestoreArrayWrite(native->x, &right));
   PetscCall(MatDiagonalScale(native->A, native->b, NULL));
   PetscCall(MatDiagonalScale(native->A, NULL, native->x));
   /* In a complex PETSc, MUMPS refuses a matrix that is marked as Hermitian. */
-  PetscCall(MatSetOption(native->A, MAT_HERMITIAN, PETSC_FALSE));
-  PetscCall(MatSetOption(native->A, MAT_SYMMETRIC, S->A->symmetric));
+  if (!REAL_SCALARS) PetscCall(MatSetOption(native->A, MAT_HERMITIAN, PETSC_FALSE));
+  PetscCall(MatSetOption(native->A, MAT_SYMMETRIC, native->doubled ? PETSC_FALSE : S->A->symmetric));
   if (native->gathered) PetscCall(MatCreateSubMatrices(native->A, 1, &native->all, &native->all, MAT_REUSE_MATRIX, &native->gathered));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -139,7 +143,7 @@ static PetscErrorCode AnalyzeWithNext(const RealMat *A, Factor *factor, PetscBoo
     const Package *package = &packages[native->next];
 
     name         = package->name;
-    native->kind = A->symmetric && package->cholesky ? MAT_FACTOR_CHOLESKY : MAT_FACTOR_LU;
+    native->kind = A->symmetric && !native->doubled && package->cholesky ? MAT_FACTOR_CHOLESKY : MAT_FACTOR_LU;
     if (factor->solver_type ? strcmp(factor->solver_type, name) != 0 : !A->symmetric && !package->transposes) continue;
     if (!native->gathered) PetscCall(MatGetFactorAvailable(native->A, name, native->kind, found));
     if (!*found && size > 1) {
@@ -156,7 +160,7 @@ static PetscErrorCode AnalyzeWithNext(const RealMat *A, Factor *factor, PetscBoo
   PetscCall(AllReduce(A->comm, &factor->entries, 1, MPI_DOUBLE, MPI_MAX));
   PetscCall(MemoryBudgetCheck(A->comm, bytes, &factor->memory, &fits));
   PetscCall(PetscStrcmp(name, MATSOLVERPETSC, &own));
-  PetscCall(PetscSNPrintf(factor->method, sizeof(factor->method), "PETSc's complex %s (%s%s)",
+  PetscCall(PetscSNPrintf(factor->method, sizeof(factor->method), "PETSc's %s %s (%s%s)", REAL_SCALARS ? "real" : "complex",
                           native->kind == MAT_FACTOR_LU ? "LU" : "LDL^T", name, native->gathered ? ", on rank 0" : ""));
   factor->ordering = own ? "nested dissection" : "the package's";
   if (native->tiny) factor->ordering = "minimum degree";
@@ -171,7 +175,9 @@ static PetscErrorCode AnalyzeFromFirst(const ScaledMat *S, PetscBool tiny, Facto
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&native));
-  factor->data = native;
+  factor->data    = native;
+  native->doubled = REAL_SCALARS && S->A->own.im ? PETSC_TRUE : PETSC_FALSE;
+  native->m       = S->A->m;
   PetscCall(CopyScaled(S, native));
   native->current = PETSC_TRUE;
   native->tiny    = tiny;
@@ -229,7 +235,7 @@ static PetscErrorCode CountRefinements(Native *native, Factor *factor)
 
   PetscFunctionBegin;
   PetscCall(VecSetRandom(native->x, NULL));
-  PetscCall(VecShift(native->x, PetscCMPLX(-0.5, -0.5)));
+  PetscCall(VecShift(native->x, (PetscScalar)PetscCMPLX(-0.5, -0.5)));
   PetscCall(MatMult(native->A, native->x, native->b));
   PetscCall(VecNorm(native->b, NORM_2, &size));
   PetscCall(SolveOnce(native, PETSC_FALSE, native->b, native->x));
@@ -290,7 +296,7 @@ static PetscErrorCode FactorizeTinyFronts(const ScaledMat *S, Factor *factor)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveColumn(Factor *factor, PetscBool transpose, PetscScalar v[])
+static PetscErrorCode SolveColumn(Factor *factor, PetscBool transpose, size_t stride, PetscScalar v[])
 {
   Native            *native = (Native *)factor->data;
   const PetscScalar *x;
@@ -300,7 +306,7 @@ static PetscErrorCode SolveColumn(Factor *factor, PetscBool transpose, PetscScal
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(native->b, &m));
   PetscCall(VecGetArrayWrite(native->b, &b));
-  PetscCall(PetscArraycpy(b, v, m));
+  for (PetscInt i = 0; i < m; i++) b[i] = v[i * stride];
   PetscCall(VecRestoreArrayWrite(native->b, &b));
   PetscCall(SolveOnce(native, transpose, native->b, native->x));
   for (PetscInt step = 0; step < factor->refinements; step++) {
@@ -308,18 +314,24 @@ static PetscErrorCode SolveColumn(Factor *factor, PetscBool transpose, PetscScal
     PetscCall(Correct(native, transpose));
   }
   PetscCall(VecGetArrayRead(native->x, &x));
-  PetscCall(PetscArraycpy(v, x, m));
+  for (PetscInt i = 0; i < m; i++) v[i * stride] = x[i];
   PetscCall(VecRestoreArrayRead(native->x, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* With real scalars, a real matrix takes each part by itself, and the real form's transpose is that of the conjugate matrix. */
 static PetscErrorCode Solve(Factor *factor, PetscBool transpose, int count, Pair v[])
 {
-  PetscInt m;
+  const Native *native = (const Native *)factor->data;
+  const size_t  m = (size_t)native->m, parts = native->doubled ? 1 : SCALARS_PER_PAIR;
+  const size_t  conjugated = native->doubled && transpose ? count * m : 0;
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(((Native *)factor->data)->b, &m));
-  for (size_t c = 0; c < (size_t)count; c++) PetscCall(SolveColumn(factor, transpose, (PetscScalar *)(v + c * m)));
+  for (size_t k = 0; k < conjugated; k++) v[k] *= (Pair){1, -1};
+  for (size_t c = 0; c < (size_t)count; c++) {
+    for (size_t part = 0; part < parts; part++) PetscCall(SolveColumn(factor, transpose, parts, (PetscScalar *)(v + c * m) + part));
+  }
+  for (size_t k = 0; k < conjugated; k++) v[k] *= (Pair){1, -1};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

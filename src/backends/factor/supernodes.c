@@ -136,7 +136,7 @@ static inline void Backward(const Supernode *node, Pair *restrict x, Pair *restr
   }
 }
 
-void SupernodesSolve(const Supernodes *L, PetscScalar v[], PetscScalar work[])
+void SupernodesSolve(const Supernodes *L, PetscComplex v[], PetscComplex work[])
 {
   Pair *x = (Pair *)work, *w = x + L->n;
 

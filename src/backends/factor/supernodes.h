@@ -37,6 +37,6 @@ PetscErrorCode SupernodesReset(Supernodes *);
 /* Stops at the first pivot that is not above the smallest allowed. */
 PetscErrorCode SupernodesFactor(Supernodes *, const ScaledMat *, double smallest, PetscBool *definite);
 /* Overwrites v with the solution. The work array has n + height entries. */
-void SupernodesSolve(const Supernodes *, PetscScalar v[], PetscScalar work[]);
+void SupernodesSolve(const Supernodes *, PetscComplex v[], PetscComplex work[]);
 
 #endif

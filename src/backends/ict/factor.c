@@ -223,7 +223,7 @@ PetscErrorCode ICTFactorCompute(const RealMat *A, double drop_tolerance, ICTFact
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ICTFactorSolve(const ICTFactor *L, const PetscScalar b[], PetscScalar x[])
+PetscErrorCode ICTFactorSolve(const ICTFactor *L, const PetscComplex b[], PetscComplex x[])
 {
   const size_t *restrict starts = L->starts;
   const int32_t *restrict rows  = L->rows;
@@ -232,13 +232,13 @@ PetscErrorCode ICTFactorSolve(const ICTFactor *L, const PetscScalar b[], PetscSc
   PetscFunctionBegin;
   PetscCall(PetscArraycpy(x, b, L->n));
   for (int32_t j = 0; j < L->n; j++) {
-    const PetscScalar xj = x[j];
+    const PetscComplex xj = x[j];
 
     for (size_t k = starts[j]; k < starts[j + 1]; k++) x[rows[k]] -= values[k] * xj;
   }
   /* The nearest row comes last, since its value is the last to be ready. */
   for (int32_t j = L->n - 1; j >= 0; j--) {
-    PetscScalar sum = L->inverse[j] * x[j];
+    PetscComplex sum = L->inverse[j] * x[j];
 
     for (size_t k = starts[j + 1]; k-- > starts[j];) sum -= values[k] * x[rows[k]];
     x[j] = sum;

@@ -21,7 +21,7 @@ typedef struct {
 
 /* Not collective. Reads the upper triangle, whose entries must be finite. */
 PetscErrorCode ICTFactorCompute(const RealMat *, double drop_tolerance, ICTFactor *);
-PetscErrorCode ICTFactorSolve(const ICTFactor *, const PetscScalar b[], PetscScalar x[]);
+PetscErrorCode ICTFactorSolve(const ICTFactor *, const PetscComplex b[], PetscComplex x[]);
 PetscErrorCode ICTFactorReset(ICTFactor *);
 
 #endif

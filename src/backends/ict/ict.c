@@ -1,6 +1,7 @@
 /* The life of a PCREALICT, and its option. */
 #include "backends/ict/factor.h"
 #include "backends/real.h"
+#include "backends/vectors.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
 #include "sys/package.h"
@@ -64,9 +65,8 @@ static PetscErrorCode PCSetUp_RealICT(PC pc)
 
 static PetscErrorCode PCApply_RealICT(PC pc, Vec b, Vec x)
 {
-  const PC_RealICT  *ict = (PC_RealICT *)pc->data;
-  const PetscScalar *in;
-  PetscScalar       *out;
+  const PC_RealICT *ict = (PC_RealICT *)pc->data;
+  PairOperands      v;
 
   PetscFunctionBegin;
   if (!ict->ready) {
@@ -74,11 +74,9 @@ static PetscErrorCode PCApply_RealICT(PC pc, Vec b, Vec x)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(PetscLogEventBegin(RealICT_Solve, pc, b, x, 0));
-  PetscCall(VecGetArrayRead(b, &in));
-  PetscCall(VecGetArrayWrite(x, &out));
-  PetscCall(ICTFactorSolve(&ict->factor, in, out));
-  PetscCall(VecRestoreArrayRead(b, &in));
-  PetscCall(VecRestoreArrayWrite(x, &out));
+  PetscCall(PairOperandsGet(pc, b, x, &v));
+  PetscCall(ICTFactorSolve(&ict->factor, (const PetscComplex *)v.b, (PetscComplex *)v.x));
+  PetscCall(PairOperandsRestore(&v));
   PetscCall(PetscLogEventEnd(RealICT_Solve, pc, b, x, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -131,7 +131,7 @@ PetscErrorCode ArrangementCreate(Mat aij, PetscInt bs, const Arrangement *earlie
   AIJRows      A;
 
   PetscFunctionBegin;
-  PetscCall(MatGetLayouts(aij, &rows, NULL));
+  PetscCall(AIJGetLayouts(aij, &rows, NULL));
   PetscCall(AIJRowsGet(aij, &A));
   split = A.m % PetscMax(bs, 1) ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(AnyRank(rows->comm, &split));

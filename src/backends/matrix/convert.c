@@ -1,7 +1,7 @@
-/* Between PETSc's complex matrices and RealMat. */
+/* Between PETSc's matrices and RealMat. */
 #include "backends/matrix/realmat.h"
-#include "sys/aij.h"
 #include "sys/collective.h"
+#include "sys/pairmat.h"
 #include "sys/symmetric.h"
 #include <petsc/private/pcimpl.h>
 
@@ -12,7 +12,7 @@ static PetscErrorCode CreateLike(const AIJRows *A, RealMat **matrix)
   PetscLayout  rows, cols;
 
   PetscFunctionBegin;
-  PetscCall(MatGetLayouts(A->mat, &rows, &cols));
+  PetscCall(AIJGetLayouts(A->mat, &rows, &cols));
   PetscCall(RealMatCheckEntries(rows->comm, own + ghost));
   PetscCall(RealMatCreate(rows, cols, matrix));
   RealMat *S = *matrix;
@@ -25,9 +25,9 @@ static PetscErrorCode CreateLike(const AIJRows *A, RealMat **matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RealMatFromAIJ(Mat aij, PetscScalar factor, double shift, const RealIsolation *isolation, RealMat **matrix)
+PetscErrorCode RealMatFromAIJ(Mat aij, PetscComplex factor, double shift, const RealIsolation *isolation, RealMat **matrix)
 {
-  const double re = PetscRealPart(factor), im = PetscImaginaryPart(factor);
+  const double re = creal(factor), im = cimag(factor);
   int32_t      own = 0, ghost = 0;
   AIJRows      A;
 
@@ -63,7 +63,7 @@ PetscErrorCode RealMatFromAIJ(Mat aij, PetscScalar factor, double shift, const R
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RealMatAddImaginaryPart(Mat aij, PetscScalar factor, const RealIsolation *isolation, RealMat *S)
+PetscErrorCode RealMatAddImaginaryPart(Mat aij, PetscComplex factor, const RealIsolation *isolation, RealMat *S)
 {
   const RealIsolation zeroed = {isolation ? isolation->own : NULL, isolation ? isolation->ghost : NULL, 0};
   RealMat            *N;
@@ -146,7 +146,7 @@ static PetscErrorCode TestSymmetry(RealMat *S)
     v[i] = PairRandom(S->rows->rstart + i) / sqrt(size > 0 ? size : 1);
   }
   PetscCall(RealMatCreateHalo(S, &halo));
-  PetscCall(HaloFetch(halo, MPIU_SCALAR, v, v + S->m));
+  PetscCall(HaloFetch(halo, MPIU_COMPLEX, v, v + S->m));
   for (int32_t i = 0; i < S->m; i++) {
     const Pair   w  = RealRowTimes(&S->own, i, v) + RealRowTimes(&S->ghost, i, v + S->m);
     const double xy = v[i][0] * w[1], yx = v[i][1] * w[0];
@@ -191,20 +191,48 @@ PetscErrorCode RealMatFromPC(PC pc, RealMat **matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode GetBlockSize(Mat A, PetscInt *bs)
+{
+  PetscLayout rows;
+
+  PetscFunctionBegin;
+  PetscCall(AIJGetLayouts(A, &rows, NULL));
+  PetscCall(PetscLayoutGetBlockSize(rows, bs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode RealMatFindArrangement(Mat aij, Mat given, const Arrangement *earlier, Arrangement **arrangement)
 {
   MatNullSpace near;
   const Vec   *modes;
-  PetscInt     bs, count = 0;
+  PetscInt     bs = 1, count = 0;
 
   PetscFunctionBegin;
   *arrangement = NULL;
-  PetscCall(MatGetBlockSize(given, &bs));
-  if (bs <= 1) PetscCall(MatGetBlockSize(aij, &bs));
+  PetscCall(GetBlockSize(given, &bs));
+  if (bs <= 1) PetscCall(GetBlockSize(aij, &bs));
   PetscCall(MatGetNearNullSpace(given, &near));
   if (near) PetscCall(MatNullSpaceGetVecs(near, NULL, &count, &modes));
   if (count && bs <= 1) PetscCall(VecGetBlockSize(modes[0], &bs));
   if (bs <= MAX_BLOCK) PetscCall(ArrangementCreate(aij, bs > 1 ? bs : PETSC_DECIDE, earlier, arrangement));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A copy with both parts, whose rows AIJRowsGet() serves. */
+static PetscErrorCode CopyWithBothParts(const RealMat *S, Mat *copy)
+{
+  RealMat imaginary = *S;
+  Mat     parts[2];
+
+  PetscFunctionBegin;
+  PetscCall(RealMatToAIJ(S, MAT_INITIAL_MATRIX, copy));
+  if (!REAL_SCALARS || !S->own.im) PetscFunctionReturn(PETSC_SUCCESS);
+  parts[0]          = *copy;
+  imaginary.own.a   = S->own.im;
+  imaginary.ghost.a = S->ghost.im;
+  PetscCall(RealMatToAIJ(&imaginary, MAT_INITIAL_MATRIX, &parts[1]));
+  PetscCall(PairMatSum(1, parts[0], PETSC_i, parts[1], copy));
+  for (int c = 0; c < 2; c++) PetscCall(MatDestroy(&parts[c]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -218,7 +246,7 @@ PetscErrorCode RealMatFromPCArranged(PC pc, const Arrangement *earlier, RealMat 
   PetscCall(RealMatUnwrap(pc->pmat, &wrapped));
   PetscCall(RealMatFromPC(pc, matrix));
   if (!(*matrix)->symmetric || (wrapped && wrapped->rows->bs <= 1)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(wrapped ? RealMatToAIJ(wrapped, MAT_INITIAL_MATRIX, &aij) : AIJFromAny(pc->pmat, &aij));
+  PetscCall(wrapped ? CopyWithBothParts(wrapped, &aij) : AIJFromAny(pc->pmat, &aij));
   PetscCall(RealMatFindArrangement(aij, pc->pmat, earlier, &arrangement));
   if (arrangement && (arrangement->moves || arrangement->bs > 1)) {
     PetscCall(RealMatDestroy(matrix));
@@ -230,22 +258,47 @@ PetscErrorCode RealMatFromPCArranged(PC pc, const Arrangement *earlier, RealMat 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RealMatToAIJ(const RealMat *S, MatReuse reuse, Mat *aij)
+/* How an entry is copied: as one scalar, or as a 2 by 2 block of the real form, which is diagonal for a real matrix. */
+typedef struct {
+  PetscComplex factor;
+  int          side, width; /* of the block, and the entries in each of its rows */
+} Copying;
+
+static PetscInt ListEntries(const RealMat *S, const Copying *copying, int32_t i, int part, PetscInt columns[], PetscScalar values[])
 {
-  PetscInt    *own, *ghost, *columns, longest = 0;
-  PetscScalar *values;
+  PetscInt n = 0;
+
+  for (int ghost = 0; ghost < 2; ghost++) {
+    const RealCSR *csr = ghost ? &S->ghost : &S->own;
+
+    for (int32_t k = csr->i[i]; k < csr->i[i + 1]; k++) {
+      const PetscInt column = copying->side * (ghost ? S->ghosts[csr->j[k]] : S->cols->rstart + csr->j[k]);
+      const Pair     entry  = copying->factor == 1 ? RealEntry(csr, k) : PairTimes(PairOf(copying->factor), RealEntry(csr, k));
+
+      columns[n] = column + part, values[n++] = (PetscScalar)PairScalar(entry);
+      if (copying->width == 2) columns[n] = column + !part, values[n++] = part ? entry[1] : -entry[1];
+    }
+  }
+  return n;
+}
+
+static PetscErrorCode CopyToAIJ(const RealMat *S, const Copying *copying, MatReuse reuse, Mat *aij)
+{
+  const PetscInt side = copying->side, m = side * S->m;
+  PetscInt      *own, *ghost, *columns, longest = 0;
+  PetscScalar   *values;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(S->m, &own, S->m, &ghost));
-  for (int32_t i = 0; i < S->m; i++) {
-    own[i]   = S->own.i[i + 1] - S->own.i[i];
-    ghost[i] = S->ghost.i[i + 1] - S->ghost.i[i];
+  PetscCall(PetscMalloc2(m, &own, m, &ghost));
+  for (PetscInt i = 0; i < m; i++) {
+    own[i]   = (PetscInt)copying->width * (S->own.i[i / side + 1] - S->own.i[i / side]);
+    ghost[i] = (PetscInt)copying->width * (S->ghost.i[i / side + 1] - S->ghost.i[i / side]);
     longest  = PetscMax(longest, own[i] + ghost[i]);
   }
   if (reuse == MAT_INITIAL_MATRIX) {
     PetscCall(MatCreate(S->comm, aij));
-    PetscCall(MatSetSizes(*aij, S->m, S->n, S->rows->N, S->cols->N));
-    PetscCall(MatSetBlockSizes(*aij, PetscMax(S->rows->bs, 1), PetscMax(S->cols->bs, 1)));
+    PetscCall(MatSetSizes(*aij, m, side * S->n, side * S->rows->N, side * S->cols->N));
+    PetscCall(MatSetBlockSizes(*aij, side * PetscMax(S->rows->bs, 1), side * PetscMax(S->cols->bs, 1)));
     PetscCall(MatSetType(*aij, MATAIJ));
     PetscCall(MatSeqAIJSetPreallocation(*aij, 0, own));
     PetscCall(MatMPIAIJSetPreallocation(*aij, 0, own, 0, ghost));
@@ -253,19 +306,24 @@ PetscErrorCode RealMatToAIJ(const RealMat *S, MatReuse reuse, Mat *aij)
   }
   PetscCall(PetscFree2(own, ghost));
   PetscCall(PetscMalloc2(longest, &columns, longest, &values));
-  for (int32_t i = 0; i < S->m; i++) {
-    const PetscInt row = S->rows->rstart + i;
-    PetscInt       n   = 0;
+  for (PetscInt i = 0; i < m; i++) {
+    const PetscInt row = side * S->rows->rstart + i, n = ListEntries(S, copying, (int32_t)(i / side), (int)(i % side), columns, values);
 
-    for (int32_t k = S->own.i[i]; k < S->own.i[i + 1]; k++)
-      columns[n] = S->cols->rstart + S->own.j[k], values[n++] = PairScalar(RealEntry(&S->own, k));
-    for (int32_t k = S->ghost.i[i]; k < S->ghost.i[i + 1]; k++)
-      columns[n] = S->ghosts[S->ghost.j[k]], values[n++] = PairScalar(RealEntry(&S->ghost, k));
     PetscCall(MatSetValues(*aij, 1, &row, n, columns, values, INSERT_VALUES));
   }
   PetscCall(PetscFree2(columns, values));
   PetscCall(MatAssemblyBegin(*aij, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*aij, MAT_FINAL_ASSEMBLY));
-  if (S->symmetric) PetscCall(AIJMarkSymmetric(*aij));
+  if (S->symmetric && copying->width == 1) PetscCall(AIJMarkSymmetric(*aij));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode RealMatToAIJ(const RealMat *S, MatReuse reuse, Mat *aij)
+{
+  return CopyToAIJ(S, &(Copying){1, 1, 1}, reuse, aij);
+}
+
+PetscErrorCode RealMatToAIJOnPairs(const RealMat *S, PetscComplex factor, MatReuse reuse, Mat *aij)
+{
+  return CopyToAIJ(S, &(Copying){factor, SCALARS_PER_PAIR, S->own.im || cimag(factor) != 0 ? SCALARS_PER_PAIR : 1}, reuse, aij);
 }

@@ -69,7 +69,7 @@ PetscErrorCode PackedMatCreate(Mat aij, const Arrangement *arrangement, PackedMa
   AIJRows     A;
 
   PetscFunctionBegin;
-  PetscCall(MatGetLayouts(aij, NULL, &cols));
+  PetscCall(AIJGetLayouts(aij, NULL, &cols));
   PetscCall(AIJRowsGet(aij, &A));
   const size_t outside = (size_t)AIJStart(&A.ghost, A.m), border = PetscMin(outside, (size_t)A.m);
 

@@ -165,14 +165,14 @@ static PetscErrorCode MatMultTranspose_Real(Mat shell, Vec X, Vec Y)
   }
   PetscCall(VecGetArrayRead(X, &x));
   PetscCall(VecGetArrayWrite(Y, &y));
-  PetscCall(PetscArrayzero(y, S->m));
+  PetscCall(PetscArrayzero((Pair *)y, S->m));
   PetscCall(PetscArrayzero(wrapper->ghost, S->nghost));
   for (int32_t i = 0; i < S->m; i++) {
     RealRowScatter(&S->own, i, ((const Pair *)x)[i], (Pair *)y);
     RealRowScatter(&S->ghost, i, ((const Pair *)x)[i], wrapper->ghost);
   }
-  PetscCall(PetscSFReduceBegin(wrapper->halo, MPIU_SCALAR, wrapper->ghost, y, MPIU_SUM));
-  PetscCall(PetscSFReduceEnd(wrapper->halo, MPIU_SCALAR, wrapper->ghost, y, MPIU_SUM));
+  PetscCall(PetscSFReduceBegin(wrapper->halo, MPIU_COMPLEX, wrapper->ghost, y, MPI_SUM));
+  PetscCall(PetscSFReduceEnd(wrapper->halo, MPIU_COMPLEX, wrapper->ghost, y, MPI_SUM));
   PetscCall(VecRestoreArrayWrite(Y, &y));
   PetscCall(VecRestoreArrayRead(X, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -246,8 +246,10 @@ PetscErrorCode RealMatWrap(RealMat *S, Mat *shell)
 
   PetscFunctionBegin;
   if (!*shell) {
+    const PetscInt width = (PetscInt)S->br * SCALARS_PER_PAIR;
+
     PetscCall(PetscNew(&wrapper));
-    PetscCall(MatCreateShell(S->comm, S->m * S->br, S->n * S->br, S->rows->N * S->br, S->cols->N * S->br, wrapper, shell));
+    PetscCall(MatCreateShell(S->comm, S->m * width, S->n * width, S->rows->N * width, S->cols->N * width, wrapper, shell));
     PetscCall(MatShellSetManageScalingShifts(*shell));
     PetscCall(MatShellSetOperation(*shell, MATOP_MULT, (void (*)(void))MatMult_Real));
     PetscCall(MatShellSetOperation(*shell, MATOP_MULT_TRANSPOSE, (void (*)(void))MatMultTranspose_Real));

@@ -1,4 +1,4 @@
-/* A distributed real matrix inside a complex PETSc. It is laid out as hypre's ParCSR is, so that hypre can borrow the arrays. */
+/* A distributed real matrix, in either kind of PETSc. It is laid out as hypre's ParCSR is, so that hypre can borrow the arrays. */
 #ifndef TTSCSP_REALMAT_H
 #define TTSCSP_REALMAT_H
 
@@ -87,10 +87,10 @@ typedef struct {
 
 /* Re(factor A) + shift I from a square MATAIJ, explicit zeros included so that the pattern does not depend on the values.
    The isolation may be NULL. The caller sets symmetric. */
-PetscErrorCode RealMatFromAIJ(Mat, PetscScalar factor, double shift, const RealIsolation *, RealMat **);
+PetscErrorCode RealMatFromAIJ(Mat, PetscComplex factor, double shift, const RealIsolation *, RealMat **);
 
 /* Adds Im(factor A) to what that gave for the same matrix, factor and isolation. */
-PetscErrorCode RealMatAddImaginaryPart(Mat, PetscScalar factor, const RealIsolation *, RealMat *);
+PetscErrorCode RealMatAddImaginaryPart(Mat, PetscComplex factor, const RealIsolation *, RealMat *);
 
 /* The same as both, with no shift, as blocks in the order of the arrangement. */
 PetscErrorCode RealMatArrange(Mat, Arrangement *, Pair factor, PetscBool imaginary, const RealIsolation *, RealMat **);
@@ -112,8 +112,10 @@ PetscErrorCode RealMatFromPCArranged(PC, const Arrangement *earlier, RealMat **)
 PetscErrorCode RealMatFindArrangement(Mat aij, Mat given, const Arrangement *earlier, Arrangement **);
 /* The real part of any assembled matrix, rectangular too, without its explicit zeros and with no special place for the diagonal. */
 PetscErrorCode RealMatFromTransfer(Mat, RealMat **);
-/* A complex MATAIJ copy, for PETSc's own solvers. MAT_REUSE_MATRIX needs the same pattern. */
+/* A MATAIJ copy, for PETSc's own solvers; with real scalars, of the real part. MAT_REUSE_MATRIX needs the same pattern. */
 PetscErrorCode RealMatToAIJ(const RealMat *, MatReuse, Mat *);
+/* The same for factor S, to act on Vecs of pairs. With real scalars it is the interlaced real form. */
+PetscErrorCode RealMatToAIJOnPairs(const RealMat *, PetscComplex factor, MatReuse, Mat *);
 /* Whether the pattern or the symmetry differs on any rank; old may be NULL. pc->flag cannot tell: it compares counts of changes,
    which start again when PETSc rebuilds a matrix in place, as MatAXPY() may. */
 PetscErrorCode RealMatPatternChanged(const RealMat *old, const RealMat *, PetscBool *);
@@ -122,7 +124,7 @@ PetscErrorCode RealMatRegroup(RealMat **, int rowGroup, int columnGroup);
 /* Fetches the ghosts: the roots are the local columns, and the leaves 0 ... nghost - 1. */
 PetscErrorCode RealMatCreateHalo(const RealMat *, PetscSF *);
 
-/* A Mat that holds a reference to a square RealMat and multiplies complex vectors by its real part. Where *shell exists, it is given the new
+/* A Mat that holds a reference to a square RealMat and multiplies Vecs of pairs by its real part. Where *shell exists, it is given the new
    values, and its nonzero state changes only if the pattern has. */
 PetscErrorCode RealMatWrap(RealMat *, Mat *shell);
 /* The RealMat behind such a Mat, borrowed, or NULL for any other Mat. */

@@ -24,7 +24,7 @@ static PetscReal Product(const Integrals hats[3], int a, int b)
   return hats[0].of[a == 0][b == 0] * hats[1].of[a == 1][b == 1] * hats[2].of[a == 2][b == 2];
 }
 
-static PetscScalar Coupling(const Integrals hats[3], int a, int b, PetscReal damping)
+static PetscComplex Coupling(const Integrals hats[3], int a, int b, PetscReal damping)
 {
   const PetscReal lambda = poisson / ((1 + poisson) * (1 - 2 * poisson)), mu = 1 / (2 * (1 + poisson));
   PetscReal       stiffness = lambda * Product(hats, a, b) + mu * Product(hats, b, a), mass = 0;
@@ -43,7 +43,7 @@ static void Locate(PetscInt node, PetscInt m, PetscInt point[3])
   point[2] = node / (m + 1) / (m + 1) + 1;
 }
 
-static PetscInt ElasticityRow(const void *context, PetscInt row, PetscInt columns[], PetscScalar values[])
+static PetscInt ElasticityRow(const void *context, PetscInt row, PetscInt columns[], PetscComplex values[])
 {
   const Problem *p = context;
   const PetscInt m = p->m;
@@ -65,17 +65,49 @@ static PetscInt ElasticityRow(const void *context, PetscInt row, PetscInt column
   return count;
 }
 
+PetscErrorCode ProblemSetRigidBodyModes(Mat A, Vec coordinates)
+{
+  enum { MOST_MODES = 6 };
+  MatNullSpace modes, parts;
+  const Vec   *vectors;
+  Vec          spread[PARTS * MOST_MODES];
+  PetscInt     count, n;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatNullSpaceCreateRigidBody(coordinates, &modes));
+  PetscCall(MatNullSpaceGetVecs(modes, NULL, &count, &vectors));
+  PetscCall(VecGetLocalSize(coordinates, &n));
+  for (PetscInt k = 0; k < PARTS * count; k++) { /* each mode in each part */
+    const PetscScalar *from;
+    PetscScalar       *to;
+
+    PetscCall(MatCreateVecs(A, &spread[k], NULL));
+    PetscCall(VecGetArrayRead(vectors[k / PARTS], &from));
+    PetscCall(VecGetArrayWrite(spread[k], &to));
+    for (PetscInt i = 0; i < PARTS * n; i++) to[i] = i % PARTS == k % PARTS ? from[i / PARTS] : 0;
+    PetscCall(VecRestoreArrayWrite(spread[k], &to));
+    PetscCall(VecRestoreArrayRead(vectors[k / PARTS], &from));
+  }
+  PetscCall(MatNullSpaceCreate(PetscObjectComm((PetscObject)A), PETSC_FALSE, PARTS * count, spread, &parts));
+  PetscCall(MatSetNearNullSpace(A, parts));
+  for (PetscInt k = 0; k < PARTS * count; k++) PetscCall(VecDestroy(&spread[k]));
+  PetscCall(MatNullSpaceDestroy(&parts));
+  PetscCall(MatNullSpaceDestroy(&modes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProblemCreateElasticity(MPI_Comm comm, const Problem *p, Mat *A)
 {
   const PetscInt m = p->m;
   PetscInt       start, end, point[3];
   Vec            coordinates;
   PetscScalar   *values;
-  MatNullSpace   modes;
 
   PetscFunctionBeginUser;
   PetscCall(ProblemAssemble(comm, 3 * m * (m + 1) * (m + 1), 3, ElasticityRow, p, A));
-  PetscCall(MatCreateVecs(*A, &coordinates, NULL));
+  PetscCall(MatGetOwnershipRange(*A, &start, &end));
+  PetscCall(VecCreateMPI(comm, (end - start) / PARTS, PETSC_DETERMINE, &coordinates));
+  PetscCall(VecSetBlockSize(coordinates, 3));
   PetscCall(VecGetOwnershipRange(coordinates, &start, &end));
   PetscCall(VecGetArrayWrite(coordinates, &values));
   for (PetscInt i = start; i < end; i++) {
@@ -83,9 +115,7 @@ PetscErrorCode ProblemCreateElasticity(MPI_Comm comm, const Problem *p, Mat *A)
     values[i - start] = (PetscReal)point[i % 3] / (PetscReal)m;
   }
   PetscCall(VecRestoreArrayWrite(coordinates, &values));
-  PetscCall(MatNullSpaceCreateRigidBody(coordinates, &modes));
-  PetscCall(MatSetNearNullSpace(*A, modes));
-  PetscCall(MatNullSpaceDestroy(&modes));
+  PetscCall(ProblemSetRigidBodyModes(*A, coordinates));
   PetscCall(VecDestroy(&coordinates));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -25,10 +25,10 @@ PetscErrorCode ProblemRandomVector(Vec v, PetscInt seed)
   PetscFunctionBeginUser;
   PetscCall(VecGetOwnershipRange(v, &start, &end));
   PetscCall(VecGetArrayWrite(v, &values));
-  for (PetscInt i = start; i < end; i++) {
-    const uint64_t k = 2 * (uint64_t)i;
+  for (PetscInt i = 0; i < (end - start) / PARTS; i++) {
+    const uint64_t k = 2 * (uint64_t)(start / PARTS + i);
 
-    values[i - start] = PetscCMPLX(2 * ProblemUniform((uint64_t)seed, k) - 1, 2 * ProblemUniform((uint64_t)seed, k + 1) - 1);
+    ((PetscComplex *)values)[i] = PetscCMPLX(2 * ProblemUniform((uint64_t)seed, k) - 1, 2 * ProblemUniform((uint64_t)seed, k + 1) - 1);
   }
   PetscCall(VecRestoreArrayWrite(v, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -52,7 +52,7 @@ static PetscErrorCode Check(MPI_Comm comm, const Problem *p)
   PetscCheck(isfinite(p->wavenumber) && isfinite(p->damping), comm, PETSC_ERR_USER_INPUT, "-wavenumber and -damping must be finite");
 
   const double limit = ldexp(1, 8 * (int)sizeof(PetscInt) - 1), rows = entries / (solid ? PROBLEM_MAX_ROW : 2 * (double)p->dim + 1);
-  PetscCheck(rows < limit && entries / ranks < limit, comm, PETSC_ERR_USER_INPUT,
+  PetscCheck(PARTS * rows < limit && PARTS * PARTS * entries / ranks < limit, comm, PETSC_ERR_USER_INPUT,
              "-m %" PetscInt_FMT " gives %.3g unknowns and %.3g entries a rank, too many for this PETSc's %d-bit indices: lower it", p->m,
              rows, entries / ranks, 8 * (int)sizeof(PetscInt));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -83,26 +83,42 @@ PetscErrorCode ProblemFromOptions(MPI_Comm comm, Problem *p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SetRow(Mat A, PetscInt row, PetscInt count, const PetscInt columns[], const PetscComplex values[])
+{
+  PetscInt    indices[PARTS * PROBLEM_MAX_ROW];
+  PetscScalar scalars[PARTS * PROBLEM_MAX_ROW];
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < PARTS * count; k++) indices[k] = PARTS * columns[k / PARTS] + k % PARTS;
+  for (int part = 0; part < PARTS; part++) {
+    const PetscInt index = PARTS * row + part;
+
+    for (PetscInt k = 0; k < count; k++) ScalarsOfEntry(values[k], part, &scalars[PARTS * k]);
+    PetscCall(MatSetValues(A, 1, &index, PARTS * count, indices, scalars, INSERT_VALUES));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ProblemAssemble(MPI_Comm comm, PetscInt rows, PetscInt block, ProblemRow fill, const void *context, Mat *A)
 {
-  PetscInt    local = PETSC_DECIDE, end, *own, *other, columns[PROBLEM_MAX_ROW];
-  PetscScalar values[PROBLEM_MAX_ROW];
+  PetscInt     local = PETSC_DECIDE, end, *own, *other, columns[PROBLEM_MAX_ROW];
+  PetscComplex values[PROBLEM_MAX_ROW];
 
   PetscFunctionBeginUser;
   PetscCall(PetscSplitOwnershipBlock(comm, block, &local, &rows));
   PetscCallMPI(MPI_Scan(&local, &end, 1, MPIU_INT, MPI_SUM, comm));
   const PetscInt start = end - local;
 
-  PetscCall(PetscCalloc2(local, &own, local, &other));
-  for (PetscInt i = 0; i < local; i++) {
-    const PetscInt count = fill(context, start + i, columns, NULL);
+  PetscCall(PetscCalloc2(PARTS * local, &own, PARTS * local, &other));
+  for (PetscInt i = 0; i < PARTS * local; i++) {
+    const PetscInt count = fill(context, start + i / PARTS, columns, NULL);
 
-    for (PetscInt k = 0; k < count; k++) own[i] += columns[k] >= start && columns[k] < end;
-    other[i] = count - own[i];
+    for (PetscInt k = 0; k < count; k++) own[i] += columns[k] >= start && columns[k] < end ? PARTS : 0;
+    other[i] = PARTS * count - own[i];
   }
   PetscCall(MatCreate(comm, A));
-  PetscCall(MatSetSizes(*A, local, local, rows, rows));
-  PetscCall(MatSetBlockSize(*A, block));
+  PetscCall(MatSetSizes(*A, PARTS * local, PARTS * local, PARTS * rows, PARTS * rows));
+  PetscCall(MatSetBlockSize(*A, PARTS * block));
   PetscCall(MatSetType(*A, MATAIJ));
   PetscCall(MatSeqAIJSetPreallocation(*A, 0, own));
   PetscCall(MatMPIAIJSetPreallocation(*A, 0, own, 0, other));
@@ -111,11 +127,11 @@ PetscErrorCode ProblemAssemble(MPI_Comm comm, PetscInt rows, PetscInt block, Pro
   for (PetscInt row = start; row < end; row++) {
     const PetscInt count = fill(context, row, columns, values);
 
-    PetscCall(MatSetValues(*A, 1, &row, count, columns, values, INSERT_VALUES));
+    PetscCall(SetRow(*A, row, count, columns, values));
   }
   PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatSetOption(*A, MAT_SYMMETRIC, PETSC_TRUE));
+  if (PARTS == 1) PetscCall(MatSetOption(*A, MAT_SYMMETRIC, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -129,10 +145,11 @@ static PetscErrorCode Example1Side(const Problem *p, Vec b)
   PetscFunctionBeginUser;
   PetscCall(VecGetOwnershipRange(b, &start, &end));
   PetscCall(VecGetArrayWrite(b, &values));
+  start /= PARTS, end /= PARTS;
   for (PetscInt i = start; i < end; i++) {
     const PetscReal j = (PetscReal)i + 1;
 
-    values[i - start] = PetscCMPLX(1, -1) * (scale * j / ((j + 1) * (j + 1)));
+    ((PetscComplex *)values)[i - start] = PetscCMPLX(1, -1) * (scale * j / ((j + 1) * (j + 1)));
   }
   PetscCall(VecRestoreArrayWrite(b, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -151,7 +168,7 @@ PetscErrorCode ProblemCreate(MPI_Comm comm, const Problem *p, Mat *A, Vec *b)
     Vec solution;
 
     PetscCall(VecDuplicate(*b, &solution));
-    PetscCall(VecSet(solution, PetscCMPLX(1, 1)));
+    PetscCall(VecSet(solution, PARTS == 1 ? (PetscScalar)PetscCMPLX(1, 1) : 1));
     PetscCall(MatMult(*A, solution, *b));
     PetscCall(VecDestroy(&solution));
   }

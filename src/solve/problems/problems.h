@@ -9,6 +9,24 @@
   #define PETSC_SUCCESS 0
 #endif
 
+/* With real scalars a complex system is held as its interlaced real form: each entry w + it is the block [w -t; t w]. A Vec's array is
+   one of complex numbers either way. */
+enum { PARTS = PetscDefined(USE_COMPLEX) ? 1 : 2 };
+
+/* The scalars that stand for z in one of its rows. */
+static inline void ScalarsOfEntry(PetscComplex z, int row, PetscScalar scalars[PARTS])
+{
+#if defined(PETSC_USE_COMPLEX)
+  scalars[row] = z;
+#else
+  scalars[0] = row ? cimag(z) : creal(z);
+  scalars[1] = row ? creal(z) : -cimag(z);
+#endif
+}
+
+/* Gives the matrix the rigid body modes of these coordinates, which have one entry for each complex unknown. */
+PetscErrorCode ProblemSetRigidBodyModes(Mat, Vec coordinates);
+
 typedef enum { PROBLEM_EXAMPLE1, PROBLEM_EXAMPLE2, PROBLEM_EXAMPLE3, PROBLEM_HELMHOLTZ, PROBLEM_JUMPS, PROBLEM_ELASTICITY } ProblemKind;
 
 typedef struct {
@@ -33,7 +51,7 @@ PetscErrorCode ProblemRandomVector(Vec, PetscInt seed);
 #define PROBLEM_MAX_ROW 81
 
 /* Gives the number of entries in a row. The columns ascend. Where values is NULL, only the columns are wanted. */
-typedef PetscInt (*ProblemRow)(const void *context, PetscInt row, PetscInt columns[], PetscScalar values[]);
+typedef PetscInt (*ProblemRow)(const void *context, PetscInt row, PetscInt columns[], PetscComplex values[]);
 
 PetscErrorCode ProblemAssemble(MPI_Comm, PetscInt rows, PetscInt block, ProblemRow, const void *context, Mat *);
 PetscErrorCode ProblemCreateStencil(MPI_Comm, const Problem *, Mat *);

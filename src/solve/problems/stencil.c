@@ -5,9 +5,9 @@
 
 /* factor * (-div k grad) + shift, with zero values on the walls */
 typedef struct {
-  PetscInt    m, dim;
-  PetscScalar factor, shift;
-  PetscReal   k[BLOCKS * BLOCKS * BLOCKS];
+  PetscInt     m, dim;
+  PetscComplex factor, shift;
+  PetscReal    k[BLOCKS * BLOCKS * BLOCKS];
 } Diffusion;
 
 static PetscReal Coefficient(const Diffusion *d, const PetscInt point[3])
@@ -18,7 +18,7 @@ static PetscReal Coefficient(const Diffusion *d, const PetscInt point[3])
   return d->k[block];
 }
 
-static PetscInt DiffusionRow(const void *context, PetscInt row, PetscInt columns[], PetscScalar values[])
+static PetscInt DiffusionRow(const void *context, PetscInt row, PetscInt columns[], PetscComplex values[])
 {
   const Diffusion *d = context;
   const PetscInt   m = d->m, dim = d->dim == 2 ? 2 : 3, stride[3] = {1, m, m * m};
@@ -53,14 +53,14 @@ static PetscInt DiffusionRow(const void *context, PetscInt row, PetscInt columns
 }
 
 /* W = 10 (I x Vc + Vc x I) + 9 (e1 em' + em e1') x I, and T = I x V + V x I */
-static PetscInt Example3Row(const void *context, PetscInt row, PetscInt columns[], PetscScalar values[])
+static PetscInt Example3Row(const void *context, PetscInt row, PetscInt columns[], PetscComplex values[])
 {
-  const PetscInt    m = *(const PetscInt *)context, i = row % m, j = row / m;
-  const PetscScalar next = PetscCMPLX(-10, -1);
+  const PetscInt     m = *(const PetscInt *)context, i = row % m, j = row / m;
+  const PetscComplex next = PetscCMPLX(-10, -1);
   const struct {
-    int         present;
-    PetscInt    offset;
-    PetscScalar value;
+    int          present;
+    PetscInt     offset;
+    PetscComplex value;
   } stencil[]    = {{j == m - 1, -m * (m - 1), -1}, {j > 0, -m, next},    {i == m - 1, 1 - m, -10}, {i > 0, -1, next},
                     {1, 0, PetscCMPLX(40, 4)},      {i < m - 1, 1, next}, {i == 0, m - 1, -10},     {j < m - 1, m, next},
                     {j == 0, m * (m - 1), -1}};
