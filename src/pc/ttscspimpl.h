@@ -89,7 +89,7 @@ PetscErrorCode TrialOfAngle(PC, Inner *, double *angle);
 
 /* steps.c. Carries the plan out. A failure is left in the inner solver. */
 PetscErrorCode TTSCSPSetUpSteps(PC, PetscBool estimate);
-/* Has the engine take as many half-steps as pay under the outer method. */
+/* Has the engine take as many half-steps as pay under the outer method, and turn them to suit it. */
 void TTSCSPCountSteps(PC_TTSCSP *);
 /* The estimate in the frame, with or without its margin. */
 Spectrum TTSCSPSpectrum(const PC_TTSCSP *, PetscBool margin);

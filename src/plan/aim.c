@@ -117,3 +117,14 @@ PetscComplex PlanStretch(const Aim *aim)
 {
   return (least_stretch + stretch_if_few_turned * aim->fewTurned) * Phase(share_turned_back * aim->fewTurned * (aim->centre - aim->bulk));
 }
+
+/* A real Krylov method meets the conjugate of each eigenvalue too, so it pays twice for an arc of them beside the real axis. The cycle
+   is therefore turned until the middle of the angles that were seen gives real ones. */
+PetscComplex PlanStretchForRealMethod(const Sector *sector, const Aim *aim)
+{
+  const Arc   *arc    = &sector->arc;
+  const double middle = arc->mean + (PetscMin(arc->lo, sector->smooth) + PetscMax(arc->hi, sector->smooth)) / 2;
+  const double turn   = PetscClipInterval(remainder(aim->centre - middle, 2 * PETSC_PI), -quarter / 2, quarter / 2);
+
+  return aim->fewTurned * PlanStretch(aim) + (1 - aim->fewTurned) * least_stretch * cos(turn) * Phase(turn);
+}
