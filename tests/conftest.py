@@ -2,6 +2,10 @@
 
 import os
 
+import harness
+
+collect_ignore = [] if harness.is_real() else ["real"]
+
 # A waiting MPICH rank spins through its time slice, which is ruinous with more ranks than cores. It takes all three to stop that.
 os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
 os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "0")

@@ -42,6 +42,11 @@ def built_with(feature):
     return f"#define TTSCSP_HAVE_{feature} " in (BUILD / "include" / "ttscspconf.h").read_text()
 
 
+def is_real(build=BUILD):
+    """Whether that build is for a PETSc with real scalars."""
+    return '#define TTSCSP_SCALARS "real"' in (build / "include" / "ttscspconf.h").read_text()
+
+
 def shared(name):
     """A file of other people's test data; the test is skipped without them."""
     if not os.environ.get("TTSCSP_SHARED"):
@@ -86,19 +91,26 @@ def index_type():
     return ">i8" if built_with("64BIT_INDICES") else ">i4"
 
 
-def write_matrix(path, A):
+def write_matrix(path, A, scalars=">c16"):
     A = sp.csr_matrix(A)
     A.sort_indices()
     integers = np.concatenate([[MAT_ID, *A.shape, A.nnz], np.diff(A.indptr), A.indices])
-    Path(path).write_bytes(integers.astype(index_type()).tobytes() + A.data.astype(">c16").tobytes())
+    Path(path).write_bytes(integers.astype(index_type()).tobytes() + A.data.astype(scalars).tobytes())
 
 
-def write_vector(path, v):
-    Path(path).write_bytes(np.array([VEC_ID, len(v)], index_type()).tobytes() + np.asarray(v).astype(">c16").tobytes())
+def write_vector(path, v, scalars=">c16"):
+    Path(path).write_bytes(np.array([VEC_ID, len(v)], index_type()).tobytes() + np.asarray(v).astype(scalars).tobytes())
 
 
-def read_vector(path):
-    return np.fromfile(path, ">c16", offset=2 * np.dtype(index_type()).itemsize).astype(complex)
+def read_vector(path, scalars=">c16"):
+    return np.fromfile(path, scalars, offset=2 * np.dtype(index_type()).itemsize).astype(np.dtype(scalars).newbyteorder("="))
+
+
+def write_system(folder, A, vectors, real):
+    """For a real PETSc, the system is written in its interlaced real form."""
+    write_matrix(f"{folder}/A", oracle.real_form(A) if real else A, ">f8" if real else ">c16")
+    for name, v in vectors.items():
+        write_vector(f"{folder}/{name}", np.array(v, complex).view(float) if real else v, ">f8" if real else ">c16")
 
 
 @dataclass
@@ -122,21 +134,20 @@ class Solve:
         return float(re.search(re.escape(name) + r" ?[=:] ([^\s,]+)", self.output).group(1))
 
 
-def solve(A, b, options, ranks=1, x0=None, check=True, program="plain"):
+def solve(A, b, options, ranks=1, x0=None, check=True, program="plain", build=BUILD):
     """Solves, by default in a program that knows nothing of ttscsp, checks for leaks, and recomputes the residual."""
     with tempfile.TemporaryDirectory() as folder:
-        write_matrix(f"{folder}/A", A)
-        write_vector(f"{folder}/b", b)
+        write_system(folder, A, {"b": b} if x0 is None else {"b": b, "x0": x0}, is_real(build))
         if x0 is not None:
-            write_vector(f"{folder}/x0", x0)
             options += " -x0 x0"
-        library = ["-dll_append", LIBRARY] if program == "plain" else []
-        done = run(BUILD / "tests" / program, "-A A -b b -x x -malloc_dump", *library, options, ranks=ranks, check=check, cwd=folder)
+        library = ["-dll_append", build / "lib" / LIBRARY.name] if program == "plain" else []
+        done = run(build / "tests" / program, "-A A -b b -x x -malloc_dump", *library, options, ranks=ranks, check=check, cwd=folder)
         result = Solve(done.stdout, done.returncode)
         if done.returncode == 0:
             assert_no_leak(done.stdout)
             result.reason, result.iterations = map(int, re.search(r"RESULT reason (\S+) iterations (\d+)", done.stdout).groups())
             result.x = read_vector(f"{folder}/x")
             with np.errstate(all="ignore"):
-                result.residual = oracle.residual(A.T if "-transpose" in options else A, result.x, b)
+                transpose = A.conj().T if is_real(build) else A.T
+                result.residual = oracle.residual(transpose if "-transpose" in options else A, result.x, b)
         return result

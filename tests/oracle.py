@@ -45,6 +45,13 @@ def random_vector(n, seed=0):
     return rng.standard_normal(n) + 1j * rng.standard_normal(n)
 
 
+def real_form(A):
+    """[W -T; T W], with the two parts of each unknown side by side, and every entry of A as a whole block."""
+    A = sp.csr_matrix(A, dtype=complex)
+    blocks = np.stack([A.data.real, -A.data.imag, A.data.imag, A.data.real], axis=-1).reshape(-1, 2, 2)
+    return sp.bsr_matrix((blocks, A.indices, A.indptr), shape=[2 * n for n in A.shape]).tocsr()
+
+
 def residual(A, x, b):
     return np.linalg.norm(b - A @ x) / np.linalg.norm(b)
 

@@ -96,11 +96,6 @@ def test_another_petsc_is_refused(installed, other, message):
     assert done.returncode == 1 and re.search(f"ImportError: .*{message}.*export PETSC_DIR=", done.stdout), done.stdout
 
 
-def test_a_real_petsc_stops_the_build(installed, checkout, tmp_path):
-    done = python(installed, PIP, "wheel", OFFLINE, checkout, check=False, cwd=tmp_path, PETSC_DIR=debian("petscdir/petsc3.*/*-real"))
-    assert done.returncode != 0 and "has real scalars" in done.stdout
-
-
 def test_wrong_coordinates_on_one_rank_raise_on_all(installed, tmp_path):
     (tmp_path / "wrong.py").write_text(
         "import numpy, ttscsp\n"

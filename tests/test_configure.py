@@ -137,7 +137,7 @@ def test_required_package_stops_the_build(tmp_path):
     assert done.returncode and "hypre cannot be used: this hypre is complex" in done.stdout
 
 
-@pytest.mark.parametrize("macro, reason", [("USE_COMPLEX", "real scalars"), ("USE_REAL_DOUBLE", "double precision")])
+@pytest.mark.parametrize("macro, reason", [("USE_SHARED_LIBRARIES", "no shared library"), ("USE_REAL_DOUBLE", "double precision")])
 def test_unfit_petsc_stops_with_the_remedy(tmp_path, macro, reason):
     petsc = mock_petsc(tmp_path / "petsc", lambda text: text.replace(f"#define PETSC_{macro} 1", ""))
     done = configure(tmp_path, check=False, PETSC_DIR=petsc)

@@ -6,6 +6,7 @@ import numpy as np
 import oracle
 import pytest
 import scipy.linalg
+import scipy.sparse
 from harness import solve
 from numpy.linalg import solve as dense
 
@@ -21,6 +22,10 @@ def step(variant, W, T, b, u, alpha, beta, V=None):
     if variant == "gsor":
         x = dense(W, (1 - alpha) * W @ u.real + alpha * T @ u.imag + alpha * b.real)
         return x + 1j * dense(W, -alpha * T @ x + (1 - alpha) * W @ u.imag + alpha * b.imag)
+    if variant == "presb":
+        r = b - (W + 1j * T) @ u
+        z = dense(np.block([[W + 2 * T, -T], [T, W]]), np.r_[r.real, r.imag])
+        return u + z[: len(b)] + 1j * z[len(b) :]
     V = V if V is not None else W if variant == "pmhss" else one
     u = dense(alpha * V + W, (alpha * V - 1j * T) @ u + b)
     if variant == "hss":
@@ -48,6 +53,26 @@ def test_iterates_are_those_of_the_formulas(variant, ranks, mirrored):
     else:
         x = solve(A, b, STATIONARY + options, ranks).x
     np.testing.assert_allclose(x, iterate(variant, A, b), rtol=1e-10)
+
+
+@pytest.mark.parametrize(("ranks", "mirrored"), [(1, False), (2, True)])
+def test_presb_is_the_inverse_of_its_block_matrix(ranks, mirrored):
+    A, b = oracle.example3(7)[0], oracle.random_vector(49)
+    options = STATIONARY + "-ksp_max_it 3 -pc_ttscsp_variant presb -pc_ttscsp_parameters unit"
+    x = solve(-A.conj(), -b.conj(), options, ranks).x.conj() if mirrored else solve(A, b, options, ranks).x
+    np.testing.assert_allclose(x, iterate("presb", A, b), rtol=1e-10)
+
+
+@pytest.mark.parametrize(("method", "inner", "bound"), [("richardson", "cholesky", 18), ("fgmres", "cholesky", 14), ("fgmres", "amg", 25)])
+def test_presb_converges_whatever_the_angles(method, inner, bound):
+    A, b = oracle.laplacian(40) + 0.2j * scipy.sparse.identity(1600), oracle.random_vector(1600)
+    options = f"-pc_type ttscsp -pc_ttscsp_variant presb -ksp_type {method} -pc_ttscsp_inner {inner} -ksp_rtol 1e-8"
+    solve(A, b, options + " -ksp_norm_type unpreconditioned", 2).assert_solved(1e-8, bound)
+
+
+@pytest.mark.parametrize(("options", "remedy"), [("-ksp_type gmres", "fgmres"), ("-ksp_type fgmres -pc_ttscsp_alpha 2", "no parameter")])
+def test_presb_refuses_what_it_cannot_serve(options, remedy):
+    solve(*oracle.example1(4), f"-pc_type ttscsp -pc_ttscsp_variant presb {options}", check=False).assert_refused(remedy)
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
