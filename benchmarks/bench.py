@@ -15,6 +15,7 @@ from functools import partial
 from pathlib import Path
 
 import part_field
+import part_real
 import part_reports
 import part_structured
 import part_sweeps
@@ -30,6 +31,8 @@ PARTS: dict[str, Callable[[Context], object]] = {
     "reports": part_reports.reports,
     "waves": part_waves.waves,
     **{key: partial(part_sweeps.section, key) for key in part_sweeps.SECTIONS},
+    "real": part_real.real,
+    "presb": part_real.presb,
     "peers": part_structured.grid_peers,
     "grid-growth": part_structured.grid_growth,
     "kernels": part_structured.kernels,
@@ -37,7 +40,7 @@ PARTS: dict[str, Callable[[Context], object]] = {
     "messages": part_structured.messages,
 }
 GROUPS = {"sweeps": list(part_sweeps.SECTIONS), "grids": ["peers", "grid-growth", "kernels", "direct", "messages"]}
-DEFAULT_PARTS = ["field", "ranks", "growth", "release", "reports", "waves", "sweeps"]
+DEFAULT_PARTS = ["field", "ranks", "growth", "release", "reports", "waves", "sweeps", "real", "presb"]
 CHART_OPTIONS = {"field": "chart", "waves": "wave_chart", "peers": "grid_chart"}
 
 

@@ -91,9 +91,9 @@ def judge(command: Sequence[object], options: str, limit: float = PATIENCE, tole
     return replace(result, setup=found.get("setup", 0), solves=int(found.get("solves", 0)), rung=rung[1] if rung else "")
 
 
-def run_command(options: str, ranks: int = 1, library: Path = LIBRARY) -> list[object]:
+def run_command(options: str, ranks: int = 1, library: Path = LIBRARY, build: Path = BUILD) -> list[object]:
     launcher = [*MPIEXEC, "-n", ranks] if ranks > 1 else []
-    return [*launcher, BUILD / "benchmarks" / "run", "-dll_append", library, "-rhs", "random", *shlex.split(options)]
+    return [*launcher, build / "benchmarks" / "run", "-dll_append", library, "-rhs", "random", *shlex.split(options)]
 
 
 def launch(options: str, ranks: int = 1) -> str:
@@ -105,10 +105,16 @@ def launch(options: str, ranks: int = 1) -> str:
 
 
 def measure(
-    problem: str, options: str, ranks: int = 1, limit: float = PATIENCE, tolerance: float = TOLERANCE, library: Path = LIBRARY
+    problem: str,
+    options: str,
+    ranks: int = 1,
+    limit: float = PATIENCE,
+    tolerance: float = TOLERANCE,
+    library: Path = LIBRARY,
+    build: Path = BUILD,
 ) -> Result:
     """One run of benchmarks/run.c."""
-    command = run_command(f"{problem} -ksp_rtol {tolerance} {options} -time_limit {limit} -view_after", ranks, library)
+    command = run_command(f"{problem} -ksp_rtol {tolerance} {options} -time_limit {limit} -view_after", ranks, library, build)
     return judge(command, options, limit, tolerance)
 
 
