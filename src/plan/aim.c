@@ -113,18 +113,15 @@ int PlanAimAgain(const Sector *sector, double smooth, Aim *aim)
   return 1;
 }
 
-PetscComplex PlanStretch(const Aim *aim)
+/* Where few modes lie apart from the bulk, the turn follows the bulk. Otherwise it gives real eigenvalues to the middle of the angles that
+   were seen, which also spares a real Krylov method their conjugates. */
+PetscComplex PlanStretch(const Sector *sector, const Aim *aim)
 {
-  return (least_stretch + stretch_if_few_turned * aim->fewTurned) * Phase(share_turned_back * aim->fewTurned * (aim->centre - aim->bulk));
-}
+  const Arc         *arc    = &sector->arc;
+  const double       few    = aim->fewTurned;
+  const double       middle = arc->mean + (PetscMin(arc->lo, sector->smooth) + PetscMax(arc->hi, sector->smooth)) / 2;
+  const double       turn   = PetscClipInterval(remainder(aim->centre - middle, 2 * PETSC_PI), -quarter / 2, quarter / 2);
+  const PetscComplex ofBulk = (least_stretch + stretch_if_few_turned * few) * Phase(share_turned_back * few * (aim->centre - aim->bulk));
 
-/* A real Krylov method meets the conjugate of each eigenvalue too, so it pays twice for an arc of them beside the real axis. The cycle
-   is therefore turned until the middle of the angles that were seen gives real ones. */
-PetscComplex PlanStretchForRealMethod(const Sector *sector, const Aim *aim)
-{
-  const Arc   *arc    = &sector->arc;
-  const double middle = arc->mean + (PetscMin(arc->lo, sector->smooth) + PetscMax(arc->hi, sector->smooth)) / 2;
-  const double turn   = PetscClipInterval(remainder(aim->centre - middle, 2 * PETSC_PI), -quarter / 2, quarter / 2);
-
-  return aim->fewTurned * PlanStretch(aim) + (1 - aim->fewTurned) * least_stretch * cos(turn) * Phase(turn);
+  return few * ofBulk + (1 - few) * least_stretch * cos(turn) * Phase(turn);
 }

@@ -19,8 +19,6 @@ Aim PlanAim(const Sector *);
    then mends the aim. */
 int PlanAimAgain(const Sector *, double smooth, Aim *);
 /* The factor on each half-step that is one multigrid cycle under a Krylov method. */
-PetscComplex PlanStretch(const Aim *);
-/* The same under a method that works on the 2n unknowns of a real PETSc. */
-PetscComplex PlanStretchForRealMethod(const Sector *, const Aim *);
+PetscComplex PlanStretch(const Sector *, const Aim *);
 
 #endif
