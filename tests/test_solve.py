@@ -139,6 +139,20 @@ def test_w_and_t_with_several_right_hand_sides(tmp_path, system, ranks):
     assert (np.linalg.norm(B - A @ X, axis=0) <= 1e-8 * np.linalg.norm(B, axis=0)).all()
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_many_right_hand_sides_go_together(tmp_path, ranks):
+    A = oracle.example2(40)[0]
+    B = oracle.random_vector(1600 * 13).reshape(-1, 13) * [1, 0, 1e-200, 1e200, *range(1, 10)]
+    scipy.io.mmwrite(tmp_path / "A.mtx", A, precision=17)
+    scipy.io.mmwrite(tmp_path / "B.mtx", B, precision=17)
+    result = summary(tmp_path, "-A A.mtx -b B.mtx -x X.mtx -pc_ttscsp_inner amg -log_view :log", ranks=ranks)
+    X, sizes = scipy.io.mmread(tmp_path / "X.mtx"), np.maximum(abs(B).max(axis=0), 1e-300)
+    assert (np.linalg.norm((B - A @ X) / sizes, axis=0) <= 1e-8 * np.linalg.norm(B / sizes, axis=0)).all()
+    # The summary counts every column's iterations, and the log each pass of the preconditioner.
+    passes = next(int(line.split()[1]) for line in (tmp_path / "log").read_text().splitlines() if line.startswith("PCApply "))
+    assert 0 < passes <= result["iterations"] / 2
+
+
 def test_a_right_hand_side_as_a_row_or_behind_its_matrix(tmp_path, system):
     A, b = system
     scipy.io.mmwrite(tmp_path / "row.mtx", b[None, :], precision=17)

@@ -129,6 +129,40 @@ def _solve_column(ksp: PETSc.KSP, b: Vector, guess: Vector, stack: ExitStack) ->
     return solution
 
 
+def _suits_cocg(A: Any, options: Mapping[str, object]) -> bool:
+    """It needs a symmetric matrix and preconditioner, and the user may have asked for another method."""
+    import scipy.sparse
+
+    names = {name.lstrip("-"): value for name, value in options.items()}
+    if "ksp_type" in names:
+        return names["ksp_type"] == "cocg"
+    if any(not name.startswith(("ksp_view", "ksp_rtol", "ksp_atol", "ksp_max_it", "ksp_converged_", "pc_ttscsp_inner")) for name in names):
+        return False
+    csr = scipy.sparse.csr_matrix(A)
+    return bool((abs(csr - csr.T) > 1e-14 * (abs(csr) + abs(csr.T))).nnz == 0)
+
+
+def _solve_together(ksp: PETSc.KSP, b: Vector, guess: Vector) -> Vector:
+    """Takes the columns through KSPMatSolve with cocg. Gives the guess back for any that came to nothing."""
+    sizes = np.abs(b).max(axis=0)
+    sizes[sizes == 0] = 1
+    with ExitStack() as stack:
+        B, X = (PETSc.Mat().createDense([PARTS * len(b), b.shape[1]], comm=PETSc.COMM_SELF) for _ in range(2))
+        for matrix, columns in (B, b), (X, guess):
+            stack.callback(matrix.destroy)
+            matrix.setUp()
+            matrix.getDenseArray()[:] = _scalars((columns / sizes).T).T
+            matrix.assemble()
+        method = ksp.getType()
+        ksp.setType("cocg")
+        ksp.setInitialGuessNonzero(bool(guess.any()))
+        ksp.matSolve(B, X)
+        ksp.setType(method)
+        with np.errstate(invalid="ignore"):
+            x = np.ascontiguousarray(X.getDenseArray().T).view(np.complex128).T * sizes
+    return np.where(np.isfinite(x).all(axis=0), x, guess)
+
+
 def solve(
     A: Any,
     b: ArrayLike,
@@ -172,6 +206,9 @@ def solve(
         ksp.setFromOptions()
         if gradient is not None:
             set_edge_elements(ksp.getPC(), _matrix(gradient, "gradient", stack), coordinates)
+        if rhs.ndim == 2 and rhs.shape[1] > 1 and rhs.size and _suits_cocg(A, options or {}):
+            # The loop below then only confirms each column, or finishes it.
+            guess = _solve_together(ksp, rhs, guess)
         x = np.empty_like(rhs)
         for column in np.ndindex(rhs.shape[1:]):
             index = (slice(None), *column)

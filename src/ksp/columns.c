@@ -122,6 +122,7 @@ static PetscErrorCode SolveTogether(Columns *all, const System *system)
     }
     if (!busy) break;
     PetscCall(IterationStep(&it));
+    all->ksp->totalits += busy;
     for (int c = 0; c < PANEL_COLUMNS; c++) {
       if (it.busy[c] && (++all->spent[places[c].column] >= limit || !(it.norms[c] > margin * places[c].target)))
         PetscCall(EmptyPlace(all, &it, c, &places[c]));

@@ -47,6 +47,16 @@ static PetscErrorCode Converged(KSP ksp, PetscInt iteration, PetscReal norm, KSP
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode UseTest(KSP ksp, PetscBool ours)
+{
+  void *standard;
+
+  PetscFunctionBeginUser;
+  PetscCall(KSPConvergedDefaultCreate(&standard));
+  PetscCall(KSPSetConvergenceTest(ksp, ours ? Converged : KSPConvergedDefault, standard, KSPConvergedDefaultDestroy));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* COCG needs a symmetric preconditioner too. Inexact half-steps give one only where they share a matrix, and a nested solver of
    the user's own may not even be a fixed operator. */
 static PetscErrorCode DefaultType(const Solver *solver, PetscBool symmetric, KSPType *type)
@@ -103,47 +113,36 @@ static PetscErrorCode SolverCreate(const System *s, Solver *solver)
   PetscCall(PetscObjectTypeCompare((PetscObject)solver->pc, PCTTSCSP, &solver->ours));
   PetscCall(PetscOptionsHasName(NULL, NULL, "-ksp_type", &given));
   solver->chosen = given ? PETSC_FALSE : PETSC_TRUE;
-  if (solver->chosen) {
-    void *standard;
-
-    PetscCall(KSPSetApplicationContext(solver->ksp, solver));
-    PetscCall(KSPConvergedDefaultCreate(&standard));
-    PetscCall(KSPSetConvergenceTest(solver->ksp, Converged, standard, KSPConvergedDefaultDestroy));
-  }
+  PetscCall(KSPSetApplicationContext(solver->ksp, solver));
+  if (solver->chosen) PetscCall(UseTest(solver->ksp, PETSC_TRUE));
   PetscCall(DefaultType(solver, s->symmetric, &type));
   PetscCall(UseType(solver->ksp, type));
   PetscCall(KSPMonitorSet(solver->ksp, Monitor, solver, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One KSPSolve(), with the relative residual recomputed. PETSc's norms square the entries, so that a tiny b would pass for zero
-   and a huge one for infinite. Such a b is scaled by a power of two, which is exact. */
+/* One KSPSolve(), with the relative residual recomputed. */
 static PetscErrorCode Attempt(Solver *solver, Mat A, Vec b, Vec x, Outcome *o, PetscReal *residual)
 {
   Vec         work;
-  PetscReal   norm, scale = 1;
+  PetscReal   scale = 1;
   PetscInt    iterations;
   const char *reason;
 
   PetscFunctionBeginUser;
-  PetscCall(VecNorm(b, NORM_INFINITY, &norm));
-  if (norm > 0 && abs(ilogb(norm)) > 200) scale = ldexp(1, PetscClipInterval(-ilogb(norm), -1000, 1000));
+  PetscCall(FindScale(b, &scale));
   PetscCall(VecDuplicate(b, &work));
   PetscCall(VecAXPBY(work, scale, 0, b));
-  PetscCall(VecNorm(work, NORM_2, &norm));
   PetscCall(VecScale(x, scale));
   solver->stalled = PETSC_FALSE;
   PetscCall(KSPSolve(solver->ksp, work, x));
   PetscCall(VecScale(x, 1 / scale));
+  PetscCall(VecDestroy(&work));
   PetscCall(KSPGetIterationNumber(solver->ksp, &iterations));
   PetscCall(KSPGetConvergedReasonString(solver->ksp, &reason));
   PetscCall(PetscStrncpy(o->reason, solver->stalled ? "STALLED" : reason, sizeof(o->reason)));
   o->iterations += iterations;
-  PetscCall(MatResidual(A, b, x, work));
-  PetscCall(VecScale(work, scale));
-  PetscCall(VecNorm(work, NORM_2, residual));
-  PetscCall(VecDestroy(&work));
-  if (norm > 0) *residual /= norm;
+  PetscCall(MeasureResidual(A, b, x, residual));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -206,6 +205,46 @@ static PetscErrorCode SolveOne(Solver *solver, Mat A, Vec b, Vec x, Outcome *o)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Once cocg has solved the first right-hand side, the others go through it together. Our monitor and test would keep them apart. */
+static PetscErrorCode SolveOthersTogether(Solver *solver, const System *s, Outcome *o, PetscBool *tried)
+{
+  const KSP ksp        = solver->ksp;
+  PetscInt  iterations = 0;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPCOCG, tried));
+  if (o->failure[0] || s->sides < 3 || ksp->numbermonitors > 1) *tried = PETSC_FALSE;
+  if (!*tried) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscBool ourTest = ksp->converged == Converged ? PETSC_TRUE : PETSC_FALSE;
+
+  PetscCall(KSPMonitorCancel(ksp));
+  if (ourTest) PetscCall(UseTest(ksp, PETSC_FALSE));
+  PetscCall(SolveColumns(ksp, s, 1, &iterations));
+  o->iterations += iterations;
+  if (ourTest) PetscCall(UseTest(ksp, PETSC_TRUE));
+  PetscCall(KSPMonitorSet(ksp, Monitor, solver, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveAllSides(Solver *solver, const System *s, Outcome *o)
+{
+  PetscBool tried = PETSC_FALSE;
+
+  PetscFunctionBeginUser;
+  for (PetscInt k = 0; k < s->sides && !o->failure[0]; k++) {
+    PetscReal residual = INFINITY;
+
+    if (k == 1) PetscCall(SolveOthersTogether(solver, s, o, &tried));
+    if (tried) PetscCall(MeasureResidual(s->A, s->b[k], s->x[k], &residual));
+    if (residual <= o->rtol) o->residual = PetscMax(o->residual, residual);
+    else {
+      PetscCall(VecZeroEntries(s->x[k]));
+      PetscCall(SolveOne(solver, s->A, s->b[k], s->x[k], o));
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode OutcomeDescribe(KSP ksp, Outcome *o)
 {
   static const char *const presets[] = {NULL, "icc", "ict", "cholesky", "amg", "ams", "direct", "waves"};
@@ -248,7 +287,7 @@ PetscErrorCode Solve(System *s, Outcome *o)
   PetscCall(KSPSetUp(solver.ksp));
   PetscCall(KSPSetUpOnBlocks(solver.ksp));
   const double ready = MPI_Wtime();
-  for (PetscInt k = 0; k < s->sides && !o->failure[0]; k++) PetscCall(SolveOne(&solver, s->A, s->b[k], s->x[k], o));
+  PetscCall(SolveAllSides(&solver, s, o));
   /* A PC may finish its set-up only once it sees the KSP. */
   o->setup_seconds = PetscMax(ready, solver.first_iteration) - start;
   o->solve_seconds = MPI_Wtime() - start - o->setup_seconds;

@@ -43,6 +43,16 @@ def test_columns_of_any_size():
     assert all(oracle.residual(A, X[:, k] / scale, b) <= 1e-11 for k, scale in [(0, 1), (2, 1e-200), (3, 1e200)])
 
 
+def test_columns_go_together_unless_the_matrix_forbids_it():
+    B = oracle.random_vector(9 * len(b)).reshape(-1, 9)
+    PETSc.Log.begin()
+    for matrix, calls in (A, 1), (A + 0.1 * sp.eye(len(b), k=1), 0):
+        before = PETSc.Log.Event("KSPMatSolve").getPerfInfo()["count"]
+        X = ttscsp.solve(matrix, B, options={"pc_ttscsp_inner": "amg"})
+        assert all(oracle.residual(matrix, X[:, k], B[:, k]) <= 1e-8 for k in range(9))
+        assert PETSc.Log.Event("KSPMatSolve").getPerfInfo()["count"] - before == calls
+
+
 def test_a_good_guess_needs_no_iterations():
     x = ttscsp.solve(A, b, rtol=1e-10)
     assert np.allclose(ttscsp.solve(A, b, x0=x, maxiter=1), x, rtol=1e-14)
