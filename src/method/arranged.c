@@ -7,6 +7,8 @@ PetscErrorCode EngineGetPacked(Engine *engine, const PackedMat **packed)
 {
   PetscFunctionBegin;
   if (!engine->packed) {
+    /* The copy takes the place of S, which is as large. */
+    PetscCall(InnerShedMatrix(engine->steps[0].inner));
     PetscCall(PetscLogEventBegin(TTSCSP_Form, engine->op->A, 0, 0, 0));
     PetscCall(PackedMatCreate(engine->op->A, engine->arrangement, &engine->packed));
     PetscCall(PetscLogEventEnd(TTSCSP_Form, engine->op->A, 0, 0, 0));

@@ -77,20 +77,39 @@ static PetscErrorCode FindStream(Inner *inner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode InnerForm(Inner *inner, const Operator *op)
+static PetscErrorCode InnerMakeMatrix(void *context, RealMat **S)
 {
+  const Inner        *inner       = (const Inner *)context;
+  const Operator     *op          = inner->op;
   const PCTTSCSPInner preset      = inner->ownPC ? PC_TTSCSP_INNER_AUTO : inner->requested;
   Combination         combination = inner->combination;
-  RealMat            *S;
 
   PetscFunctionBegin;
+  PetscCheck(op->A && inner->version == op->version, PetscObjectComm((PetscObject)inner->ksp), PETSC_ERR_ARG_WRONGSTATE,
+             "The nested solver's matrix is out of date: call KSPSetUp() on the outer solver first");
   if (inner->imaginary) combination.shift = 0;
   if (InnerIsCycle(preset) && !inner->imaginary && combination.shift == 0 && !combination.V && op->arrangement)
-    PetscCall(OperatorFormArranged(op, &combination, &S));
-  else PetscCall(OperatorForm(op, &combination, preset == PC_TTSCSP_INNER_CHOLESKY ? PETSC_TRUE : PETSC_FALSE, &S));
+    PetscCall(OperatorFormArranged(op, &combination, S));
+  else PetscCall(OperatorForm(op, &combination, preset == PC_TTSCSP_INNER_CHOLESKY ? PETSC_TRUE : PETSC_FALSE, S));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode InnerForm(Inner *inner)
+{
+  RealMat *S = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(InnerMakeMatrix(inner, &S));
   inner->symmetric = S->symmetric;
   PetscCall(RealMatWrap(S, &inner->shell));
   PetscCall(RealMatDestroy(&S));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode InnerShedMatrix(Inner *inner)
+{
+  PetscFunctionBegin;
+  if (inner->stream) PetscCall(RealMatShed(inner->shell, InnerMakeMatrix, inner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,7 +154,8 @@ PetscErrorCode InnerSetUp(Inner *inner, PC outer, PCTTSCSPInner requested, const
   inner->combination = *combination;
   inner->imaginary   = imaginary;
   inner->version     = op->version;
-  PetscCall(InnerForm(inner, op));
+  inner->op          = op;
+  PetscCall(InnerForm(inner));
   PetscCall(PassNullSpaces(outer, op, combination, inner->shell));
   PetscCall(InnerUsePreset(inner, outer, requested, op));
   PetscCall(FindStream(inner));
@@ -202,6 +222,7 @@ PetscErrorCode InnerReset(Inner *inner)
 {
   PetscFunctionBegin;
   if (inner->ksp && inner->shell) PetscCall(KSPReset(inner->ksp));
+  if (inner->shell) PetscCall(RealMatShed(inner->shell, NULL, NULL));
   PetscCall(MatDestroy(&inner->shell));
   PetscCall(MatDestroy(&inner->aij));
   inner->version    = 0;

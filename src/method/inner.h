@@ -21,6 +21,7 @@ typedef struct {
   double    rtol;         /* likewise */
   Demand    demand;
   /* What was set up */
+  const Operator  *op;
   PCTTSCSPInner    requested;
   Combination      combination;
   PetscBool        imaginary;
@@ -35,6 +36,8 @@ PetscErrorCode InnerGetKSP(Inner *, PC outer, KSP *);
 PetscErrorCode InnerNoticeUser(Inner *, PC outer);
 /* Sets up for S, or with imaginary set for shift I + i Re(factor A); does nothing if that is done. A failure is left in failure. */
 PetscErrorCode InnerSetUp(Inner *, PC outer, PCTTSCSPInner, const Operator *, const Combination *, PetscBool imaginary);
+/* Frees S where the PC has packed its own copy. It is formed again if it is needed. */
+PetscErrorCode InnerShedMatrix(Inner *);
 PetscErrorCode InnerSolve(Inner *, PetscBool transpose, Vec r, Vec z);
 /* The same, where stream is set. */
 PetscErrorCode InnerStream(Inner *, const RealStream *);

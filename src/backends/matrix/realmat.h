@@ -127,6 +127,10 @@ PetscErrorCode RealMatCreateHalo(const RealMat *, PetscSF *);
 /* A Mat that holds a reference to a square RealMat and multiplies Vecs of pairs by its real part. Where *shell exists, it is given the new
    values, and its nonzero state changes only if the pattern has. */
 PetscErrorCode RealMatWrap(RealMat *, Mat *shell);
+/* Frees the RealMat behind such a Mat if nothing else holds it. The maker forms it again, collectively, should it be needed after all, and
+   it is then kept. A NULL maker withdraws the earlier one. */
+typedef PetscErrorCode (*RealMatMaker)(void *context, RealMat **);
+PetscErrorCode RealMatShed(Mat shell, RealMatMaker, void *context);
 /* The RealMat behind such a Mat, borrowed, or NULL for any other Mat. */
 PetscErrorCode RealMatUnwrap(Mat, RealMat **);
 
