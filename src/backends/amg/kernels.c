@@ -101,21 +101,24 @@ INLINE void RestrictPlain(const Level *level, int32_t lo, int32_t hi, Pair coars
   }
 }
 
+/* Likewise. Every partial sum is stored, and the last one stays. */
 INLINE void InterpolatePlain(const Level *level, int32_t lo, int32_t hi, const Pair coarse[])
 {
-  const int32_t *start = level->P.start;
-  const Entry   *P     = (const Entry *)level->P.words;
-  Slot          *ring  = (Slot *)level->ring;
-  const size_t   mask  = (size_t)level->mask;
+  typedef int64_t Bits __attribute__((vector_size(sizeof(Pair))));
+  Slot           *ring = (Slot *)level->ring;
+  const size_t    mask = (size_t)level->mask;
+  const Entry    *e = (const Entry *)level->P.words + level->P.start[lo], *end = (const Entry *)level->P.words + level->P.start[hi];
+  Pair            sum = {0, 0};
 
-  for (size_t i = (size_t)hi; i-- > (size_t)lo;) {
-    const Entry *e = P + start[i];
-    Pair         c = (double)e->a * coarse[e->j >> 1];
+  for (size_t i = (size_t)lo; e < end; e++) {
+    const size_t  j      = e->j;
+    const int64_t goesOn = (int64_t)(j & 1) - 1;
 
     Prefetch(e, -1, 2 * sizeof(Entry));
-    while (!(e++->j & 1)) c += (double)e->a * coarse[e->j >> 1];
-    ring[i & mask].sum        = (Pair){0, 0};
-    ring[i & mask].correction = c;
+    sum += (double)e->a * coarse[j >> 1];
+    ring[i & mask] = (Slot){{0, 0}, sum};
+    sum            = (Pair)((Bits)sum & (Bits){goesOn, goesOn});
+    i += j & 1;
   }
 }
 

@@ -18,6 +18,7 @@ typedef struct {
   int32_t        columns, nextra;
   PetscInt      *extra; /* the global numbers of the columns that are not this rank's */
   Accumulator    fine, coarse;
+  double        *spread; /* without blocks, the coarse row by its columns */
 } Product;
 
 /* It has no branch, since whether a column is new cannot be predicted. */
@@ -70,11 +71,58 @@ INLINE int32_t SumRow(const Product *product, int32_t row, int bs, int bc, int p
   return count;
 }
 
+/* The same for single entries. They are summed at their own columns, so that no sum waits for the count of those before it. */
+INLINE int32_t AddScaledRow(Accumulator sum, const RealCSR *part, int32_t i, int32_t offset, const double weight[], int parts,
+                            int32_t count)
+{
+  for (int32_t k = part->i[i], end = part->i[i + 1]; k < end; k++) {
+    const size_t j = (size_t)offset + part->j[k];
+
+    sum.list[count] = (int32_t)j;
+    count += !sum.place[j];
+    sum.place[j] = 1;
+    sum.value[j * parts] += weight[0] * part->a[k];
+    if (parts == 2) sum.value[2 * j + 1] += part->im ? weight[0] * part->im[k] : weight[1] * part->a[k];
+  }
+  return count;
+}
+
+INLINE int32_t SumScalarRow(const Product *product, int32_t row, int parts)
+{
+  const RealMat    *S   = product->S;
+  const RealCSR     own = S->own, P = product->P, Pt = product->Pt;
+  const Accumulator fine = product->fine, spread = {product->coarse.place, product->coarse.list, product->spread};
+  int32_t           reached = 0, count = 1;
+
+  for (int32_t k = Pt.i[row]; k < Pt.i[row + 1]; k++) {
+    const double weight[] = {Pt.a[k], 0};
+
+    reached = AddScaledRow(fine, &own, Pt.j[k], 0, weight, parts, reached);
+    if (S->nghost) reached = AddScaledRow(fine, &S->ghost, Pt.j[k], S->m, weight, parts, reached);
+  }
+  spread.list[0]    = row;
+  spread.place[row] = 1;
+  for (int32_t f = 0; f < reached; f++) {
+    const size_t j = (size_t)fine.list[f];
+    double       weight[2];
+
+    for (int e = 0; e < parts; e++) weight[e] = fine.value[j * parts + e], fine.value[j * parts + e] = 0;
+    fine.place[j] = 0;
+    count         = AddScaledRow(spread, &P, (int32_t)j, 0, weight, parts, count);
+  }
+  for (size_t k = 0; k < (size_t)count * parts; k++) {
+    double *sum = spread.value + (size_t)spread.list[k / parts] * parts + k % parts;
+
+    product->coarse.value[k] = *sum, *sum = 0;
+  }
+  return count;
+}
+
 INLINE int32_t SumRowOfShape(const Product *product, int32_t row, int bc, int parts)
 {
   const int bs = product->S->br;
 
-  if (bs == 1 && bc == 1) return SumRow(product, row, 1, 1, parts);
+  if (bs == 1 && bc == 1) return SumScalarRow(product, row, parts);
   if (bs == 3 && bc == 3) return SumRow(product, row, 3, 3, parts);
   if (bs == 3 && bc == 6) return SumRow(product, row, 3, 6, parts);
   if (bs == 6 && bc == 6) return SumRow(product, row, 6, 6, parts);
@@ -195,6 +243,7 @@ PetscErrorCode RealMatGalerkin(const RealMat *S, const RealMat *P, RealMat **coa
   PetscCall(TransposeTransfer(bs, bc, &product));
   PetscCall(AccumulatorCreate((size_t)S->m + S->nghost, parts * bc * bs, &product.fine));
   PetscCall(AccumulatorCreate((size_t)product.columns, size, &product.coarse));
+  if (bs * bc == 1) PetscCall(PetscCalloc1(((size_t)product.columns + 1) * parts, &product.spread));
   PetscCall(RowsCreate(product.columns, size, PetscMin((size_t)TYPICAL_ROW * product.columns, RealMatLocalEntries(S)), &rows));
   for (int32_t row = 0; row < product.columns; row++) {
     const size_t first = (size_t)rows.start[row];
@@ -214,6 +263,7 @@ PetscErrorCode RealMatGalerkin(const RealMat *S, const RealMat *P, RealMat **coa
   }
   PetscCall(AccumulatorDestroy(&product.fine));
   PetscCall(AccumulatorDestroy(&product.coarse));
+  PetscCall(PetscFree(product.spread));
   PetscCall(RealCSRDestroy(&product.Pt));
   if (product.P.i != P->own.i) PetscCall(RealCSRDestroy(&product.P));
   PetscCall(RowsAddToOwners(&rows, P->cols, product.extra));
