@@ -1,8 +1,10 @@
 """The systems on real meshes: beside the peers, on several ranks, and at two sizes."""
 
+from functools import partial
+
 from contest import CLOSE, WIDE, Contest, best_of
 from context import Context
-from measure import OURS, Result, measure
+from measure import OURS, Result, measure, medians_in_turn
 from scorecard import geometric_mean, memory, ratio, row, show, table
 
 # The least speed-up over the best peer, and the least geometric mean of these.
@@ -65,13 +67,13 @@ def ranks(context: Context) -> dict[str, dict[int, Result]]:
         if not record:
             growths = (f"iterations on {count} / on 1" for count in (2, 4, 8))
             table("With the rows divided by METIS:", "system", "1 rank", "2 ranks", "gain", "MB on 1 / 2", *growths)
-        results = {1: context.ours(name, context.workspace.system(name).problem)}
+        runs = {count: partial(measure, context.workspace.divided(name, count).problem, OURS, count) for count in (2, 4, 8)}
+        # The two timed runs take turns, so that a slow spell of the machine falls on both.
+        timed = medians_in_turn(partial(measure, context.workspace.system(name).problem, OURS), runs[2], context.runs)
+        results = {1: timed[0], 2: timed[1], 4: runs[4](), 8: runs[8]()}
+        for count, result in results.items():
+            context.scorecard.require(f"{name} on {count} ranks", result)
         bounded = (8,) if name in DEFINITE else (2, 4) if name in RESONANT else ()
-        for count in (2, 4, 8) if context.thorough or name not in RESONANT else (2, 4):
-            problem, what = context.workspace.divided(name, count).problem, f"{name} on {count} ranks"
-            results[count] = (
-                context.ours(what, problem, 2) if count == 2 else context.scorecard.require(what, measure(problem, OURS, count))
-            )
         gain = check(f"{name}: gain on 2 ranks", ratio(results[1], results[2]), "≥", GAIN_ON_TWO_RANKS if name in DEFINITE else None)
         cells = dict.fromkeys((2, 4, 8), "")
         for count in list(results)[1:]:

@@ -152,7 +152,7 @@ static PetscErrorCode Stretch(PC_TTSCSP *ts)
   if (!cycle || ts->inner[0].ownKSP || IsGiven(ts) || ts->choice != PC_TTSCSP_PARAMETERS_AUTO || ts->under != UNDER_KRYLOV ||
       ts->variant != PC_TTSCSP_VARIANT_TTSCSP)
     PetscFunctionReturn(PETSC_SUCCESS);
-  ts->stretch = PlanStretch(&ts->op.sector, &ts->aim);
+  ts->stretch = PlanStretch(&ts->op.sector, &ts->aim, PETSC_FALSE);
   for (int k = 0; k < engine->nsteps; k++) engine->steps[k].gamma *= ts->stretch;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -160,6 +160,11 @@ static PetscErrorCode Stretch(PC_TTSCSP *ts)
 void TTSCSPCountSteps(PC_TTSCSP *ts)
 {
   if (ts->ready && ts->plan.halfSteps) ts->engine.nsteps = PlanOneHalfStep(&ts->facts, ts->plan.rung) ? 1 : Variants[ts->variant].nsteps;
+  if (!REAL_SCALARS || !ts->ready || ts->stretch == 1) return;
+  const PetscComplex stretch = PlanStretch(&ts->op.sector, &ts->aim, ts->facts.cocg ? PETSC_FALSE : PETSC_TRUE);
+
+  for (int k = 0; stretch != ts->stretch && k < Variants[ts->variant].nsteps; k++) ts->engine.steps[k].gamma *= stretch / ts->stretch;
+  ts->stretch = stretch;
 }
 
 static PetscErrorCode SetUpHalfSteps(PC pc)

@@ -113,14 +113,15 @@ int PlanAimAgain(const Sector *sector, double smooth, Aim *aim)
   return 1;
 }
 
-/* Where few modes lie apart from the bulk, the turn follows the bulk. Otherwise it gives real eigenvalues to the middle of the angles that
-   were seen, which also spares a real Krylov method their conjugates. */
-PetscComplex PlanStretch(const Sector *sector, const Aim *aim)
+/* Where few modes lie apart from the bulk, the turn follows the bulk. Otherwise it is towards the middle of the angles that were seen. It
+   stops short for the sake of modes that were not, except under a real Krylov method, which meets each eigenvalue's conjugate too. */
+PetscComplex PlanStretch(const Sector *sector, const Aim *aim, PetscBool realMethod)
 {
   const Arc         *arc    = &sector->arc;
   const double       few    = aim->fewTurned;
   const double       middle = arc->mean + (PetscMin(arc->lo, sector->smooth) + PetscMax(arc->hi, sector->smooth)) / 2;
-  const double       turn   = PetscClipInterval(remainder(aim->centre - middle, 2 * PETSC_PI), -quarter / 2, quarter / 2);
+  const double       offset = PetscClipInterval(remainder(aim->centre - middle, 2 * PETSC_PI), -quarter / 2, quarter / 2);
+  const double       turn   = realMethod ? offset : share_turned_back * offset;
   const PetscComplex ofBulk = (least_stretch + stretch_if_few_turned * few) * Phase(share_turned_back * few * (aim->centre - aim->bulk));
 
   return few * ofBulk + (1 - few) * least_stretch * cos(turn) * Phase(turn);

@@ -19,6 +19,6 @@ Aim PlanAim(const Sector *);
    then mends the aim. */
 int PlanAimAgain(const Sector *, double smooth, Aim *);
 /* The factor on each half-step that is one multigrid cycle under a Krylov method. */
-PetscComplex PlanStretch(const Sector *, const Aim *);
+PetscComplex PlanStretch(const Sector *, const Aim *, PetscBool realMethod);
 
 #endif
