@@ -109,7 +109,7 @@ PetscErrorCode IterationUnload(Iteration *it, int column, Vec x)
 
 static PetscComplex Quotient(Pair above, Pair below)
 {
-  return CMPLX(above[0], above[1]) / CMPLX(below[0], below[1]);
+  return PairScalar(above) / PairScalar(below);
 }
 
 PetscErrorCode IterationStep(Iteration *it)

@@ -77,7 +77,7 @@ INLINE void FillTriangle(const RealMat *S, int32_t reach, int bs, int parts, Lev
   for (int32_t i = 0; i < S->m; i++) {
     const int32_t first   = count;
     int32_t       nearest = count, closest = -1;
-    double        diagonal[MAX_BLOCK * MAX_BLOCK];
+    double        diagonal[MAX_BLOCK * MAX_BLOCK] = {0};
 
     for (int e = 0; e < size; e++) diagonal[e] = ValueOf(&own, own.i[i], bs, parts, e);
     for (int r = 0; r < bs; r++) level->indefinite = level->indefinite || diagonal[r * (bs + 1)] < 0 ? PETSC_TRUE : PETSC_FALSE;

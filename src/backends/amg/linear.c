@@ -268,7 +268,7 @@ PetscErrorCode CoarsenToLinear(const RealMat *S, Modes *modes, RealMat **P, Basi
   PetscCall(VerticesFind(S, mesh.halo, &mesh.found));
   if (mesh.found.vertex) PetscCall(FindBasis(&mesh));
   if (mesh.basis == BASIS_LAGRANGE) PetscCall(ModesFindPoints(S, mesh.halo, modes, &mesh.points));
-  if (mesh.basis) {
+  if (mesh.found.vertex && mesh.basis) {
     PetscCall(MallocLarge((size_t)S->m + S->nghost, &number));
     PetscCall(NumberCoarseNodes(&mesh, number, &weights, &coarse));
     if (coarse->N > 0 && (double)coarse->N < largest_share * (double)S->rows->N)
