@@ -156,7 +156,8 @@ def _solve_together(ksp: PETSc.KSP, b: Vector, guess: Vector) -> Vector:
         method = ksp.getType()
         ksp.setType("cocg")
         ksp.setInitialGuessNonzero(bool(guess.any()))
-        ksp.matSolve(B, X)
+        # petsc4py 3.18 does not wrap this function.
+        call("KSPMatSolve", *(ctypes.c_void_p(thing.handle) for thing in (ksp, B, X)))
         ksp.setType(method)
         with np.errstate(invalid="ignore"):
             x = np.ascontiguousarray(X.getDenseArray().T).view(np.complex128).T * sizes
