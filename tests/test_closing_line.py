@@ -27,5 +27,6 @@ needs_xdist = pytest.mark.skipif(not importlib.util.find_spec("xdist"), reason="
 def test_closing_line_counts_every_test_once(tmp_path, options):
     shutil.copy(harness.ROOT / "tests" / "conftest.py", tmp_path)
     (tmp_path / "test_sample.py").write_text(SAMPLE)
-    lines = harness.run(sys.executable, "-m pytest -q", options, cwd=tmp_path, check=False).stdout.splitlines()
+    path = {"PYTHONPATH": str(harness.ROOT / "tests")}
+    lines = harness.run(sys.executable, "-m pytest -q", options, cwd=tmp_path, env=path, check=False).stdout.splitlines()
     assert lines[-1] == "3 passed, 3 failed, 1 skipped" and lines.count(lines[-1]) == 1, lines
