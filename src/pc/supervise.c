@@ -189,7 +189,7 @@ static PetscErrorCode RunFirst(Supervision *s, KSP ksp)
   PetscBool        cocg;
 
   PetscFunctionBegin;
-  if (ts->checked) PetscCall(VerdictBegin(&s->verdict, ksp, MayResume(ts) ? &ts->op.constraints : NULL));
+  if (ts->checked) PetscCall(VerdictBegin(&s->verdict, ksp, MayResume(ts) ? &ts->op : NULL));
   else PetscCall(VecNorm(ksp->vec_rhs, NORM_2, &s->verdict.size));
   if (s->verdict.masked) {
     ksp->its    = 0;
@@ -222,11 +222,7 @@ static PetscErrorCode RunToTheEnd(Supervision *s, KSP ksp)
     if (!climb) break;
     ksp->pc->failedreason = s->pc->failedreason;
     PetscCall(MeasureSolution(s, ksp));
-    if (!(s->verdict.whole <= s->verdict.size)) { /* the slow rung has led further away than zero is */
-      PetscCall(VecZeroEntries(ksp->vec_sol));
-      s->verdict.masked = NULL;
-      PetscCall(VerdictMeasure(&s->verdict, ksp->vec_sol));
-    }
+    PetscCall(VerdictDropIfWorse(&s->verdict));
     PetscCall(ResumeOnResidual(s, ksp));
   }
   if (!ts->checked || !IsForVerdict(ksp)) PetscFunctionReturn(PETSC_SUCCESS);

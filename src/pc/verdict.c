@@ -65,40 +65,53 @@ static PetscErrorCode PutBoundaryValues(const Verdict *v, const Constraints *c, 
 }
 
 /* The size of b without the constrained rows is that of the residual that their values leave. */
-static PetscErrorCode MaskPenalties(Verdict *v, const Constraints *constraints, double *rest)
+static PetscErrorCode MaskPenalties(Verdict *v, const Operator *op)
 {
-  Vec x;
+  PetscReal values;
+  Vec       x;
 
   PetscFunctionBegin;
   PetscCall(VecDuplicate(v->ksp->vec_sol, &x));
   PetscCall(VecZeroEntries(x));
-  PetscCall(PutBoundaryValues(v, constraints, x));
-  v->masked = constraints;
+  PetscCall(PutBoundaryValues(v, &op->constraints, x));
+  v->masked = &op->constraints;
   PetscCall(VerdictMeasure(v, x));
+  PetscCall(VecNorm(x, NORM_2, &values));
   PetscCall(VecDestroy(&x));
-  *rest = v->norm;
-  if (!(*rest > 0 && *rest < swamped * v->size)) v->masked = NULL;
+  v->rest     = v->norm;
+  v->ordinary = hypot(v->rest, op->scale * values);
+  if (!(v->rest > 0 && v->rest < swamped * v->size)) v->masked = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VerdictBegin(Verdict *v, KSP ksp, const Constraints *constraints)
+PetscErrorCode VerdictBegin(Verdict *v, KSP ksp, const Operator *op)
 {
   const KSPConvergedDefaultCtx *test = (const KSPConvergedDefaultCtx *)ksp->cnvP;
-  double                        reference, rest = 0;
+  double                        reference;
 
   PetscFunctionBegin;
   PetscCall(VecNorm(ksp->vec_rhs, NORM_2, &v->size));
   reference = v->size;
-  if (constraints && constraints->total) PetscCall(MaskPenalties(v, constraints, &rest));
+  if (op && op->constraints.total) PetscCall(MaskPenalties(v, op));
   if (!ksp->guess_zero && (v->size == 0 || test->initialrtol || test->mininitialrtol)) {
     PetscCall(VerdictMeasure(v, ksp->vec_sol));
     reference = test->initialrtol || v->size == 0 ? v->whole : PetscMin(v->whole, v->size);
   }
   v->aim = v->target = PetscMax(ksp->rtol * reference, ksp->abstol);
   if (!v->masked) PetscFunctionReturn(PETSC_SUCCESS);
-  v->aim = PetscMax(ksp->rtol * PetscMin(rest, reference), ksp->abstol);
+  v->aim = PetscMax(ksp->rtol * PetscMin(v->rest, reference), ksp->abstol);
   PetscCall(PutBoundaryValues(v, v->masked, ksp->vec_sol));
   PetscCall(VerdictMeasure(v, ksp->vec_sol));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VerdictDropIfWorse(Verdict *v)
+{
+  PetscFunctionBegin;
+  if (v->norm <= (v->masked ? v->rest : v->size)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecZeroEntries(v->ksp->vec_sol));
+  if (v->masked) PetscCall(PutBoundaryValues(v, v->masked, v->ksp->vec_sol));
+  PetscCall(VerdictMeasure(v, v->ksp->vec_sol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -143,9 +156,9 @@ static PetscErrorCode RoundingOfProduct(const Verdict *v, const Constraints *mas
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static int MayBeExcused(const Verdict *v)
+static int MayBeExcused(const Verdict *v, double norm, double size)
 {
-  return v->ksp->rtol >= smallest_tolerance && v->whole <= largest_excused * v->size;
+  return v->ksp->rtol >= smallest_tolerance && norm <= largest_excused * size;
 }
 
 PetscErrorCode VerdictIsSettled(const Verdict *v, PetscBool *settled)
@@ -153,18 +166,28 @@ PetscErrorCode VerdictIsSettled(const Verdict *v, PetscBool *settled)
   double rounding = 0;
 
   PetscFunctionBegin;
-  if (v->norm > v->aim && MayBeExcused(v)) PetscCall(RoundingOfProduct(v, v->masked, &rounding));
+  if (v->norm > v->aim && MayBeExcused(v, v->whole, v->size)) PetscCall(RoundingOfProduct(v, v->masked, &rounding));
   *settled = v->norm <= PetscMax(v->aim, rounding_of_residual * rounding) ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NormPasses(const Verdict *v, const Constraints *masked, double norm, double size, double target, PetscBool *passes)
+{
+  double rounding = 0;
+
+  PetscFunctionBegin;
+  if (norm > target && MayBeExcused(v, norm, size)) PetscCall(RoundingOfProduct(v, masked, &rounding));
+  const double bound = PetscMax(target, rounding_of_direct_solver * rounding);
+
+  *passes = norm <= bound && !PetscIsInfOrNanReal(bound) ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode VerdictPasses(const Verdict *v, PetscBool *passes)
 {
-  double rounding = 0;
-
   PetscFunctionBegin;
-  if (v->whole > v->target && MayBeExcused(v)) PetscCall(RoundingOfProduct(v, NULL, &rounding));
-  *passes = v->whole <= PetscMax(v->target, rounding_of_direct_solver * rounding) ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(NormPasses(v, NULL, v->whole, v->size, v->target, passes));
+  if (*passes && v->masked) PetscCall(NormPasses(v, v->masked, v->norm, v->ordinary, PetscMax(v->aim, v->ksp->rtol * v->ordinary), passes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -173,7 +196,7 @@ PetscErrorCode VerdictGive(const Verdict *v, char message[], size_t length)
   const KSP   ksp    = v->ksp;
   const char *method = ((PetscObject)ksp)->type_name;
   PetscBool   passes = PETSC_FALSE;
-  char        figure[64];
+  char        figure[96];
 
   PetscFunctionBegin;
   message[0] = '\0';
@@ -184,7 +207,9 @@ PetscErrorCode VerdictGive(const Verdict *v, char message[], size_t length)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   (void)snprintf(figure, sizeof(figure), "|b - Ax|%s is %.1e", v->size > 0 ? " / |b|" : "", v->whole / (v->size > 0 ? v->size : 1));
-  if (PetscIsInfOrNanReal(v->whole)) {
+  if (v->masked && v->ordinary < v->size)
+    (void)snprintf(figure, sizeof(figure), "|b - Ax| / |b| is %.1e with the penalty on the boundary rows left out", v->norm / v->ordinary);
+  if (PetscIsInfOrNanReal(v->whole) || PetscIsInfOrNanReal(v->size)) {
     if (ksp->reason > 0) ksp->reason = KSP_DIVERGED_NANORINF;
     (void)snprintf(message, length, "b - Ax is infinite or not a number: check the right-hand side, the initial guess and their units");
   } else if (ksp->its >= ksp->max_it) {

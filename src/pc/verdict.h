@@ -12,17 +12,21 @@ typedef struct {
   Vec    residual;
   double size, target; /* |b|, and the largest |b - Ax| that meets the tolerance */
   /* Boundary values under a penalty swamp |b|, and one step then meets any tolerance. So the solve aims to meet it in the other rows
-     by themselves too. The verdict does not depend on that. */
-  const Constraints *masked; /* NULL where there are no such values */
-  double             aim;    /* for the norm without the masked rows */
+     by themselves too, and the verdict counts the boundary values as if their rows had an ordinary diagonal. */
+  const Constraints *masked;   /* NULL where there are no such values */
+  double             rest;     /* the norm without the masked rows, for an x that holds only the boundary values */
+  double             aim;      /* for that norm */
+  double             ordinary; /* |b| with an ordinary diagonal in the masked rows */
   /* Of the x that was measured last, with and without those rows */
   double whole, norm;
 } Verdict;
 
-/* The constraints may be NULL. With masked rows, it puts their values into the KSP's solution and measures that. */
-PetscErrorCode VerdictBegin(Verdict *, KSP, const Constraints *);
+/* With no operator, no rows are masked. With masked rows, it puts their values into the KSP's solution and measures that. */
+PetscErrorCode VerdictBegin(Verdict *, KSP, const Operator *);
 /* Leaves b - Ax in residual, less the masked rows and the part that no x can reach. */
 PetscErrorCode VerdictMeasure(Verdict *, Vec x);
+/* Starts the KSP's solution afresh if, as last measured, it is further from the answer than zero is. */
+PetscErrorCode VerdictDropIfWorse(Verdict *);
 /* Whether more steps could gain nothing on the KSP's solution, as last measured. */
 PetscErrorCode VerdictIsSettled(const Verdict *, PetscBool *);
 /* Whether that solution passes. */
