@@ -92,11 +92,26 @@ def test_guesses_are_used(ranks):
 
 
 @RANKS
+def test_a_zero_column_with_a_guess_is_held_to_its_first_residual(ranks):
+    X = oracle.random_vector(4 * tissue().shape[0]).reshape(-1, 4)
+    B = tissue() @ X * [1, 1, 0, 1]
+    result = solve(tissue(), B, COCG + "-pc_ttscsp_inner amg -ksp_max_it 30", ranks, 2 * X)
+    assert result.reason > 0 and np.linalg.norm(tissue() @ result.x[:, 2]) <= 1e-8 * np.linalg.norm(tissue() @ (2 * X[:, 2]))
+
+
+@RANKS
+def test_a_later_column_leaves_the_message_of_a_failed_one(ranks):
+    B = oracle.random_vector(3 * tissue().shape[0]).reshape(-1, 3) * [1, 1, 0]
+    result = solve(tissue(), B, COCG + "-pc_ttscsp_inner amg -ksp_max_it 2", ranks)
+    assert result.reason == -3 and "used all of its 2 iterations" in result.output
+
+
+@RANKS
 def test_a_column_that_fails_fails_the_solve(ranks):
     B = oracle.random_vector(6 * tissue().shape[0]).reshape(-1, 6)
     B[7, 3] = np.nan
     result = solve(tissue(), B, COCG + "-pc_ttscsp_inner amg", ranks)
-    assert result.reason < 0
+    assert result.reason < 0 and "FAILED: b - Ax is infinite or not a number" in result.output
     assert all(oracle.residual(tissue(), result.x[:, k], B[:, k]) <= 1e-8 for k in (0, 1, 2, 4, 5))
 
 

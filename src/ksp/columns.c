@@ -1,6 +1,7 @@
 /* KSPMatSolve() for cocg. The first column is an ordinary solve, in which the preconditioner proves itself. The others then pass through a
    panel, each taking the place of one that has finished. Any whose true residual misses the tolerance ends as an ordinary solve too. */
 #include "ksp/panel.h"
+#include "sys/failure.h"
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
@@ -18,6 +19,8 @@ typedef struct {
   PetscInt           most;        /* iterations of any column */
   PetscReal          largest;     /* residual of any column */
   KSPConvergedReason reason;      /* that of a column that failed, if one did */
+  char              *message;     /* the PC's about that column, which the next solve would clear */
+  PetscBool          transpose;
 } Columns;
 
 static void NoteOutcome(Columns *all, PetscInt column, PetscInt iterations, PetscReal norm, KSPConvergedReason reason)
@@ -33,6 +36,7 @@ static PetscErrorCode SolveAlone(Columns *all, PetscInt column)
   const KSP       ksp   = all->ksp;
   const PetscBool zero  = ksp->guess_zero;
   const PetscInt  spent = all->spent[column];
+  const char     *message;
   Vec             b, x;
 
   PetscFunctionBegin;
@@ -40,18 +44,21 @@ static PetscErrorCode SolveAlone(Columns *all, PetscInt column)
   PetscCall(MatDenseGetColumnVec(all->X, column, &x));
   if (spent) ksp->guess_zero = PETSC_FALSE;
   ksp->max_it -= spent;
-  const PetscErrorCode code = KSPSolve(ksp, b, x);
+  const PetscErrorCode code = all->transpose ? KSPSolveTranspose(ksp, b, x) : KSPSolve(ksp, b, x);
 
   ksp->max_it += spent;
   ksp->guess_zero = zero;
   PetscCall(MatDenseRestoreColumnVec(all->X, column, &x));
   PetscCall(MatDenseRestoreColumnVecRead(all->B, column, &b));
   PetscCall(code);
+  PetscCall(FailureGet(ksp->pc, &message));
+  if (ksp->reason < 0 && all->reason >= 0) PetscCall(PetscStrallocpy(message, &all->message));
   NoteOutcome(all, column, spent + ksp->its, ksp->rnorm, ksp->reason);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Leaves b - Ax in residual, and gives its norm and the largest that meets the tolerance. */
+/* Leaves b - Ax in residual, and gives its norm and the largest that meets the tolerance. The latter is NaN for a zero b with a guess,
+   whose tolerance is relative to the first residual. */
 static PetscErrorCode MeasureColumn(Columns *all, PetscInt column, PetscBool zero, PetscReal *norm, PetscReal *target)
 {
   Vec b, x;
@@ -62,7 +69,7 @@ static PetscErrorCode MeasureColumn(Columns *all, PetscInt column, PetscBool zer
   PetscCall(zero ? VecCopy(b, all->residual) : MatResidual(all->ksp->pc->mat, b, x, all->residual));
   PetscCall(VecNorm(b, NORM_2, target));
   PetscCall(VecNorm(all->residual, NORM_2, norm));
-  *target = PetscMax(all->ksp->rtol * *target, all->ksp->abstol);
+  *target = *target == 0 && *norm > 0 ? NAN : PetscMax(all->ksp->rtol * *target, all->ksp->abstol);
   PetscCall(MatDenseRestoreColumnVecRead(all->X, column, &x));
   PetscCall(MatDenseRestoreColumnVecRead(all->B, column, &b));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -79,7 +86,7 @@ static PetscErrorCode FillPlace(Columns *all, Iteration *it, int c, Place *place
   while (!it->busy[c] && all->next < all->count) {
     place->column = all->next++;
     PetscCall(MeasureColumn(all, place->column, all->ksp->guess_zero, &place->start, &place->target));
-    if (PetscIsInfOrNanReal(place->start)) continue;
+    if (PetscIsInfOrNanReal(place->start) || PetscIsInfOrNanReal(place->target)) continue;
     if (place->start <= place->target) NoteOutcome(all, place->column, 0, place->start, KSP_CONVERGED_RTOL);
     else PetscCall(IterationLoad(it, c, all->residual));
   }
@@ -150,7 +157,7 @@ static PetscErrorCode SolveAll(Columns *all)
 
   PetscFunctionBegin;
   while (all->next < all->count && all->most == 0) PetscCall(SolveAlone(all, all->next++));
-  if (all->count - all->next > 1 && all->reason > 0 && MayShareIterations(ksp)) {
+  if (all->count - all->next > 1 && all->reason > 0 && !all->transpose && MayShareIterations(ksp)) {
     PetscTryMethod(ksp->pc, PC_EXPECT_COLUMNS, (PC, PetscInt, PetscInt), (ksp->pc, all->count - all->next, all->most));
     PetscTryMethod(ksp->pc, PC_OFFER_SYSTEM, (PC, Mat, int, System *), (ksp->pc, ksp->pc->mat, PANEL_COLUMNS, &system));
   }
@@ -158,12 +165,13 @@ static PetscErrorCode SolveAll(Columns *all)
   for (PetscInt column = 0; column < all->count; column++) {
     if (all->spent[column] >= 0) PetscCall(SolveAlone(all, column));
   }
+  if (all->message) PetscCall(FailureNote(ksp->pc, all->message));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode KSPMatSolve_COCG(KSP ksp, Mat B, Mat X)
 {
-  Columns all = {.ksp = ksp, .B = B, .X = X, .reason = KSP_CONVERGED_RTOL};
+  Columns all = {.ksp = ksp, .B = B, .X = X, .reason = KSP_CONVERGED_RTOL, .transpose = KSPMatSolveIsTransposed(ksp)};
 
   PetscFunctionBegin;
   PetscCall(MatGetSize(B, NULL, &all.count));
@@ -171,6 +179,7 @@ PetscErrorCode KSPMatSolve_COCG(KSP ksp, Mat B, Mat X)
   const PetscErrorCode code = SolveAll(&all);
 
   PetscCall(PetscFree(all.spent));
+  PetscCall(PetscFree(all.message));
   PetscCall(code);
   ksp->its    = all.most;
   ksp->rnorm  = all.largest;

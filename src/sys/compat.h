@@ -20,6 +20,9 @@
   #define PETSC_SUCCESS 0
 #endif
 
+/* Before 3.19 there is no KSPMatSolveTranspose(), and the flag is left over from an earlier solve. */
+#define KSPMatSolveIsTransposed(ksp) (PETSC_VERSION_GE(3, 19, 0) && (ksp)->transpose_solve ? PETSC_TRUE : PETSC_FALSE)
+
 #if PETSC_VERSION_LT(3, 20, 0)
   #define PetscAssertPointer(p, n) PetscValidPointer(p, n)
 #endif
