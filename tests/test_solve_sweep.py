@@ -113,7 +113,10 @@ def start(folder, options, **settings):
     return subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **settings)
 
 
-@pytest.mark.parametrize(("name", "count", "phrase"), [("x", 100000, "needs at least 103 MB"), ("x.mtx", 4000, "File too large")])
+BINARY_SIZE = f"needs at least {104 if harness.built_with('64BIT_INDICES') else 103} MB"
+
+
+@pytest.mark.parametrize(("name", "count", "phrase"), [("x", 100000, BINARY_SIZE), ("x.mtx", 4000, "File too large")])
 def test_solutions_that_do_not_fit(folder, name, count, phrase):
     """Binary is refused before the first solve. Text stops the sweep when it reaches the limit."""
     (folder / name).write_text("older")
