@@ -9,6 +9,7 @@ import pytest
 import scipy.sparse as sp
 import scipy.sparse.linalg
 from harness import solve
+from meshes import Mesh, Nodal, combine
 from sequences import neumann
 
 RANKS = pytest.mark.parametrize("ranks", [1, 2])
@@ -83,6 +84,50 @@ def test_a_monitor_sees_one_solve_under_a_penalty(method, ranks):
     exact = oracle.random_vector(1600)
     result = case("monitored", f"-pc_type ttscsp -ksp_rtol 1e-9 -ksp_type {method}", ranks, matrix, matrix @ exact)
     assert result.reason > 0 and np.linalg.norm(result.x - exact) < 1e-6 * np.linalg.norm(exact)
+
+
+@RANKS
+@pytest.mark.parametrize("method", ["cocg", "gmres", "bcgs", "richardson"])
+def test_a_penalty_does_not_hide_that_the_iterations_ran_out(method, ranks):
+    matrix, wall = walled(40, 1e30)
+    exact = oracle.random_vector(1600)
+    b = matrix @ exact
+    result = solve(matrix, b, f"-pc_type ttscsp -pc_ttscsp_inner amg -ksp_type {method} -ksp_rtol 1e-8 -ksp_max_it 1 -ksp_view", ranks)
+    assert result.residual < 1e-8 and np.linalg.norm((b - matrix @ result.x)[~wall]) > 1e-4 * np.linalg.norm(b[~wall])
+    assert result.reason == DIVERGED_ITS and "with the penalty on the boundary rows left out" in result.output
+
+
+@RANKS
+def test_a_penalty_does_not_hide_an_incompatible_part(ranks):
+    matrix, wall = walled(40, 1e30)
+    b = np.r_[np.where(wall, 1e30, 1), np.ones(400)]
+    assert solve(sp.block_diag([matrix, (1 + 0.5j) * neumann(20)]).tocsr(), b, "-pc_type ttscsp -ksp_rtol 1e-8", ranks).reason < 0
+
+
+@RANKS
+@pytest.mark.parametrize("method", ["cocg", "fgmres"])
+@pytest.mark.parametrize("entry", [np.inf, 1e160])
+def test_a_right_hand_side_of_infinite_norm_fails(entry, method, ranks):
+    result = solve(A, np.r_[entry, B[1:]], f"-pc_type ttscsp -ksp_type {method} -ksp_view", ranks)
+    assert result.reason < 0 and "infinite or not a number" in result.output
+
+
+@RANKS
+def test_a_monitor_may_ask_for_the_estimates(ranks):
+    space = Nodal(Mesh((1, 1, 1), 500), 2)
+    matrix = combine(space.stiffness(), space.mass(20 + 10j))
+    case("estimated", "-ksp_type cocg -pc_type ttscsp -pc_ttscsp_inner amg -ksp_rtol 1e-8", ranks, matrix).assert_solved(1e-8, 30)
+
+
+@RANKS
+@pytest.mark.parametrize("nested", ["realcholesky -step 1", "realamg -step 1", "realcholesky -late", "jacobi -late -ttscsp_ksp_type cg"])
+def test_the_program_may_choose_a_nested_pc(nested, ranks):
+    order = np.random.default_rng(0).permutation(10000)
+    shuffled = oracle.example2(100)[0].tocsr()[order][:, order]
+    options = "-ksp_type fgmres -pc_type ttscsp -pc_ttscsp_inner amg -pc_ttscsp_alpha 0.8 -pc_ttscsp_beta 1.2 -ksp_rtol 1e-8"
+    result = case("nested", f"{options} -nested {nested}", ranks, shuffled)
+    result.assert_solved(1e-8, 22)
+    assert "set by the user" in result.output
 
 
 @RANKS

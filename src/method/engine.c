@@ -4,12 +4,23 @@
 #include "sys/package.h"
 #include "sys/pairvec.h"
 
-static PetscBool IsFused(const Engine *engine)
+/* Fused half-steps hand each other their vectors as they are, so they must share one numbering. */
+static PetscErrorCode ChooseFusion(Engine *engine)
 {
+  RealMat *S;
+
+  PetscFunctionBegin;
+  engine->fused = PETSC_TRUE;
   for (int k = 0; k < engine->nsteps; k++) {
-    if (!engine->steps[k].inner->stream || engine->steps[k].part != PART_WHOLE) return PETSC_FALSE;
+    PetscCall(RealMatUnwrap(engine->steps[k].inner->shell, &S));
+    const Arrangement *arrangement = S->arrangement && S->arrangement->moves ? S->arrangement : NULL;
+
+    if (k == 0) engine->arrangement = arrangement;
+    if (!engine->steps[k].inner->stream || engine->steps[k].part != PART_WHOLE || arrangement != engine->arrangement)
+      engine->fused = PETSC_FALSE;
   }
-  return PETSC_TRUE;
+  if (!engine->fused) engine->arrangement = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode EngineReset(Engine *engine)
@@ -31,14 +42,11 @@ PetscErrorCode EngineSetUp(Engine *engine)
   const Operator *op = engine->op;
   PetscLayout     cols;
   AIJRows         rows;
-  RealMat        *S;
 
   PetscFunctionBegin;
   PetscCall(EngineReset(engine));
   PetscCall(PetscObjectStateGet((PetscObject)op->A, &engine->state));
-  PetscCall(RealMatUnwrap(engine->steps[0].inner->shell, &S));
-  engine->fused       = IsFused(engine);
-  engine->arrangement = engine->fused && S->arrangement && S->arrangement->moves ? S->arrangement : NULL;
+  PetscCall(ChooseFusion(engine));
   if (engine->arrangement) engine->packs = PETSC_TRUE;
   PetscCall(PetscMalloc1(engine->constraints->n, &engine->saved));
   if (!engine->fused || engine->arrangement) PetscFunctionReturn(PETSC_SUCCESS);

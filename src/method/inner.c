@@ -57,6 +57,13 @@ PetscErrorCode InnerNoticeUser(Inner *inner, PC outer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscBool InnerHasNewPC(const Inner *inner)
+{
+  const char *type = inner->shell && inner->configured ? ((PetscObject)inner->ksp->pc)->type_name : NULL;
+
+  return type && strcmp(type, inner->types[1]) != 0 ? PETSC_TRUE : PETSC_FALSE;
+}
+
 /* A bare application of a real PC can skip the KSP, unless the KSP has something to do or to print. */
 static PetscErrorCode FindStream(Inner *inner)
 {
@@ -197,6 +204,8 @@ PetscErrorCode InnerStream(Inner *inner, const RealStream *stream)
   const char *cause;
 
   PetscFunctionBegin;
+  PetscCheck(!InnerHasNewPC(inner), PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONGSTATE,
+             "The nested PC has a new type, and could not be set up again: change it between solves, with KSPSetReusePreconditioner() off");
   PetscCall(inner->stream(pc, stream));
   if (!pc->failedreason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FailureGet(pc, &cause));

@@ -34,6 +34,8 @@ typedef struct {
 PetscErrorCode InnerGetKSP(Inner *, PC outer, KSP *);
 /* Finds what the user has set. */
 PetscErrorCode InnerNoticeUser(Inner *, PC outer);
+/* Whether the user has changed the nested PC's type since the set-up. */
+PetscBool InnerHasNewPC(const Inner *);
 /* Sets up for S, or with imaginary set for shift I + i Re(factor A); does nothing if that is done. A failure is left in failure. */
 PetscErrorCode InnerSetUp(Inner *, PC outer, PCTTSCSPInner, const Operator *, const Combination *, PetscBool imaginary);
 /* Frees S where the PC has packed its own copy. It is formed again if it is needed. */

@@ -52,8 +52,11 @@ static PetscErrorCode EndApplication(PC pc, PetscBool *failed)
 
 static PetscErrorCode Prepare(PC pc)
 {
+  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
+
   PetscFunctionBegin;
-  if (((PC_TTSCSP *)pc->data)->stale && !pc->reusepreconditioner) PetscUseTypeMethod(pc, setup);
+  if (InnerHasNewPC(&ts->inner[0]) || InnerHasNewPC(&ts->inner[1])) ts->stale = PETSC_TRUE;
+  if (ts->stale && !pc->reusepreconditioner) PetscUseTypeMethod(pc, setup);
   PetscCall(ServeUnknownMethod(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -143,6 +143,23 @@ PetscErrorCode TTSCSPRefresh(PC pc, PetscBool estimate)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A monitor may ask for this while cocg is multiplying by the packed copy of A, so that copy outlives the new plan. */
+PetscErrorCode TTSCSPEstimate(PC pc)
+{
+  Engine            *engine      = &((PC_TTSCSP *)pc->data)->engine;
+  const Arrangement *arrangement = engine->arrangement;
+  PackedMat         *packed      = engine->packed;
+
+  PetscFunctionBegin;
+  engine->packed = NULL;
+  PetscCall(TTSCSPRefresh(pc, PETSC_TRUE));
+  if (packed && engine->arrangement == arrangement) {
+    PetscCall(PackedMatDestroy(&engine->packed));
+    engine->packed = packed;
+  } else PetscCall(PackedMatDestroy(&packed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode FetchFill(PC pc)
 {
   PC_TTSCSP *ts   = (PC_TTSCSP *)pc->data;

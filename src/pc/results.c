@@ -12,7 +12,7 @@ static PetscErrorCode GetReady(PC given, PetscBool estimate, PC_TTSCSP **ts)
   PetscCheck((*ts)->ready, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONGSTATE,
              "The PC has not been set up, or its set-up failed: call KSPSetUp() first");
   if (!estimate || (*ts)->estimate.tried) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(TTSCSPRefresh(pc, PETSC_TRUE));
+  PetscCall(TTSCSPEstimate(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

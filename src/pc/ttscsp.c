@@ -160,7 +160,8 @@ static PetscErrorCode PCPreSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETS
   /* For a matrix changed in place, PETSc would put this off until the first application. */
   PetscCall(PCSetUp(ksp->pc));
   PetscCall(GetStates(ts, states));
-  if (memcmp(states, ts->states, sizeof(states)) != 0) ts->stale = PETSC_TRUE;
+  if (memcmp(states, ts->states, sizeof(states)) != 0 || InnerHasNewPC(&ts->inner[0]) || InnerHasNewPC(&ts->inner[1]))
+    ts->stale = PETSC_TRUE;
   if (ts->ready) PetscCall(FailureClear(pc));
   if (ts->stale && !pc->reusepreconditioner) PetscCall(PCSetUp_TTSCSP(pc));
   else if (before != (int)ts->under) PetscCall(TTSCSPRefresh(pc, PETSC_FALSE));

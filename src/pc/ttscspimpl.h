@@ -72,6 +72,7 @@ PetscErrorCode TTSCSPPlan(PC, PetscBool estimate);
 PetscErrorCode TTSCSPIsCurrent(PC, PetscBool *);
 /* Plans again, if it does. */
 PetscErrorCode TTSCSPRefresh(PC, PetscBool estimate);
+PetscErrorCode TTSCSPEstimate(PC);
 /* As PlanAdvise(), and fetches what that asks for. */
 PetscErrorCode TTSCSPAdvise(PC, const Progress *, double goal, PetscBool trial, Advice *);
 /* Leaves a slow rung for the next, if there is one. */

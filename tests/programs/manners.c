@@ -281,12 +281,55 @@ static PetscErrorCode WithOwnTest(System *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode AskForEstimates(KSP ksp, PetscInt n, PETSC_UNUSED PetscReal norm, PETSC_UNUSED void *context)
+{
+  PetscReal min, max;
+
+  PetscFunctionBeginUser;
+  if (n != 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCTTSCSPGetEstimates(ksp->pc, &min, &max));
+  Expect(0 <= min && min <= max, "The estimates are %g and %g", min, max);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EstimatedByMonitor(System *s)
+{
+  PetscFunctionBeginUser;
+  PetscCall(KSPMonitorSet(s->ksp, AskForEstimates, NULL, NULL));
+  PetscCall(Solve(s));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The half-step -step gets the PC type -nested, with -late only after the set-up. */
+static PetscErrorCode WithNestedType(System *s)
+{
+  char      type[64] = "";
+  PetscInt  step     = 0;
+  PetscBool late     = PETSC_FALSE;
+  KSP       nested;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-nested", type, sizeof(type), NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-step", &step, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-late", &late, NULL));
+  PetscCall(KSPSetOperators(s->ksp, s->A, s->A));
+  if (late) PetscCall(KSPSetUp(s->ksp));
+  PetscCall(PCTTSCSPGetKSP(s->pc, step, &nested));
+  PetscCall(PCSetType(nested->pc, type));
+  PetscCall(KSPSolve(s->ksp, s->b, s->x));
+  PetscCall(KSPView(s->ksp, PETSC_VIEWER_STDOUT_WORLD));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static const struct {
   const char *name;
   PetscErrorCode (*run)(System *);
-} cases[] = {{"monitored", Monitored}, {"snes", UnderSNES},         {"inside_shell", InsideShell},  {"own_product", OwnProduct},
-             {"reset", AfterReset},    {"refusals", AfterRefusals}, {"pmat_null", NullSpaceOfPmat}, {"trust_region", InTrustRegion},
-             {"own_test", WithOwnTest}};
+} cases[] = {{"monitored", Monitored},       {"snes", UnderSNES},
+             {"inside_shell", InsideShell},  {"own_product", OwnProduct},
+             {"reset", AfterReset},          {"refusals", AfterRefusals},
+             {"pmat_null", NullSpaceOfPmat}, {"trust_region", InTrustRegion},
+             {"own_test", WithOwnTest},      {"estimated", EstimatedByMonitor},
+             {"nested", WithNestedType}};
 
 int main(int argc, char **argv)
 {
