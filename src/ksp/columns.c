@@ -146,7 +146,7 @@ static int MayShareIterations(KSP ksp)
   const KSPConvergedDefaultCtx *test = (const KSPConvergedDefaultCtx *)ksp->cnvP;
 
   return !ksp->numbermonitors && ksp->normtype == KSP_NORM_UNPRECONDITIONED && ksp->converged == KSPConvergedDefault &&
-         (ksp->guess_zero || (!test->initialrtol && !test->mininitialrtol)) && !ksp->dscale && !ksp->guess && !ksp->guess_knoll &&
+         (ksp->guess_zero || (!test->initialrtol && !test->mininitialrtol)) && !KSPScalesSystem(ksp) && !ksp->guess && !ksp->guess_knoll &&
          !ksp->presolve && !ksp->postsolve;
 }
 

@@ -36,6 +36,14 @@
   #define KSP_ORTHOGONALIZATION_CGS_REFINE_IFNEEDED KSP_GMRES_CGS_REFINE_IFNEEDED
 #endif
 
+/* A KSP or a PC can be asked to scale the system only before 3.26. */
+#if PETSC_VERSION_LT(3, 26, 0)
+  #define KSPScalesSystem(ksp) ((ksp)->dscale)
+#else
+  #define KSPScalesSystem(ksp)           PETSC_FALSE
+  #define PCGetDiagonalScale(pc, scaled) (*(scaled) = PETSC_FALSE, PETSC_SUCCESS)
+#endif
+
 /* The second argument of a setfromoptions operation, which must be named PetscOptionsObject. */
 #if PETSC_VERSION_LT(3, 23, 0)
 typedef PetscOptionItems *OptionItems;
