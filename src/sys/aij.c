@@ -165,6 +165,7 @@ PetscErrorCode HaloFetch(PetscSF halo, MPI_Datatype type, const void *own, void 
 enum { MOST_DOUBLES = 128 };
 static MPI_Datatype doubles[MOST_DOUBLES + 1];
 static char         committed[MOST_DOUBLES + 1];
+static PetscBool    registered; /* a recent PETSc refuses to register a finalizer twice */
 
 static PetscErrorCode DoublesTypesFree(void)
 {
@@ -173,6 +174,7 @@ static PetscErrorCode DoublesTypesFree(void)
     if (committed[n]) PetscCallMPI(MPI_Type_free(&doubles[n]));
   }
   PetscCall(PetscMemzero(committed, sizeof(committed)));
+  registered = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -183,7 +185,8 @@ PetscErrorCode DoublesType(int n, MPI_Datatype *type)
   PetscCheck(n >= 1 && n <= MOST_DOUBLES, PETSC_COMM_SELF, PETSC_ERR_PLIB, "There is no MPI type for %d doubles", n);
   if (n == 1) PetscFunctionReturn(PETSC_SUCCESS);
   if (!committed[n]) {
-    PetscCall(PetscRegisterFinalize(DoublesTypesFree));
+    if (!registered) PetscCall(PetscRegisterFinalize(DoublesTypesFree));
+    registered = PETSC_TRUE;
     PetscCallMPI(MPI_Type_contiguous(n, MPI_DOUBLE, &doubles[n]));
     PetscCallMPI(MPI_Type_commit(&doubles[n]));
     committed[n] = 1;
