@@ -41,7 +41,8 @@ def sweep(folder, parts, omega=BAND, B=POINT, options="", ranks=1, rtol=1e-8, tr
     parts, B = truth or (parts, B)
     residuals = sweeps.residuals(parts, omega, B, run.X)
     assert np.all(residuals[run.converged] <= rtol) and np.all(residuals[~run.converged] > rtol), output
-    assert table[:, 1] == pytest.approx(residuals, rel=1e-3, abs=1e-11)
+    # At a resonance, rounding alone makes two sums of b - Ax differ by about 1e-11.
+    assert table[:, 1] == pytest.approx(residuals, rel=1e-3, abs=1e-10)
     assert run.failed == sum(~run.converged) and run.solves >= sum(run.full)
     return run
 

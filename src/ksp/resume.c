@@ -5,7 +5,7 @@
 
 /* The fields in which the KSP that the method sees differs from the one that the program sees. */
 typedef struct {
-  Vec      rhs;
+  Vec      rhs, solution;
   PetscInt max_it, monitors;
   void    *monitorContext;
   PetscErrorCode (*monitor)(KSP, PetscInt, PetscReal, void *);
@@ -18,20 +18,22 @@ typedef struct {
   Face      method, program;
   PetscBool outward; /* the KSP has the program's face */
   PetscInt  before;  /* the iterations before this run */
-  Vec       base, built;
+  Vec       base, built, finished;
 } Resumption;
 
 static const char key[] = "ttscsp_resumption";
 
 static Face FaceOf(KSP ksp)
 {
-  return (Face){ksp->vec_rhs,    ksp->max_it,    ksp->numbermonitors,     ksp->monitorcontext[0],
-                ksp->monitor[0], ksp->converged, ksp->ops->buildsolution, ksp->ops->buildresidual};
+  return (Face){ksp->vec_rhs,           ksp->vec_sol,    ksp->max_it,    ksp->numbermonitors,
+                ksp->monitorcontext[0], ksp->monitor[0], ksp->converged, ksp->ops->buildsolution,
+                ksp->ops->buildresidual};
 }
 
 static void PutOn(KSP ksp, const Face *face)
 {
   ksp->vec_rhs            = face->rhs;
+  ksp->vec_sol            = face->solution;
   ksp->max_it             = face->max_it;
   ksp->numbermonitors     = face->monitors;
   ksp->monitorcontext[0]  = face->monitorContext;
@@ -94,9 +96,15 @@ static PetscErrorCode KSPMonitor_Resumed(KSP ksp, PetscInt n, PetscReal norm, vo
 
   PetscFunctionBegin;
   if (n == 0 && resumption->before) PetscFunctionReturn(PETSC_SUCCESS); /* the run before has shown this iteration */
+  if (ksp->reason) { /* a recent PETSc then takes vec_sol for the solution, but it holds only the correction */
+    if (!resumption->finished) PetscCall(VecDuplicate(resumption->base, &resumption->finished));
+    PetscCall(VecWAXPY(resumption->finished, 1, ksp->vec_sol, resumption->base));
+    resumption->program.solution = resumption->finished;
+  }
   TurnAround(ksp, resumption);
   PetscCall(KSPMonitor(ksp, n + resumption->before, norm));
   TurnAround(ksp, resumption);
+  resumption->program.solution = resumption->method.solution;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -116,7 +124,7 @@ PetscErrorCode KSPResume(KSP ksp, PetscErrorCode (*method)(KSP), Vec residual, V
 {
   const Face     original   = FaceOf(ksp);
   const size_t   recorded   = (size_t)ksp->res_hist_len;
-  Resumption     resumption = {original, original, PETSC_TRUE, ksp->its, base, NULL};
+  Resumption     resumption = {original, original, PETSC_TRUE, ksp->its, base, NULL, NULL};
   PetscContainer holder;
 
   PetscFunctionBegin;
@@ -143,6 +151,7 @@ PetscErrorCode KSPResume(KSP ksp, PetscErrorCode (*method)(KSP), Vec residual, V
   PutOn(ksp, &original);
   PetscCall(PetscObjectCompose((PetscObject)ksp, key, NULL));
   PetscCall(VecDestroy(&resumption.built));
+  PetscCall(VecDestroy(&resumption.finished));
   PetscCall(code);
   PetscCall(VecAXPY(ksp->vec_sol, 1, base));
   if (resumption.before && (size_t)ksp->res_hist_len > recorded) { /* the history has one entry for each iteration */
