@@ -41,6 +41,8 @@ def solve(name, options, ranks, folder):
 @pytest.mark.parametrize("ranks", [1, 2])
 @pytest.mark.parametrize(("name", "method"), [(name, "gmres") for name in SYMMETRIC + OTHERS] + [(name, "cocg") for name in SYMMETRIC])
 def test_the_right_result(name, method, ranks, tmp_path):
+    if name == "imaginary-hermitian" and not harness.built_with("MUMPS"):
+        pytest.skip("its diagonal is zero, and PETSc's own factorization does not pivot")
     tolerance = 1e-6 if name == "circuit" else 1e-8
     result = solve(name, f"-ksp_type {method} -ksp_rtol {tolerance}", ranks, tmp_path)
     result.assert_solved(tolerance, 60)

@@ -3,8 +3,9 @@
 #include "sys/collective.h"
 
 enum { MAX_REFINEMENTS = 10 };
-/* PETSc's own factorizations do not pivot. They add this to a null pivot, and iterative refinement takes it out again. */
-static const double pivot_shift = 1e-8;
+/* PETSc's own factorizations do not pivot, but add to a null pivot. Where the matrix is singular, adding 1 pins that unknown, and keeps
+   rounding out of the null space. Where it only needs pivoting, iterative refinement can take a small shift out again. */
+static const double pinning_shift = 1, small_shift = 1e-8;
 /* Relative residuals: refinement aims at the first, and a factorization that cannot reach the second has broken down. */
 static const double accurate = 1e-13, usable = 1e-7;
 
@@ -40,6 +41,7 @@ typedef struct {
   Vec           b, x, r, correction;
   PetscBool     current; /* A has the values that are to be factored next */
   PetscBool     tiny;    /* the fronts are, so only PETSc's own factorization is wanted */
+  PetscBool     own;     /* the package is PETSc itself */
   PetscBool     doubled; /* A is the real form of a complex matrix */
   PetscInt      m;       /* local rows of the matrix that it stands for */
   size_t        next;    /* the package to try if this one breaks down */
@@ -90,7 +92,7 @@ static PetscErrorCode Gather(Native *native)
 static PetscErrorCode FactorSymbolic(Mat A, const char package[], Native *native, Factor *factor, double *bytes)
 {
   IS        rows = NULL, columns = NULL;
-  PetscBool ordered, own;
+  PetscBool ordered;
   MatInfo   info;
 
   PetscFunctionBegin;
@@ -99,27 +101,26 @@ static PetscErrorCode FactorSymbolic(Mat A, const char package[], Native *native
   native->info.dtcol       = 0.1;
   native->info.zeropivot   = NULL_PIVOT;
   native->info.shifttype   = (PetscReal)MAT_SHIFT_INBLOCKS;
-  native->info.shiftamount = pivot_shift;
+  native->info.shiftamount = small_shift;
   if (native->tiny) native->info.shifttype = (PetscReal)MAT_SHIFT_NONE;
   PetscCall(MatSetOptionsPrefixFactor(A, factor->owner->prefix));
   PetscCall(MatGetFactor(A, package, native->kind, &native->F));
   PetscCall(PetscObjectSetOptions((PetscObject)native->F, factor->owner->options));
-  PetscCall(PetscStrcmp(package, MATSOLVERPETSC, &own));
   PetscCall(MatFactorGetCanUseOrdering(native->F, &ordered));
-  if (ordered && own) PetscCall(MatGetOrdering(A, native->tiny ? MINIMUM_DEGREE : MATORDERINGND, &rows, &columns));
+  if (ordered && native->own) PetscCall(MatGetOrdering(A, native->tiny ? MINIMUM_DEGREE : MATORDERINGND, &rows, &columns));
   else if (ordered) {
     MatOrderingType preferred;
 
     PetscCall(MatFactorGetPreferredOrdering(native->F, native->kind, &preferred));
     PetscCall(MatGetOrdering(A, preferred, &rows, &columns));
   }
-  if (own && native->kind == MAT_FACTOR_LU) PetscCall(MatReorderForNonzeroDiagonal(A, NULL_PIVOT, rows, columns));
+  if (native->own && native->kind == MAT_FACTOR_LU) PetscCall(MatReorderForNonzeroDiagonal(A, NULL_PIVOT, rows, columns));
   if (native->kind == MAT_FACTOR_LU) PetscCall(MatLUFactorSymbolic(native->F, A, rows, columns, &native->info));
   else PetscCall(MatCholeskyFactorSymbolic(native->F, A, rows, &native->info));
   PetscCall(ISDestroy(&rows));
   PetscCall(ISDestroy(&columns));
   /* Only PETSc's own factorizations tell their size beforehand. */
-  if (own) {
+  if (native->own) {
     PetscCall(MatGetInfo(native->F, MAT_LOCAL, &info));
     factor->entries = info.nz_used;
     *bytes          = info.nz_used * sizeof(PetscScalar);
@@ -134,7 +135,7 @@ static PetscErrorCode AnalyzeWithNext(const RealMat *A, Factor *factor, PetscBoo
   const char *name   = NULL;
   double      bytes  = 0;
   PetscMPIInt rank, size;
-  PetscBool   fits, own;
+  PetscBool   fits;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(A->comm, &rank));
@@ -154,15 +155,15 @@ static PetscErrorCode AnalyzeWithNext(const RealMat *A, Factor *factor, PetscBoo
   }
   if (!*found) PetscFunctionReturn(PETSC_SUCCESS);
 
+  PetscCall(PetscStrcmp(name, MATSOLVERPETSC, &native->own));
   PetscCall(MatDestroy(&native->F));
   if (!native->gathered || rank == 0)
     PetscCall(FactorSymbolic(native->gathered ? native->gathered[0] : native->A, name, native, factor, &bytes));
   PetscCall(AllReduce(A->comm, &factor->entries, 1, MPI_DOUBLE, MPI_MAX));
   PetscCall(MemoryBudgetCheck(A->comm, bytes, &factor->memory, &fits));
-  PetscCall(PetscStrcmp(name, MATSOLVERPETSC, &own));
   PetscCall(PetscSNPrintf(factor->method, sizeof(factor->method), "PETSc's %s %s (%s%s)", REAL_SCALARS ? "real" : "complex",
                           native->kind == MAT_FACTOR_LU ? "LU" : "LDL^T", name, native->gathered ? ", on rank 0" : ""));
-  factor->ordering = own ? "nested dissection" : "the package's";
+  factor->ordering = native->own ? "nested dissection" : "the package's";
   if (native->tiny) factor->ordering = "minimum degree";
   factor->outcome = fits ? FACTOR_DONE : FACTOR_TOO_LARGE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -229,7 +230,7 @@ static PetscErrorCode Correct(Native *native, PetscBool transpose)
 }
 
 /* Finds on a trial system how many steps of refinement pay. A fixed number keeps the preconditioner linear. */
-static PetscErrorCode CountRefinements(Native *native, Factor *factor)
+static PetscErrorCode CountRefinements(Native *native, double tolerance, Factor *factor)
 {
   PetscReal size, residual, best = INFINITY;
 
@@ -248,17 +249,18 @@ static PetscErrorCode CountRefinements(Native *native, Factor *factor)
     factor->refinements = steps;
     if (best <= accurate * size) break;
   }
-  factor->outcome = best <= (native->tiny ? accurate : usable) * size ? FACTOR_DONE : FACTOR_BREAKDOWN;
+  factor->outcome = best <= tolerance * size ? FACTOR_DONE : FACTOR_BREAKDOWN;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FactorNumeric(Native *native, Factor *factor)
+static PetscErrorCode FactorShifted(Native *native, double shift, double tolerance, Factor *factor)
 {
   Mat            A     = native->gathered ? native->gathered[0] : native->A;
   MatFactorError error = MAT_FACTOR_NOERROR;
   int            worst;
 
   PetscFunctionBegin;
+  native->info.shiftamount = shift;
   if (native->F) PetscCall(MatFactorGetError(native->F, &error));
   if (native->F && !error) {
     PetscCall((native->kind == MAT_FACTOR_LU ? MatLUFactorNumeric : MatCholeskyFactorNumeric)(native->F, A, &native->info));
@@ -267,7 +269,15 @@ static PetscErrorCode FactorNumeric(Native *native, Factor *factor)
   worst = (int)error;
   PetscCall(AllReduce(PetscObjectComm((PetscObject)native->A), &worst, 1, MPI_INT, MPI_MAX));
   if (worst) factor->outcome = worst == MAT_FACTOR_OUTMEMORY ? FACTOR_OUT_OF_MEMORY : FACTOR_BREAKDOWN;
-  else PetscCall(CountRefinements(native, factor));
+  else PetscCall(CountRefinements(native, tolerance, factor));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FactorNumeric(Native *native, Factor *factor)
+{
+  PetscFunctionBegin;
+  if (native->own) PetscCall(FactorShifted(native, pinning_shift, accurate, factor));
+  if (!native->own || (!native->tiny && factor->outcome == FACTOR_BREAKDOWN)) PetscCall(FactorShifted(native, small_shift, usable, factor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
