@@ -290,7 +290,7 @@ def test_a_refusal_comes_before_the_solve_and_changes_no_file(tmp_path, system, 
         ("-A A.mtx -ksp_max_it 1", "-ksp_max_it"),
         ("-A A.mtx -ksp_type preonly", "does not measure the true residual"),
         ("-A A.mtx -ksp_rtol 1e-30", "not solved"),
-        ("-A singular.mtx", "singular"),
+        ("-A singular.mtx", "(DIVERGED_BREAKDOWN): the matrix may be singular"),
     ],
 )
 def test_a_failed_solve_keeps_the_old_solution_and_replaces_the_summary(tmp_path, system, arguments, phrase):

@@ -6,6 +6,9 @@
 
 #define GMRES_RESTART 100
 
+/* A method that claims convergence at a larger true residual has broken down, and a larger tolerance is no remedy. */
+static const double largest_rounding = 1e-4;
+
 typedef struct {
   KSP       ksp;
   PC        pc;
@@ -166,7 +169,10 @@ static PetscErrorCode Explain(const Solver *solver, Outcome *o)
     else if (reason == KSP_CONVERGED_ATOL) cause = "the solver stopped at -ksp_atol";
     else if (norm != KSP_NORM_UNPRECONDITIONED || reason == KSP_CONVERGED_ITS)
       cause = "this solver does not measure the true residual; -ksp_type gmres does";
-    else cause = "rounding errors limit the accuracy of this system, which may be nearly singular; raise -ksp_rtol";
+    else if (o->residual > largest_rounding) {
+      PetscCall(PetscStrncpy(o->reason, KSPConvergedReasons[KSP_DIVERGED_BREAKDOWN], sizeof(o->reason)));
+      cause = "the matrix may be singular, with b outside its range: check the boundary conditions";
+    } else cause = "rounding errors limit the accuracy of this system, which may be nearly singular; raise -ksp_rtol";
   }
   PetscCall(PetscSNPrintf(o->failure, sizeof(o->failure), "not solved: the true residual %.2e misses -ksp_rtol %.2e (%s): %s",
                           (double)o->residual, (double)o->rtol, o->reason, cause));
