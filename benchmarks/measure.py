@@ -139,10 +139,10 @@ def median(run: Callable[[], Result], runs: int, *made: Result) -> Result:
     return middle(results)
 
 
-def medians_in_turn(first: Callable[[], Result], second: Callable[[], Result], runs: int) -> tuple[Result, Result]:
-    """The two take turns, so that a drift in the machine's speed meets both."""
+def medians_in_turn(first: Callable[[], Result], second: Callable[[], Result], runs: int, *made: Result) -> tuple[Result, Result]:
+    """The two take turns, so that a drift in the machine's speed meets both. Runs of the second that were already made count too."""
     firsts: list[Result] = []
-    seconds: list[Result] = []
+    seconds = list(made)
     for _ in range(runs):
         for run, results in (first, firsts), (second, seconds):
             if not is_settled(results, runs):

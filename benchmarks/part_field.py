@@ -21,15 +21,21 @@ ANY_MEMORY = ["motor", "cabin-linear", *EXTRA]
 GAIN_ON_TWO_RANKS, ITERATION_GROWTH, TIME_GROWTH = 1.4, 1.5, 1.4
 
 
-def race_peers(context: Context, name: str) -> dict[str, Result]:
-    """Only the peer whose time decides a goal runs more than once."""
+def race_peers(context: Context, name: str) -> tuple[Result, dict[str, Result]]:
+    """Our median and the peers' results. Only the peer that we are compared with runs more than once, and it takes turns with us."""
     contest = Contest(context, name, WIDE if name in DEFINITE else CLOSE, needs_pardiso=name in RESONANT)
     results = contest.final()
     # Without its strongest peer, a system would meet its goals too easily.
     if not results["PARDISO"].out_of_time:
         context.scorecard.require(f"PARDISO on {name}", results["PARDISO"])
-    deciding = ["PARDISO"] if name in RESONANT else [best_of(results)] if name in DEFINITE else []
-    return {peer: contest.repeat(peer, first) if context.thorough or peer in deciding else first for peer, first in results.items()}
+    problem, rival = context.workspace.system(name).problem, "PARDISO" if name in RESONANT else best_of(results)
+    if context.thorough:
+        results = {peer: first if peer == rival else contest.repeat(peer, first) for peer, first in results.items()}
+    if name in EXTRA and not context.thorough:
+        return context.ours(name, problem), results
+    again = partial(contest.run, rival, results[rival].options)
+    ours, results[rival] = medians_in_turn(partial(measure, problem, OURS), again, context.runs, results[rival])
+    return context.scorecard.require(name, ours), results
 
 
 def field(context: Context) -> dict[str, dict[str, Result]]:
@@ -40,7 +46,7 @@ def field(context: Context) -> dict[str, dict[str, Result]]:
             columns = ("ours", "rung", "PARDISO", "GAMG", "MUMPS", "best peer / ours", "PARDISO / ours")
             table("Systems on real meshes, on one rank:", "system", "unknowns", *columns, "MB: ours / PARDISO / GAMG", "share of memory")
         system = context.workspace.system(name)
-        ours, others = context.ours(name, system.problem), race_peers(context, name)
+        ours, others = race_peers(context, name)
         record[name], speed_ups[name] = {"ours": ours, **others}, ratio(others[best_of(others)], ours)
         over_best = check(f"{name}: best peer / ours", speed_ups[name], "≥", DEFINITE.get(name))
         over_pardiso = check(f"{name}: PARDISO / ours", ratio(others["PARDISO"], ours), "≥", RESONANT.get(name))
