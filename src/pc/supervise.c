@@ -222,7 +222,9 @@ static PetscErrorCode RunToTheEnd(Supervision *s, KSP ksp)
     if (!climb) break;
     ksp->pc->failedreason = s->pc->failedreason;
     PetscCall(MeasureSolution(s, ksp));
-    PetscCall(VerdictDropIfWorse(&s->verdict));
+    /* A factorization of A gains nothing from the iterate, and for a singular A that may hold a null vector so large that its rounding
+       puts the residual outside the range. */
+    if (ts->plan.rung == PC_TTSCSP_INNER_DIRECT || VerdictIsWorseThanZero(&s->verdict)) PetscCall(VerdictStartAfresh(&s->verdict));
     PetscCall(ResumeOnResidual(s, ksp));
   }
   if (!ts->checked || !IsForVerdict(ksp)) PetscFunctionReturn(PETSC_SUCCESS);

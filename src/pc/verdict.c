@@ -105,10 +105,14 @@ PetscErrorCode VerdictBegin(Verdict *v, KSP ksp, const Operator *op)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VerdictDropIfWorse(Verdict *v)
+PetscBool VerdictIsWorseThanZero(const Verdict *v)
+{
+  return v->norm <= (v->masked ? v->rest : v->size) ? PETSC_FALSE : PETSC_TRUE;
+}
+
+PetscErrorCode VerdictStartAfresh(Verdict *v)
 {
   PetscFunctionBegin;
-  if (v->norm <= (v->masked ? v->rest : v->size)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecZeroEntries(v->ksp->vec_sol));
   if (v->masked) PetscCall(PutBoundaryValues(v, v->masked, v->ksp->vec_sol));
   PetscCall(VerdictMeasure(v, v->ksp->vec_sol));

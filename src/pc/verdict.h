@@ -25,8 +25,10 @@ typedef struct {
 PetscErrorCode VerdictBegin(Verdict *, KSP, const Operator *);
 /* Leaves b - Ax in residual, less the masked rows and the part that no x can reach. */
 PetscErrorCode VerdictMeasure(Verdict *, Vec x);
-/* Starts the KSP's solution afresh if, as last measured, it is further from the answer than zero is. */
-PetscErrorCode VerdictDropIfWorse(Verdict *);
+/* Whether the KSP's solution, as last measured, is further from the answer than zero is. */
+PetscBool VerdictIsWorseThanZero(const Verdict *);
+/* Leaves only the masked rows' values in that solution, and measures it. */
+PetscErrorCode VerdictStartAfresh(Verdict *);
 /* Whether more steps could gain nothing on the KSP's solution, as last measured. */
 PetscErrorCode VerdictIsSettled(const Verdict *, PetscBool *);
 /* Whether that solution passes. */
