@@ -64,6 +64,7 @@ static PetscErrorCode Factorize(PC pc)
   factor->solver_type  = chol->solver_type;
   factor->owner        = (PetscObject)pc;
   factor->fill         = chol->fill;
+  factor->may_round    = chol->may_round;
   factor->memory.limit = chol->memory_limit;
   if (!chol->library) {
     chol->library   = library;

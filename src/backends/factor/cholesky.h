@@ -9,6 +9,7 @@ typedef struct {
   PCRealCholeskyLibrary choice;
   char                 *solver_type;
   PetscReal             memory_limit;
+  PetscBool             may_round; /* set by a multigrid whose last level this solves */
 
   RealMat             *A;
   ScaledMat            scaled;

@@ -12,6 +12,8 @@ typedef struct {
   PetscComplex *work;
 } Cholmod;
 
+static const char method_name[] = "LL^T on CHOLMOD's supernodes";
+
 static void Start(cholmod_common *common)
 {
   (void)cholmod_l_start(common);
@@ -94,7 +96,7 @@ static PetscErrorCode Analyze(const ScaledMat *S, Factor *factor)
   PetscFunctionBegin;
   PetscCall(PetscNew(&cholmod));
   factor->data = cholmod;
-  PetscCall(PetscStrncpy(factor->method, "LL^T on CHOLMOD's supernodes", sizeof(factor->method)));
+  PetscCall(PetscStrncpy(factor->method, method_name, sizeof(factor->method)));
   #if defined(TTSCSP_HAVE_MUMPS)
   /* Minimum fill leaves a fifth fewer entries than CHOLMOD's minimum degree on 2D meshes. */
   PetscCall(PetscMalloc1(A->m, &order));
@@ -115,6 +117,8 @@ static PetscErrorCode Factorize(const ScaledMat *S, Factor *factor)
   PetscBool    definite = PETSC_FALSE;
 
   PetscFunctionBegin;
+  free(L->rounded);
+  L->rounded = NULL;
   if (!L->values) {
     /* PetscMalloc() would raise an error where the caller can still turn to another solver. */
     L->values       = (double *)malloc(bytes);
@@ -124,6 +128,8 @@ static PetscErrorCode Factorize(const ScaledMat *S, Factor *factor)
   }
   PetscCall(SupernodesFactor(L, S, NULL_PIVOT, &definite));
   factor->outcome = definite ? FACTOR_DONE : FACTOR_NEEDS_PIVOTING;
+  if (definite && factor->may_round) SupernodesRound(L);
+  PetscCall(PetscSNPrintf(factor->method, sizeof(factor->method), "%s%s", method_name, L->rounded ? ", kept in floats" : ""));
   if (!cholmod->work) PetscCall(MallocLarge((size_t)L->n + L->height, &cholmod->work));
   if (definite) PetscCall(PetscLogFlops(cholmod->flops));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -134,7 +140,12 @@ static PetscErrorCode Solve(Factor *factor, PETSC_UNUSED PetscBool transpose, in
   Cholmod *cholmod = (Cholmod *)factor->data;
 
   PetscFunctionBegin;
-  for (size_t c = 0; c < (size_t)count; c++) SupernodesSolve(&cholmod->L, (PetscComplex *)(v + c * cholmod->L.n), cholmod->work);
+  for (size_t c = 0; c < (size_t)count; c++) {
+    Pair *column = v + c * cholmod->L.n;
+
+    if (cholmod->L.rounded) SupernodesSolveRounded(&cholmod->L, column, (double *)cholmod->work);
+    else SupernodesSolve(&cholmod->L, (PetscComplex *)column, cholmod->work);
+  }
   PetscCall(PetscLogFlops(8.0 * count * factor->entries));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -31,6 +31,7 @@ typedef struct {
   const char   *solver_type; /* the user's choice among PETSc's packages, or NULL */
   PetscObject   owner;       /* the PC, for its options */
   Fill          fill;        /* foreseen for a complex matrix; else 0 */
+  PetscBool     may_round;   /* the solves need only be as exact as a preconditioner */
   MemoryBudget  memory;
   FactorOutcome outcome;
   char          method[64];

@@ -43,14 +43,9 @@ PetscErrorCode SupernodesReset(Supernodes *L)
   PetscCall(PetscFree3(L->row_start, L->value_start, L->first));
   PetscCall(PetscFree2(L->order, L->rows));
   free(L->values);
+  free(L->rounded);
   *L = (Supernodes){0};
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The sweeps read the values in short interleaved runs, which the processor does not foresee. The address need not be valid. */
-static inline void Prefetch(const double *value, intptr_t direction)
-{
-  __builtin_prefetch((const void *)((intptr_t)value + direction * 4096), 0, 2);
 }
 
 /* Both sweeps take four columns at a time, to load and store w a quarter as often. */
@@ -65,7 +60,7 @@ static inline void Forward(const Supernode *node, Pair *restrict x, Pair *restri
     const Pair xj = own[j] *= *t++;
 
     for (int32_t i = j + 1; i < node->width; i++) {
-      Prefetch(t, 1);
+      SupernodesPrefetch(t, 1);
       own[i] -= *t++ * xj;
     }
   }
@@ -75,7 +70,7 @@ static inline void Forward(const Supernode *node, Pair *restrict x, Pair *restri
     const Pair    xa = own[j], xb = own[j + 1], xc = own[j + 2], xd = own[j + 3];
 
     for (size_t i = 0; i < height; i++) {
-      Prefetch(a + 4 * i, 1);
+      SupernodesPrefetch(a + 4 * i, 1);
       w[i] -= (a[i] * xa + b[i] * xb) + (c[i] * xc + d[i] * xd);
     }
   }
@@ -84,7 +79,7 @@ static inline void Forward(const Supernode *node, Pair *restrict x, Pair *restri
     const Pair    xa = own[j];
 
     for (size_t i = 0; i < height; i++) {
-      Prefetch(a + i, 1);
+      SupernodesPrefetch(a + i, 1);
       w[i] -= a[i] * xa;
     }
   }
@@ -104,7 +99,7 @@ static inline void Backward(const Supernode *node, Pair *restrict x, Pair *restr
     Pair          xa = own[j - 4], xb = own[j - 3], xc = own[j - 2], xd = own[j - 1];
 
     for (size_t i = height; i-- > 0;) {
-      Prefetch(a + 4 * i, -1);
+      SupernodesPrefetch(a + 4 * i, -1);
       xa -= a[i] * w[i];
       xb -= b[i] * w[i];
       xc -= c[i] * w[i];
@@ -120,7 +115,7 @@ static inline void Backward(const Supernode *node, Pair *restrict x, Pair *restr
     Pair          xa = own[j];
 
     for (size_t i = height; i-- > 0;) {
-      Prefetch(a + i, -1);
+      SupernodesPrefetch(a + i, -1);
       xa -= a[i] * w[i];
     }
     own[j] = xa;
@@ -129,7 +124,7 @@ static inline void Backward(const Supernode *node, Pair *restrict x, Pair *restr
     Pair xj = own[j];
 
     for (int32_t i = node->width - 1; i > j; i--) {
-      Prefetch(t, -1);
+      SupernodesPrefetch(t, -1);
       xj -= *--t * own[i];
     }
     own[j] = *--t * xj;

@@ -4,6 +4,7 @@
 #define TTSCSP_SUPERNODES_H
 
 #include "backends/factor/scaling.h"
+#include "sys/pair.h"
 
 typedef struct {
   int32_t  n, count;
@@ -13,6 +14,7 @@ typedef struct {
   size_t  *row_start, *value_start;
   int32_t *rows; /* ascending */
   double  *values;
+  float   *rounded; /* in place of the values, after SupernodesRound() */
 } Supernodes;
 
 typedef struct {
@@ -29,6 +31,12 @@ static inline Supernode SupernodesGet(const Supernodes *L, int32_t s)
   return (Supernode){L->first[s], width, height, L->rows + L->row_start[s], triangle, triangle + width * (width + 1) / 2};
 }
 
+/* The sweeps read the values in short interleaved runs, which the processor does not foresee. The address need not be valid. */
+static inline void SupernodesPrefetch(const void *value, intptr_t direction)
+{
+  __builtin_prefetch((const void *)((intptr_t)value + direction * 4096), 0, 2);
+}
+
 /* From CHOLMOD's layout: supernode s has the columns super[s] ... super[s + 1] - 1 and the rows from rows[starts[s]] on, which begin
    with those columns. The values are left for the caller to allocate. */
 PetscErrorCode SupernodesCreate(int32_t count, const int64_t super[], const int64_t starts[], const int64_t rows[], const int64_t order[],
@@ -38,5 +46,10 @@ PetscErrorCode SupernodesReset(Supernodes *);
 PetscErrorCode SupernodesFactor(Supernodes *, const ScaledMat *, double smallest, PetscBool *definite);
 /* Overwrites v with the solution. The work array has n + height entries. */
 void SupernodesSolve(const Supernodes *, PetscComplex v[], PetscComplex work[]);
+
+/* Rounds the values to floats, unless the matrix is nearly singular. */
+void SupernodesRound(Supernodes *);
+/* As SupernodesSolve(), for a factor that was rounded. The work array has as many bytes. */
+void SupernodesSolveRounded(const Supernodes *, Pair v[], double work[]);
 
 #endif
