@@ -4,9 +4,13 @@
 #include "backends/real.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
+#include "sys/memory.h"
 
 /* The diagonal grows by at least this share, which is above the rounding that the products have left in a singular matrix. */
 static const double least_shift = 1e-13;
+/* A solve multiplies the null vectors of a singular level by 1 / shift, and a Krylov method then stalls on their rounding. So such a level,
+   as of a free elastic body, is factored again with this shift. With 1e-8, GMRES still stalled in the preconditioned norm. */
+static const double singular_shift = 1e-6;
 
 /* The options are those of the multigrid's own prefix, so that one limit on the memory covers every factorization of a solve. */
 static PetscErrorCode CreateSolver(PC outer, const RealMat *S, Factored *factored)
@@ -19,21 +23,20 @@ static PetscErrorCode CreateSolver(PC outer, const RealMat *S, Factored *factore
   PetscCall(PCGetOptionsPrefix(outer, &prefix));
   PetscCall(PCSetOptionsPrefix(factored->pc, prefix));
   PetscCall(S->own.im ? PCSetTypeDirect(factored->pc) : PCSetType(factored->pc, PCREALCHOLESKY));
+  ((PC_RealCholesky *)factored->pc->data)->may_round = PETSC_TRUE;
   PetscObjectOptionsBegin((PetscObject)factored->pc);
   PetscUseTypeMethod(factored->pc, setfromoptions, PetscOptionsObject);
   PetscOptionsEnd();
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FactorOnMembers(PC outer, const RealMat *S, int64_t finest, Factored *factored)
+static PetscErrorCode FactorShifted(const RealMat *S, double shift, Factored *factored)
 {
-  const double shift = PetscMax(least_shift, CoarseBlur(finest, S->rows->N));
-  PetscLayout  rows;
-  RealMat     *copy;
-  MPI_Comm     comm;
+  PetscLayout rows;
+  RealMat    *copy;
+  MPI_Comm    comm;
 
   PetscFunctionBegin;
-  if (!factored->pc) PetscCall(CreateSolver(outer, S, factored));
   PetscCall(PetscObjectGetComm((PetscObject)factored->pc, &comm));
   PetscCall(PetscLayoutCreateFromSizes(comm, S->m, S->rows->N, 1, &rows));
   PetscCall(RealMatCopy(S, rows, rows, &copy));
@@ -43,6 +46,42 @@ static PetscErrorCode FactorOnMembers(PC outer, const RealMat *S, int64_t finest
   PetscCall(RealMatDestroy(&copy));
   PetscCall(PCSetOperators(factored->pc, factored->shell, factored->shell));
   PetscCall(PCSetUp(factored->pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One step of inverse iteration, relative to the diagonal. It is exact enough where the next eigenvalue is far larger. */
+static PetscErrorCode EstimateLeastEigenvalue(const RealMat *S, const Factored *factored, double *least)
+{
+  double sums[2] = {0, 0}; /* x^T S x and x^T D x */
+  Pair  *x;
+
+  PetscFunctionBegin;
+  PetscCall(MallocLarge(S->m, &x));
+  for (int32_t i = 0; i < S->m; i++) x[i] = sqrt(fabs(RealMatDiagonal(S, i))) * PairRandom(S->rows->rstart + i);
+  PetscCall(FactoredSolve(factored, 1, x));
+  for (int32_t i = 0; i < S->m; i++) {
+    const double diagonal = fabs(RealMatDiagonal(S, i));
+    const Pair   product  = sqrt(diagonal) * PairRandom(S->rows->rstart + i) * x[i];
+
+    sums[0] += product[0] + product[1];
+    sums[1] += diagonal * PairSquare(x[i]);
+  }
+  PetscCall(PetscFree(x));
+  PetscCall(AllReduce(factored->comm, sums, 2, MPI_DOUBLE, MPI_SUM));
+  *least = fabs(sums[0]) / sums[1];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FactorOnMembers(PC outer, const RealMat *S, int64_t finest, Factored *factored)
+{
+  const double shift = PetscMax(least_shift, CoarseBlur(finest, S->rows->N));
+  double       least = 1;
+
+  PetscFunctionBegin;
+  if (!factored->pc) PetscCall(CreateSolver(outer, S, factored));
+  PetscCall(FactorShifted(S, shift, factored));
+  if (!S->own.im && !factored->pc->failedreason) PetscCall(EstimateLeastEigenvalue(S, factored, &least));
+  if (least < 2 * shift) PetscCall(FactorShifted(S, PetscMax(shift, singular_shift), factored));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
