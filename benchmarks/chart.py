@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 COLOURS = ["#c2410c", "#334155", "#64748b", "#a8b3c2", "#7dd3fc"]
 
 
-def bars(results: dict[str, dict[str, Any]], solvers: list[str]) -> Figure:
+def grids(by_ranks: dict[str, Any]) -> Figure:
     """A run that was cut off gets a hollow bar up to its limit. Any other failure gets only its reason."""
+    results, solvers = next(iter(by_ranks.values())), ["ours", "GAMG", "ILU", "MUMPS", "BoomerAMG on W + T"]
     figure = Figure(figsize=(8, 1.1 + 0.13 * len(results) * (len(solvers) + 1)), layout="constrained")
     axes, height = figure.subplots(), 1 / (len(solvers) + 1)
     for k, solver in enumerate(solvers):
@@ -31,11 +32,25 @@ def bars(results: dict[str, dict[str, Any]], solvers: list[str]) -> Figure:
 
 
 def field(results: dict[str, Any]) -> Figure:
-    return bars(results, ["ours", "PARDISO", "GAMG", "MUMPS"])
-
-
-def grids(results: dict[str, Any]) -> Figure:
-    return bars(next(iter(results.values())), ["ours", "GAMG", "ILU", "MUMPS", "BoomerAMG on W + T"])
+    """One bar for each system that both we and a peer have solved. It is low enough for the README's first screen."""
+    rows = []
+    for name, runs in results.items():
+        times = {solver: run["seconds"] for solver, run in runs.items() if not run["failure"]}
+        ours = times.pop("ours", None)
+        if ours and times:
+            best = min(times, key=times.__getitem__)
+            rows.append((times[best] / ours, name, best))
+    rows.sort()
+    figure = Figure(figsize=(9, 3), layout="constrained")
+    axes = figure.subplots()
+    drawn = axes.bar(range(len(rows)), [gain for gain, _, _ in rows], color=COLOURS[0])
+    axes.bar_label(drawn, [f"{gain:.1f}\n{best}" for gain, _, best in rows], padding=2, fontsize=7)
+    axes.axhline(1, color=COLOURS[1], linewidth=0.8)
+    axes.margins(x=0.01, y=0.15)
+    axes.set_xticks(range(len(rows)), [name for _, name, _ in rows], rotation=30, ha="right", fontsize=8)
+    axes.set(ylabel="times as fast", title="ttscsp against the quickest of PARDISO, GAMG and MUMPS")
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure
 
 
 def waves(results: dict[str, Any]) -> Figure:
