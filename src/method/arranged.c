@@ -5,12 +5,14 @@
 
 PetscErrorCode EngineGetPacked(Engine *engine, const PackedMat **packed)
 {
+  const int bs = engine->op->arrangement ? engine->op->arrangement->bs : 1;
+
   PetscFunctionBegin;
   if (!engine->packed) {
     /* The copy takes the place of S, which is as large. */
     PetscCall(InnerShedMatrix(engine->steps[0].inner));
     PetscCall(PetscLogEventBegin(TTSCSP_Form, engine->op->A, 0, 0, 0));
-    PetscCall(PackedMatCreate(engine->op->A, engine->arrangement, &engine->packed));
+    PetscCall(PackedMatCreate(engine->op->A, engine->arrangement, bs, &engine->packed));
     PetscCall(PetscLogEventEnd(TTSCSP_Form, engine->op->A, 0, 0, 0));
   }
   *packed = engine->packed;

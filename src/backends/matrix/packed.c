@@ -5,14 +5,27 @@
 
 /* The rows come in no order that the processor could foresee, so each is asked for this many rows ahead. */
 enum { LOOK_AHEAD = 4 };
+/* The unknowns at a node of a solid, and the entries of a block. */
+enum { NODE = 3, BLOCK = NODE * NODE };
+/* Blocks save the column indices but store their zeros. They take more memory than a triangle once they exceed this share of all entries. */
+static const double most_in_blocks = 0.6;
 
-static PetscErrorCode PartAllocate(size_t rows, size_t entries, PackedPart *part)
+static PetscErrorCode PartAllocate(size_t rows, size_t entries, size_t values, PackedPart *part)
 {
   PetscFunctionBegin;
   PetscCall(MallocLarge(rows, &part->start));
   PetscCall(MallocLarge(entries, &part->column));
-  PetscCall(MallocLarge(entries, &part->value));
+  PetscCall(MallocLarge(entries * values, &part->value));
   part->start[0] = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PartFree(PackedPart *part)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(part->start));
+  PetscCall(PetscFree(part->column));
+  PetscCall(PetscFree(part->value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -47,6 +60,57 @@ static void CopyLowerTriangle(const AIJRows *A, const Arrangement *arrangement, 
   }
 }
 
+/* Gives up, and returns false, where more blocks are needed than there is room for. slot has the latest block of each column of blocks. */
+static PetscBool FillBlocks(const AIJRows *A, const Arrangement *arrangement, int32_t room, int32_t slot[], PackedMat *packed)
+{
+  const AIJBlock   own = A->own;
+  const PackedPart L = packed->lower, B = packed->blocks;
+
+  for (int32_t i = 0, singles = 0, blocks = 0; i < packed->m; i++) {
+    const PetscInt row  = arrangement ? arrangement->order[i] : i;
+    const int32_t  node = i / NODE;
+
+    if (i % NODE == 0) slot[node] = -1;
+    packed->diagonal[i] = (Pair){0, 0};
+    for (PetscInt k = own.i[row], end = own.i[row + 1]; k < end; k++) {
+      const int32_t j = arrangement ? arrangement->place[own.j[k]] : (int32_t)own.j[k], other = j / NODE;
+
+      if (j > i) continue;
+      if (other < node) {
+        if (slot[other] < B.start[node]) {
+          if (blocks == room) return PETSC_FALSE;
+          memset(B.value + (size_t)blocks * BLOCK, 0, BLOCK * sizeof(Pair));
+          B.column[blocks] = other;
+          slot[other]      = blocks++;
+        }
+        B.value[(size_t)slot[other] * BLOCK + i % NODE * NODE + j % NODE] = own.a[k];
+      } else if (j < i) L.column[singles] = j, L.value[singles++] = own.a[k];
+      else packed->diagonal[i] = own.a[k];
+    }
+    L.start[i + 1]    = singles;
+    B.start[node + 1] = blocks;
+  }
+  return PETSC_TRUE;
+}
+
+/* Leaves packed->blocks and packed->lower empty if blocks would not pay. */
+static PetscErrorCode CopyInBlocks(const AIJRows *A, const Arrangement *arrangement, PackedMat *packed)
+{
+  const int32_t nodes = packed->m / NODE, room = (int32_t)(most_in_blocks * (double)A->own.i[A->m] / BLOCK);
+  int32_t      *slot;
+
+  PetscFunctionBegin;
+  PetscCall(PartAllocate((size_t)A->m, (size_t)A->m, 1, &packed->lower));
+  PetscCall(PartAllocate((size_t)nodes, (size_t)room, BLOCK, &packed->blocks));
+  PetscCall(MallocLarge(nodes, &slot));
+  if (!FillBlocks(A, arrangement, room, slot, packed)) {
+    PetscCall(PartFree(&packed->lower));
+    PetscCall(PartFree(&packed->blocks));
+  }
+  PetscCall(PetscFree(slot));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static void CopyBorder(const AIJRows *A, const Arrangement *arrangement, PackedMat *packed)
 {
   const PackedPart G = packed->outside;
@@ -62,7 +126,7 @@ static void CopyBorder(const AIJRows *A, const Arrangement *arrangement, PackedM
   }
 }
 
-PetscErrorCode PackedMatCreate(Mat aij, const Arrangement *arrangement, PackedMat **created)
+PetscErrorCode PackedMatCreate(Mat aij, const Arrangement *arrangement, int bs, PackedMat **created)
 {
   PackedMat  *packed;
   PetscLayout cols;
@@ -77,11 +141,14 @@ PetscErrorCode PackedMatCreate(Mat aij, const Arrangement *arrangement, PackedMa
   packed->m      = (int32_t)A.m;
   packed->nghost = (int32_t)A.nghost;
   PetscCall(MallocLarge(A.m, &packed->diagonal));
-  /* A stored zero need not have a mirror image, so there is room for all entries. The pages of the half that stays empty cost nothing. */
-  PetscCall(PartAllocate((size_t)A.m, (size_t)A.own.i[A.m], &packed->lower));
-  PetscCall(PartAllocate(border, outside, &packed->outside));
+  if (bs == NODE) PetscCall(CopyInBlocks(&A, arrangement, packed));
+  if (!packed->blocks.start) {
+    /* A stored zero need not have a mirror image, so there is room for all entries. The pages of the half that stays empty cost nothing. */
+    PetscCall(PartAllocate((size_t)A.m, (size_t)A.own.i[A.m], 1, &packed->lower));
+    CopyLowerTriangle(&A, arrangement, packed);
+  }
+  PetscCall(PartAllocate(border, outside, 1, &packed->outside));
   PetscCall(PetscMalloc2(border + 1, &packed->border, PANEL_COLUMNS * A.nghost + 1, &packed->ghost));
-  CopyLowerTriangle(&A, arrangement, packed);
   CopyBorder(&A, arrangement, packed);
   PetscCall(HaloCreate(cols, A.nghost, arrangement ? arrangement->ghosts : A.ghosts, &packed->halo));
   PetscCall(AIJRowsRestore(&A));
@@ -95,13 +162,9 @@ PetscErrorCode PackedMatDestroy(PackedMat **held)
 
   PetscFunctionBegin;
   if (!packed) PetscFunctionReturn(PETSC_SUCCESS);
-  PackedPart *parts[] = {&packed->lower, &packed->outside};
-
-  for (int k = 0; k < 2; k++) {
-    PetscCall(PetscFree(parts[k]->start));
-    PetscCall(PetscFree(parts[k]->column));
-    PetscCall(PetscFree(parts[k]->value));
-  }
+  PetscCall(PartFree(&packed->lower));
+  PetscCall(PartFree(&packed->outside));
+  PetscCall(PartFree(&packed->blocks));
   PetscCall(PetscFree(packed->diagonal));
   PetscCall(PetscFree2(packed->border, packed->ghost));
   PetscCall(PetscSFDestroy(&packed->halo));
@@ -142,6 +205,47 @@ PetscErrorCode PackedMatDestroy(PackedMat **held)
 DEFINE_TRIANGLE_PRODUCT(TriangleTimesVector, Pair, 1, PairTurn)
 DEFINE_TRIANGLE_PRODUCT(TriangleTimesPanel, Quad, PANEL_QUADS, QuadTurn)
 
+/* Adds the blocks and their mirror images to y. A panel's lanes go through a row one after the other, since both would not fit the registers. */
+#define DEFINE_BLOCK_PRODUCT(name, Lane, lanes, Turn)                                                                                      \
+  INLINE void name(const PackedMat *packed, const Lane *restrict x, Lane *restrict y)                                                      \
+  {                                                                                                                                        \
+    const PackedPart B = packed->blocks;                                                                                                   \
+                                                                                                                                           \
+    for (size_t node = 0, nodes = (size_t)packed->m / NODE; node < nodes; node++) {                                                        \
+      for (size_t l = 0; l < lanes; l++) {                                                                                                 \
+        Lane own[NODE], turned[NODE], sum[NODE];                                                                                           \
+                                                                                                                                           \
+        for (size_t r = 0; r < NODE; r++) own[r] = x[(node * NODE + r) * lanes + l], turned[r] = Turn(own[r]), sum[r] = (Lane){0};         \
+        for (size_t k = (size_t)B.start[node], end = (size_t)B.start[node + 1]; k < end; k++) {                                            \
+          const double *value = (const double *)(B.value + k * BLOCK);                                                                     \
+                                                                                                                                           \
+          for (size_t c = 0; c < NODE; c++) {                                                                                              \
+            const size_t j     = ((size_t)B.column[k] * NODE + c) * lanes + l;                                                             \
+            const Lane   other = x[j], otherTurned = Turn(other);                                                                          \
+            Lane         mirror = y[j];                                                                                                    \
+                                                                                                                                           \
+            for (size_t r = 0; r < NODE; r++) {                                                                                            \
+              const double a = value[2 * (r * NODE + c)], b = value[2 * (r * NODE + c) + 1];                                               \
+                                                                                                                                           \
+              sum[r] += a * other + b * otherTurned;                                                                                       \
+              mirror += a * own[r] + b * turned[r];                                                                                        \
+            }                                                                                                                              \
+            y[j] = mirror;                                                                                                                 \
+          }                                                                                                                                \
+        }                                                                                                                                  \
+        for (size_t r = 0; r < NODE; r++) y[(node * NODE + r) * lanes + l] += sum[r];                                                      \
+      }                                                                                                                                    \
+    }                                                                                                                                      \
+  }
+
+DEFINE_BLOCK_PRODUCT(BlocksTimesVector, Pair, 1, PairTurn)
+DEFINE_BLOCK_PRODUCT(BlocksTimesPanel, Quad, PANEL_QUADS, QuadTurn)
+
+DISPATCHED(BlocksTimes, (const PackedMat *packed, int width, const Pair x[], Pair y[]), (packed, width, x, y), {
+  if (width == 1) BlocksTimesVector(packed, x, y);
+  else BlocksTimesPanel(packed, (const Quad *)x, (Quad *)y);
+})
+
 DISPATCHED(TriangleTimes, (const PackedMat *packed, int width, const Pair x[], Pair y[]), (packed, width, x, y), {
   if (width == 1) TriangleTimesVector(packed, x, y);
   else TriangleTimesPanel(packed, (const Quad *)x, (Quad *)y);
@@ -149,13 +253,15 @@ DISPATCHED(TriangleTimes, (const PackedMat *packed, int width, const Pair x[], P
 
 PetscErrorCode PackedMatMultiply(const PackedMat *packed, int width, const Pair x[], Pair y[])
 {
-  const PackedPart G = packed->outside;
+  const PackedPart G        = packed->outside;
+  const double     inBlocks = packed->blocks.start ? (double)BLOCK * packed->blocks.start[packed->m / NODE] : 0;
   MPI_Datatype     row;
 
   PetscFunctionBegin;
   PetscCall(DoublesType(2 * width, &row));
   PetscCall(PetscSFBcastBegin(packed->halo, row, x, packed->ghost, MPI_REPLACE));
   TriangleTimes(packed, width, x, y);
+  if (packed->blocks.start) BlocksTimes(packed, width, x, y);
   PetscCall(PetscSFBcastEnd(packed->halo, row, x, packed->ghost, MPI_REPLACE));
   for (int32_t b = 0; b < packed->nborder; b++) {
     for (int c = 0; c < width; c++) {
@@ -165,6 +271,6 @@ PetscErrorCode PackedMatMultiply(const PackedMat *packed, int width, const Pair 
       y[(size_t)packed->border[b] * width + c] += sum;
     }
   }
-  PetscCall(PetscLogFlops(8.0 * width * (2.0 * packed->lower.start[packed->m] + packed->m + G.start[packed->nborder])));
+  PetscCall(PetscLogFlops(8.0 * width * (2.0 * (inBlocks + packed->lower.start[packed->m]) + packed->m + G.start[packed->nborder])));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -13,12 +13,13 @@ typedef struct {
   int32_t    m, nborder, nghost, *border; /* the border rows have ghost columns */
   Pair      *diagonal;
   PackedPart lower, outside; /* the second has a row for each border row */
+  PackedPart blocks;         /* if it has a start: the couplings between nodes, in blocks of 3 x 3, which lower then leaves out */
   PetscSF    halo;
   Pair      *ghost; /* with room for a panel */
 } PackedMat;
 
-/* From a square MATAIJ. A NULL arrangement keeps its order. */
-PetscErrorCode PackedMatCreate(Mat, const Arrangement *, PackedMat **);
+/* From a square MATAIJ. A NULL arrangement keeps its order. bs, the unknowns at a node, must divide the local size. */
+PetscErrorCode PackedMatCreate(Mat, const Arrangement *, int bs, PackedMat **);
 PetscErrorCode PackedMatDestroy(PackedMat **);
 /* y = A x, for a vector or a panel. */
 PetscErrorCode PackedMatMultiply(const PackedMat *, int width, const Pair x[], Pair y[]);
