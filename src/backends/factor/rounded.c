@@ -43,9 +43,10 @@ void SupernodesRound(Supernodes *L)
 
     memcpy(bytes + k * sizeof(value), &value, sizeof(value));
   }
-  L->rounded = (float *)realloc(bytes, count * sizeof(float));
-  if (!L->rounded) L->rounded = (float *)bytes;
-  L->values = NULL;
+  float *shrunk = (float *)realloc(bytes, count * sizeof(float));
+
+  L->rounded = shrunk ? shrunk : (float *)bytes;
+  L->values  = NULL;
 }
 
 /* w -= a x, for a few columns of a that follow each other. */

@@ -253,8 +253,8 @@ DISPATCHED(TriangleTimes, (const PackedMat *packed, int width, const Pair x[], P
 
 PetscErrorCode PackedMatMultiply(const PackedMat *packed, int width, const Pair x[], Pair y[])
 {
-  const PackedPart G        = packed->outside;
-  const double     inBlocks = packed->blocks.start ? (double)BLOCK * packed->blocks.start[packed->m / NODE] : 0;
+  const PackedPart G      = packed->outside;
+  const int32_t    blocks = packed->blocks.start ? packed->blocks.start[packed->m / NODE] : 0;
   MPI_Datatype     row;
 
   PetscFunctionBegin;
@@ -271,6 +271,7 @@ PetscErrorCode PackedMatMultiply(const PackedMat *packed, int width, const Pair 
       y[(size_t)packed->border[b] * width + c] += sum;
     }
   }
-  PetscCall(PetscLogFlops(8.0 * width * (2.0 * (inBlocks + packed->lower.start[packed->m]) + packed->m + G.start[packed->nborder])));
+  PetscCall(PetscLogFlops(8.0 * width *
+                          (2.0 * ((double)BLOCK * blocks + packed->lower.start[packed->m]) + packed->m + G.start[packed->nborder])));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
