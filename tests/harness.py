@@ -65,7 +65,8 @@ def run(program, *arguments, ranks=1, check=True, env=None, cwd=None, timeout=30
             command,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
+            # mpiexec forwards the two streams in no fixed order, and may cut a line of one with the other.
+            stderr=subprocess.PIPE if ranks > 1 else subprocess.STDOUT,
             text=True,
             errors="replace",
             cwd=cwd,
@@ -74,10 +75,11 @@ def run(program, *arguments, ranks=1, check=True, env=None, cwd=None, timeout=30
         ) as process,
     ):
         try:
-            output, _ = process.communicate(timeout=timeout)
+            output, errors = process.communicate(timeout=timeout)
         except subprocess.TimeoutExpired:
             os.killpg(process.pid, signal.SIGTERM)
             raise
+    output += errors or ""
     assert not check or process.returncode == 0, f"{shlex.join(command)}\n{output}"
     return subprocess.CompletedProcess(command, process.returncode, output)
 

@@ -5,6 +5,7 @@ import os
 import pty
 import resource
 import shlex
+import socket
 import subprocess
 
 import harness
@@ -312,6 +313,20 @@ def run_with_limit(folder, arguments, kind, limit):
         stderr=subprocess.STDOUT,
         text=True,
     )
+
+
+def test_the_summary_is_written_in_whole_lines(tmp_path):
+    """Or else mpiexec may put a message from stderr in the middle of one. This kind of socket keeps the writes apart."""
+    (tmp_path / "A").write_bytes(binary_matrix(sp.identity(10) * (3 + 1j)))
+    (tmp_path / "b").write_bytes(2 * binary_vector(oracle.random_vector(10)))
+    reader, writer = socket.socketpair(type=socket.SOCK_SEQPACKET)
+    with reader:
+        with writer:
+            command = [harness.SOLVER, "-A", "A", "-b", "b"]
+            subprocess.run(command, cwd=tmp_path, env=os.environ | harness.ENVIRONMENT, stdout=writer, check=True, timeout=120)
+        writes = list(iter(lambda: reader.recv(2**16), b""))
+    assert all(text.endswith(b"\n") for text in writes), writes
+    assert b", 2 columns\n" in b"".join(writes) and b") on 1 rank\n" in b"".join(writes)
 
 
 def test_out_of_memory(tmp_path):

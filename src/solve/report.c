@@ -1,6 +1,7 @@
 /* The summary, for people and for scripts. */
 #include "solve/solve.h"
 
+/* Give it whole lines: mpiexec may put a message from stderr between two calls. */
 #define Print(...) PetscCall(PetscPrintf(PETSC_COMM_WORLD, __VA_ARGS__))
 
 static int Ranks(void)
@@ -25,19 +26,19 @@ PetscErrorCode ReportSystem(const System *s)
     Print("omega            %" PetscInt_FMT " frequencies, from %.10g to %.10g\n", f->count, (double)f->omega[0],
           (double)f->omega[f->count - 1]);
   if (s->warning[0]) Print("warning          %s\n", s->warning);
-  Print("right-hand side  %s", s->side);
-  if (s->sides > 1) Print(", %" PetscInt_FMT " columns", s->sides);
-  Print("\n");
+  if (s->sides > 1) Print("right-hand side  %s, %" PetscInt_FMT " columns\n", s->side, s->sides);
+  else Print("right-hand side  %s\n", s->side);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ReportOutcome(const System *s, const Outcome *o)
 {
+  char inner[64] = "";
+
   PetscFunctionBeginUser;
   ProgressClear();
-  Print("solver           %s with %s", o->ksp, o->pc);
-  if (o->inner) Print(" (inner %s)", o->inner);
-  Print(" on %d rank%s\n", Ranks(), Ranks() == 1 ? "" : "s");
+  if (o->inner) PetscCall(PetscSNPrintf(inner, sizeof(inner), " (inner %s)", o->inner));
+  Print("solver           %s with %s%s on %d rank%s\n", o->ksp, o->pc, inner, Ranks(), Ranks() == 1 ? "" : "s");
   if (o->note[0]) Print("note             %s\n", o->note);
   if (s->frequencies.is_sweep) {
     Print("full solves      %" PetscInt_FMT ", with %" PetscInt_FMT " iterations\n", o->full_solves, o->iterations);
