@@ -2,7 +2,7 @@
 #ifndef TTSCSP_BENCHMARKS_BOOMER_H
 #define TTSCSP_BENCHMARKS_BOOMER_H
 
-#include "backends/matrix/realhypre.h"
+#include "matrix/realhypre.h"
 
 #if defined(TTSCSP_HAVE_HYPRE) && defined(PETSC_USE_COMPLEX)
 /* A peer: hypre's own cycle on W + T, called for each part in turn. */

@@ -3,7 +3,7 @@
 #ifndef TTSCSP_STREAM_H
 #define TTSCSP_STREAM_H
 
-#include "backends/matrix/arrangement.h"
+#include "matrix/arrangement.h"
 #include "sys/lanes.h"
 
 typedef struct {

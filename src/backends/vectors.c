@@ -1,5 +1,5 @@
 #include "backends/vectors.h"
-#include "backends/matrix/realmat.h"
+#include "matrix/realmat.h"
 #include <petsc/private/pcimpl.h>
 
 PetscErrorCode PCRealScalarsPerRow(PC pc, int *scalars)

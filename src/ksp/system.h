@@ -3,8 +3,8 @@
 #ifndef TTSCSP_SYSTEM_H
 #define TTSCSP_SYSTEM_H
 
-#include "backends/matrix/packed.h"
-#include "operator/door/door.h"
+#include "matrix/packed.h"
+#include "operator/realform/door.h"
 #include "sys/lanes.h"
 
 typedef struct {

@@ -2,7 +2,7 @@
 #ifndef TTSCSP_METHOD_H
 #define TTSCSP_METHOD_H
 
-#include "backends/matrix/packed.h"
+#include "matrix/packed.h"
 #include "method/inner.h"
 
 typedef struct {

@@ -2,7 +2,7 @@
 #ifndef TTSCSP_OPERATOR_H
 #define TTSCSP_OPERATOR_H
 
-#include "backends/matrix/realmat.h"
+#include "matrix/realmat.h"
 #include "operator/sector.h"
 #include "sys/pairmat.h"
 

@@ -3,7 +3,7 @@
 
 #include "ksp/system.h"
 #include "method/method.h"
-#include "operator/door/door.h"
+#include "operator/realform/door.h"
 #include "plan/aim.h"
 #include "plan/plan.h"
 #include <petsc/private/kspimpl.h>

@@ -3,7 +3,7 @@
 #ifndef TTSCSP_VERDICT_H
 #define TTSCSP_VERDICT_H
 
-#include "operator/door/door.h"
+#include "operator/realform/door.h"
 #include "operator/operator.h"
 
 typedef struct {

@@ -3,7 +3,7 @@
 #ifndef TTSCSP_PLAN_H
 #define TTSCSP_PLAN_H
 
-#include "backends/factor/graph.h"
+#include "factor/graph.h"
 #include "operator/operator.h"
 
 enum { RUNGS = PC_TTSCSP_INNER_WAVES + 1 };

@@ -1,6 +1,6 @@
 /* Checks the terms of a sweep, and gathers the facts about them. */
 #include "sweep/family.h"
-#include "operator/door/door.h"
+#include "operator/realform/door.h"
 #include "sys/symmetric.h"
 
 /* Assembly in another order leaves mirrored entries a few roundings apart. This allows for that, relative to a row's largest entry. */

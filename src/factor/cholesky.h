@@ -1,0 +1,32 @@
+/* The state of a PCREALCHOLESKY. */
+#ifndef TTSCSP_CHOLESKY_H
+#define TTSCSP_CHOLESKY_H
+
+#include "factor/library.h"
+#include <petsc/private/pcimpl.h>
+
+typedef struct {
+  PCRealCholeskyLibrary choice;
+  char                 *solver_type;
+  PetscReal             memory_limit;
+  PetscBool             may_round; /* set by a multigrid whose last level this solves */
+
+  RealMat             *A;
+  ScaledMat            scaled;
+  const FactorLibrary *library; /* NULL without an analysis */
+  Factor               factor;
+  PetscBool            symmetric; /* as the matrix was at the analysis */
+  PetscBool            pivot;     /* a matrix with this pattern has needed pivoting */
+  Fill                 fill;      /* foreseen for a complex matrix with this pattern; else 0 */
+  PetscBool            ready;
+  enum { CALLER_UNKNOWN, CALLER_PROGRAM, CALLER_SOLVER } caller; /* of the solves since the set-up */
+  PetscBool verify;                                              /* this solve has nobody else to look at its residual */
+  Vec       residual;
+} PC_RealCholesky;
+
+/* Gives the PC its options and the functions behind its setters and getters, or takes them away. */
+PetscErrorCode PCRealCholeskyOfferOptions(PC, PetscBool);
+/* For a PC that is ready: overwrites a vector or a panel with its solution. A failure leaves NaN there. */
+PetscErrorCode PCRealCholeskySolveInPlace(PC, PetscBool transpose, int width, Pair x[]);
+
+#endif

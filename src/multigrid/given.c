@@ -1,0 +1,127 @@
+/* The user's interpolation from a coarse space, in the order and with the blocks of the arranged matrix. */
+#include "multigrid/coarsen.h"
+#include "matrix/rows.h"
+#include "sys/aij.h"
+#include "sys/collective.h"
+#include "sys/memory.h"
+
+#define HOW "Give the matrix that takes the coefficients of a linear function to those of the same function in the system's own space"
+
+/* The coarse level keeps the fine one's blocks if its columns divide into them on every rank. */
+static PetscErrorCode CheckGiven(const RealMat *S, Mat given, int *bc)
+{
+  PetscInt  m, n, M, N;
+  PetscBool assembled, same = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(SameRanks(S->comm, PetscObjectComm((PetscObject)given), &same));
+  PetscCheck(same, S->comm, PETSC_ERR_ARG_NOTSAMECOMM,
+             "The linear space is on other ranks than the PC: create it on the PC's communicator");
+  PetscCall(MatGetSize(given, &M, &N));
+  PetscCall(MatGetLocalSize(given, &m, &n));
+  PetscCall(MatAssembled(given, &assembled));
+  PetscCheck(M == S->rows->N * S->br && N > 0 && N < M, S->comm, PETSC_ERR_ARG_SIZ,
+             "The linear space is %" PetscInt_FMT " by %" PetscInt_FMT ": it needs the system's %" PetscInt_FMT
+             " rows, and fewer columns. " HOW,
+             M, N, S->rows->N * S->br);
+  int faults[] = {m != (PetscInt)S->m * S->br, !assembled, n % S->br != 0};
+
+  PetscCall(AllReduce(S->comm, faults, 3, MPI_INT, MPI_MAX));
+  PetscCheck(
+      !faults[0], S->comm, PETSC_ERR_ARG_SIZ,
+      "The rows of the linear space are not shared among the ranks as the matrix's are. Create it with the matrix's local number of rows");
+  PetscCheck(!faults[1], S->comm, PETSC_ERR_ARG_WRONGSTATE,
+             "The linear space is not assembled: call MatAssemblyBegin() and MatAssemblyEnd()");
+  *bc = faults[2] ? 1 : S->br;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the entries of one of the user's rows, as row r of a node's blocks. */
+static PetscErrorCode AddGivenRow(const RealMat *G, int32_t row, int32_t node, int r, int bc, Rows *rows)
+{
+  PetscFunctionBeginHot;
+  for (int ghost = 0; ghost < 2; ghost++) {
+    const RealCSR *part = ghost ? &G->ghost : &G->own;
+
+    for (int32_t k = part->i[row]; k < part->i[row + 1]; k++) {
+      const PetscInt column = ghost ? G->ghosts[part->j[k]] : G->cols->rstart + part->j[k];
+      int32_t        at     = rows->start[node];
+
+      while (at < rows->start[node + 1] && rows->column[at] != column / bc) at++;
+      if (at == rows->start[node + 1]) {
+        PetscCall(RowsReserve(rows, (size_t)++rows->start[node + 1]));
+        PetscCall(PetscArrayzero(rows->value + (size_t)at * rows->size, rows->size));
+        rows->column[at] = column / bc;
+      }
+      rows->value[(size_t)at * rows->size + r * bc + column % bc] = part->a[k];
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In a nodal or hierarchical basis each coarse unknown has a row that copies it, and that row has its value in each mode. */
+static PetscErrorCode InjectModes(const RealMat *S, const RealMat *G, int bc, Modes *modes)
+{
+  const size_t count = (size_t)modes->count, n = (size_t)G->n;
+  double      *coarse;
+  PetscSF      halo;
+  MPI_Datatype row;
+
+  PetscFunctionBegin;
+  if (!modes->values) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscCalloc1((n + G->nghost) * count + 1, &coarse));
+  for (int32_t i = 0; i < G->m; i++) {
+    const int32_t  from = S->arrangement ? S->arrangement->order[i] : i, own = G->own.i[from + 1] - G->own.i[from];
+    const RealCSR *part = own ? &G->own : &G->ghost;
+
+    if (own + G->ghost.i[from + 1] - G->ghost.i[from] != 1 || fabs(part->a[part->i[from]] - 1) > 1e-6) continue;
+    PetscCall(PetscArraycpy(coarse + (part->j[part->i[from]] + (own ? 0 : n)) * count, modes->values + i * count, count));
+  }
+  PetscCall(RealMatCreateHalo(G, &halo));
+  PetscCall(DoublesType(modes->count, &row));
+  PetscCall(PetscSFReduceBegin(halo, row, coarse + n * count, coarse, MPI_SUM));
+  PetscCall(PetscSFReduceEnd(halo, row, coarse + n * count, coarse, MPI_SUM));
+  PetscCall(PetscSFDestroy(&halo));
+  PetscCall(PetscFree(modes->values));
+  modes->values = coarse;
+  if (bc == S->br) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ModesDestroy(modes));
+  modes->count = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode CoarsenAsGiven(const RealMat *S, Mat given, Modes *modes, RealMat **P)
+{
+  const int   bs      = S->br;
+  int         bc      = 1;
+  PetscBool   invalid = PETSC_FALSE;
+  PetscLayout nodes;
+  RealMat    *G;
+  Rows        rows;
+
+  PetscFunctionBegin;
+  PetscCall(CheckGiven(S, given, &bc));
+  PetscCall(RealMatFromTransfer(given, &G));
+  /* Libraries that interpolate cell by cell leave rounding where a zero belongs. */
+  PetscCall(RealMatDropRounding(1, &G));
+  PetscCall(RowsCreate(S->m, bs * bc, 2 * (size_t)S->m, &rows));
+  for (int32_t i = 0; i < G->m; i++) {
+    if (i % bs == 0) rows.start[i / bs + 1] = rows.start[i / bs];
+    if (!UnknownIsAlone(S, i / bs, i % bs))
+      PetscCall(AddGivenRow(G, S->arrangement ? S->arrangement->order[i] : i, i / bs, i % bs, bc, &rows));
+  }
+  for (size_t k = 0; k < (size_t)rows.start[S->m] * rows.size; k++)
+    invalid = invalid || !isfinite(rows.value[k]) ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(PetscLayoutCreateFromSizes(S->comm, G->n / bc, G->cols->N / bc, 1, &nodes));
+  PetscCall(RealMatCreate(S->rows, nodes, P));
+  (*P)->br = bs;
+  (*P)->bc = bc;
+  PetscCall(RealMatTakeRows(*P, &rows));
+  PetscCall(InjectModes(S, G, bc, modes));
+  PetscCall(PetscLayoutDestroy(&nodes));
+  PetscCall(RowsDestroy(&rows));
+  PetscCall(RealMatDestroy(&G));
+  PetscCall(AnyRank(S->comm, &invalid));
+  PetscCheck(!invalid, S->comm, PETSC_ERR_FP, "There is a NaN or an infinity in the linear space. " HOW);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

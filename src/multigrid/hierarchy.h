@@ -1,0 +1,58 @@
+/* Builds the levels of a cycle. */
+#ifndef TTSCSP_HIERARCHY_H
+#define TTSCSP_HIERARCHY_H
+
+#include "multigrid/coarsen.h"
+#include "multigrid/cycle.h"
+
+typedef struct {
+  PetscReal threshold;  /* for strong couplings; negative to choose it from the matrix */
+  PetscInt  aggressive; /* levels of aggressive coarsening; negative likewise */
+} Coarsening;
+
+/* A few rows of a matrix, by which a later one is known to be much the same. */
+typedef struct {
+  uint64_t pattern;
+  int32_t  count;
+  Pair    *rows; /* each one's diagonal, and a random sum of its couplings over that */
+} Likeness;
+
+typedef struct {
+  /* What is asked for */
+  PCRealAMGHierarchy wish;
+  Coarsening         coarsening; /* each library fills in what it chose */
+  Mat                given;      /* the user's linear space, or NULL; borrowed for one set-up */
+  MatNullSpace       near;       /* likewise */
+
+  /* What came of it */
+  PCRealAMGHierarchy used;
+  Basis              basis; /* of the finest level, where the next is its linear elements */
+  PetscBool          waves, unresolved, reused;
+  double             inertia; /* of the last level, for waves */
+  double             excess;  /* of its stiffness, which has been corrected */
+  Cycle              cycle;
+
+  /* For the next matrix, if it is like this one. The cycle keeps the other transfers. */
+  Likeness likeness;
+  RealMat *linear;
+  Modes    linearModes, lastModes;
+} Hierarchy;
+
+/* hierarchy.c. For a matrix with an imaginary part, the last level is complex. Where that level cannot be had, the cycle is left empty, and
+   either unresolved is set or the factorization's outcome says why. */
+PetscErrorCode HierarchySetUp(PC, RealMat *, Hierarchy *);
+PetscErrorCode HierarchyDestroy(Hierarchy *);
+
+/* likeness.c */
+PetscErrorCode LikenessTake(const RealMat *, Likeness *);
+PetscErrorCode LikenessHolds(const Likeness *, const RealMat *, PetscBool *);
+
+/* The libraries, for a matrix without blocks. Each appends all the remaining levels to the cycle. */
+PetscErrorCode HierarchyFromHypre(RealMat *, Coarsening *, Cycle *);
+PetscErrorCode HierarchyFromGAMG(PC, RealMat *, MatNullSpace near, Coarsening *, Cycle *);
+
+/* Where the unknowns are in mixed units, or the entries too far from 1 for a float, gives D S D and the diagonal of D, for each unknown;
+   otherwise a new reference to S, and NULL. With uniform set, D is a multiple of the identity if that will do. */
+PetscErrorCode Equilibrate(RealMat *S, PetscBool uniform, RealMat **scaled, double **scale);
+
+#endif
