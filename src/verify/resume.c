@@ -1,6 +1,6 @@
 /* A restart from a nonzero guess would be simpler. But several of PETSc's methods mishandle one when they precondition on the right, and
    it cannot leave out the rounding in rows with a penalty. */
-#include "ksp/resume.h"
+#include "verify/resume.h"
 #include <petsc/private/kspimpl.h>
 
 /* The fields in which the KSP that the method sees differs from the one that the program sees. */

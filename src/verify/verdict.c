@@ -1,4 +1,4 @@
-#include "pc/verdict.h"
+#include "verify/verdict.h"
 #include <petsc/private/kspimpl.h>
 
 /* In units of the rounding in one product A x. Computing b - Ax leaves about the first, so no step can gain below it. A pivoted
