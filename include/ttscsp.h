@@ -57,6 +57,10 @@ typedef enum {
   PC_TTSCSP_INNER_WAVES
 } PCTTSCSPInner;
 
+typedef enum { PC_TTSCSP_PRECISION_AUTO, PC_TTSCSP_PRECISION_SINGLE, PC_TTSCSP_PRECISION_DOUBLE } PCTTSCSPPrecision;
+
+typedef enum { PC_TTSCSP_PREONLY_AUTO, PC_TTSCSP_PREONLY_SOLVE, PC_TTSCSP_PREONLY_APPLY } PCTTSCSPPreonly;
+
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetVariant(PC, PCTTSCSPVariant);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetVariant(PC, PCTTSCSPVariant *);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetParameters(PC, PetscReal, PetscReal);
@@ -65,6 +69,10 @@ TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetParameterChoice(PC, PCTTSCSPParameterCho
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetParameterChoice(PC, PCTTSCSPParameterChoice *);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetInner(PC, PCTTSCSPInner);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetInner(PC, PCTTSCSPInner *);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetPrecision(PC, PCTTSCSPPrecision);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetPrecision(PC, PCTTSCSPPrecision *);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetPreonly(PC, PCTTSCSPPreonly);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetPreonly(PC, PCTTSCSPPreonly *);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetAlwaysEstimate(PC, PetscBool);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetAlwaysEstimate(PC, PetscBool *);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetVerify(PC, PetscBool);

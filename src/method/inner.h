@@ -9,11 +9,12 @@
 extern const char *const InnerNames[];
 
 typedef struct {
-  KSP           ksp;
-  Mat           shell, aij;    /* S for the real PCs, and for PETSc's */
-  PCTTSCSPInner preset;        /* in use; auto where the user chose the PC */
-  PCTTSCSPInner tried;         /* the preset that has passed a trial with this S */
-  char          failure[1024]; /* empty while all is well */
+  KSP               ksp;
+  Mat               shell, aij;    /* S for the real PCs, and for PETSc's */
+  PCTTSCSPInner     preset;        /* in use; auto where the user chose the PC */
+  PCTTSCSPInner     tried;         /* the preset that has passed a trial with this S */
+  char              failure[1024]; /* empty while all is well */
+  PCTTSCSPPrecision precision;     /* that the next set-up asks of its factorizations */
   /* What the user set, by option or on the KSP, which no preset overrides */
   PetscBool ownKSP, ownPC, ownTolerance;
   PetscBool configured;

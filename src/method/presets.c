@@ -2,6 +2,7 @@
 #include "method/inner.h"
 #include "backends/hints.h"
 #include "backends/real.h"
+#include "factor/precision.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
 #include "sys/pairvec.h"
@@ -180,6 +181,7 @@ PetscErrorCode InnerUsePreset(Inner *inner, PC outer, PCTTSCSPInner preset, cons
   if (package && !inner->imaginary && strcmp(package, MATSOLVERCHOLMOD) == 0)
     PetscCall(MatSetOption(inner->aij, MAT_HERMITIAN, PETSC_TRUE));
   PetscCall(HintsCopy(outer, pc));
+  PetscCall(PrecisionAsk(pc, inner->precision));
   inner->configured = PETSC_TRUE;
   PetscCall(PetscStrncpy(inner->types[0], ((PetscObject)ksp)->type_name, sizeof(inner->types[0])));
   PetscCall(PetscStrncpy(inner->types[1], ((PetscObject)pc)->type_name, sizeof(inner->types[1])));

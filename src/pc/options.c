@@ -3,6 +3,9 @@
 
 const char *const ParameterChoiceNames[] = {"auto", "unit", "optimal", "PCTTSCSPParameterChoice", "PC_TTSCSP_PARAMETERS_", NULL};
 
+static const char *const PrecisionNames[] = {"auto", "single", "double", "PCTTSCSPPrecision", "PC_TTSCSP_PRECISION_", NULL};
+static const char *const PreonlyNames[]   = {"auto", "solve", "apply", "PCTTSCSPPreonly", "PC_TTSCSP_PREONLY_", NULL};
+
 static PetscErrorCode CheckParameter(PC pc, const char name[], double value)
 {
   PetscFunctionBegin;
@@ -15,7 +18,7 @@ PetscErrorCode TTSCSPSetFromOptions(PC pc, OptionItems PetscOptionsObject)
 {
   PC_TTSCSP *ts      = (PC_TTSCSP *)pc->data;
   PetscEnum  variant = (PetscEnum)ts->variant, choice = (PetscEnum)ts->choice, preset = (PetscEnum)ts->preset;
-  PetscEnum  layout = (PetscEnum)ts->layout;
+  PetscEnum  layout = (PetscEnum)ts->layout, precision = (PetscEnum)ts->precision, preonly = (PetscEnum)ts->preonly;
   PetscReal  alpha = ts->alpha, beta = ts->beta;
   PetscBool  estimate = ts->alwaysEstimate, hasVariant, hasAlpha, hasBeta, hasChoice;
 
@@ -29,6 +32,10 @@ PetscErrorCode TTSCSPSetFromOptions(PC pc, OptionItems PetscOptionsObject)
   PetscCall(PetscOptionsEnum("-pc_ttscsp_parameters", "How to choose the parameters", "PCTTSCSPSetParameterChoice", ParameterChoiceNames,
                              choice, &choice, &hasChoice));
   PetscCall(PetscOptionsEnum("-pc_ttscsp_inner", "Preset for the nested KSP", "PCTTSCSPSetInner", InnerNames, preset, &preset, NULL));
+  PetscCall(PetscOptionsEnum("-pc_ttscsp_precision", "Precision of the factorizations", "PCTTSCSPSetPrecision", PrecisionNames, precision,
+                             &precision, NULL));
+  PetscCall(PetscOptionsEnum("-pc_ttscsp_preonly", "What -ksp_type preonly gets: a solution, or one application", "PCTTSCSPSetPreonly",
+                             PreonlyNames, preonly, &preonly, NULL));
   PetscCall(PetscOptionsBool("-pc_ttscsp_estimate", "Estimate the spectrum even where the parameters do not need it",
                              "PCTTSCSPSetAlwaysEstimate", estimate, &estimate, NULL));
   PetscCall(PetscOptionsBool("-pc_ttscsp_verify", "Check a reported convergence against b - Ax", "PCTTSCSPSetVerify", ts->verify,
@@ -42,6 +49,8 @@ PetscErrorCode TTSCSPSetFromOptions(PC pc, OptionItems PetscOptionsObject)
   PetscCall(PCTTSCSPSetParameterChoice(pc, (PCTTSCSPParameterChoice)choice));
   PetscCall(PCTTSCSPSetInner(pc, (PCTTSCSPInner)preset));
   PetscCall(PCTTSCSPSetLayout(pc, (PCTTSCSPLayout)layout));
+  PetscCall(PCTTSCSPSetPrecision(pc, (PCTTSCSPPrecision)precision));
+  PetscCall(PCTTSCSPSetPreonly(pc, (PCTTSCSPPreonly)preonly));
   PetscCall(PCTTSCSPSetAlwaysEstimate(pc, estimate));
   /* The command line's choice beats parameters that only the program gave. */
   if (hasChoice && !hasAlpha && !hasBeta) alpha = beta = 0;
@@ -232,6 +241,103 @@ PetscErrorCode PCTTSCSPGetInner(PC pc, PCTTSCSPInner *preset)
   PetscCall(TTSCSPGetData(pc, PETSC_TRUE, &ts));
   PetscAssertPointer(preset, 2);
   *preset = ts->preset;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCTTSCSPSetPrecision - Chooses the precision of the factorizations
+
+  Logically Collective
+
+  Options Database Key: -pc_ttscsp_precision
+
+  Level: intermediate
+
+  Note:
+  The answer is in doubles either way, since the outer iteration restores the accuracy.
+
+.seealso: `PCTTSCSP`
+@*/
+PetscErrorCode PCTTSCSPSetPrecision(PC pc, PCTTSCSPPrecision precision)
+{
+  PC_TTSCSP *ts = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(TTSCSPGetData(pc, PETSC_FALSE, &ts));
+  if (!ts) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck((unsigned)precision <= PC_TTSCSP_PRECISION_DOUBLE, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
+             "%d is not a PCTTSCSPPrecision", (int)precision);
+  PetscValidLogicalCollectiveEnum(pc, precision, 2);
+  if (ts->precision != precision) ts->stale = PETSC_TRUE;
+  ts->precision = precision;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCTTSCSPGetPrecision - Gets what `PCTTSCSPSetPrecision()` set
+
+  Not Collective
+
+  Level: intermediate
+
+.seealso: `PCTTSCSP`
+@*/
+PetscErrorCode PCTTSCSPGetPrecision(PC pc, PCTTSCSPPrecision *precision)
+{
+  PC_TTSCSP *ts = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(TTSCSPGetData(pc, PETSC_TRUE, &ts));
+  PetscAssertPointer(precision, 2);
+  *precision = ts->precision;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCTTSCSPSetPreonly - Says whether `KSPPREONLY` gets the solution or one application of the preconditioner
+
+  Logically Collective
+
+  Options Database Key: -pc_ttscsp_preonly
+
+  Level: intermediate
+
+  Note:
+  By default it gets the solution, unless it is part of another preconditioner or a variant, a parameter or a nested solver is named.
+
+.seealso: `PCTTSCSP`
+@*/
+PetscErrorCode PCTTSCSPSetPreonly(PC pc, PCTTSCSPPreonly preonly)
+{
+  PC_TTSCSP *ts = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(TTSCSPGetData(pc, PETSC_FALSE, &ts));
+  if (!ts) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck((unsigned)preonly <= PC_TTSCSP_PREONLY_APPLY, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
+             "%d is not a PCTTSCSPPreonly", (int)preonly);
+  PetscValidLogicalCollectiveEnum(pc, preonly, 2);
+  ts->preonly = preonly;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCTTSCSPGetPreonly - Gets what `PCTTSCSPSetPreonly()` set
+
+  Not Collective
+
+  Level: intermediate
+
+.seealso: `PCTTSCSP`
+@*/
+PetscErrorCode PCTTSCSPGetPreonly(PC pc, PCTTSCSPPreonly *preonly)
+{
+  PC_TTSCSP *ts = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(TTSCSPGetData(pc, PETSC_TRUE, &ts));
+  PetscAssertPointer(preonly, 2);
+  *preonly = ts->preonly;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -236,13 +236,21 @@ static PetscErrorCode SetUpWholeStep(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The paper's exact methods need exact solves. */
+static PCTTSCSPPrecision ChoosePrecision(const PC_TTSCSP *ts)
+{
+  if (ts->precision != PC_TTSCSP_PRECISION_AUTO) return ts->precision;
+  return ts->plan.halfSteps && ts->facts.paperOnly ? PC_TTSCSP_PRECISION_DOUBLE : PC_TTSCSP_PRECISION_AUTO;
+}
+
 PetscErrorCode TTSCSPSetUpSteps(PC pc, PetscBool estimate)
 {
   PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
 
   PetscFunctionBegin;
-  ts->ready        = PETSC_FALSE;
-  ts->stretch      = 1;
+  ts->ready   = PETSC_FALSE;
+  ts->stretch = 1;
+  for (int k = 0; k < 2; k++) ts->inner[k].precision = ChoosePrecision(ts);
   ts->engine.packs = InnerIsCycle(ts->plan.rung) && PlanHasLongRows(&ts->facts) ? PETSC_TRUE : PETSC_FALSE;
   if (InnerIsCycle(ts->plan.rung) && !ts->inner[0].ownPC)
     PetscCall(OperatorArrange(&ts->op, REAL_SCALARS ? ts->op.A : pc->pmat, ts->earlier));

@@ -4,9 +4,10 @@
    system makes small long before b - Ax is. And it watches: the user's solve is the trial of the rung that auto chose, and goes on with
    the next rung if that is forecast to be quicker. PETSc prints and raises the reason before it calls a PC's postsolve, so this takes
    the place of the KSP's solve operation, and puts everything back before it returns. */
-#include "ksp/resume.h"
+#include "verify/resume.h"
 #include "pc/ttscspimpl.h"
-#include "pc/verdict.h"
+#include "verify/verdict.h"
+#include "verify/standin.h"
 #include "sys/failure.h"
 
 /* Runs of the method on the true residual, and the factor that each must gain for another to follow. */
@@ -19,8 +20,6 @@ static const double overshoot = 0.5;
 
 /* In a slow solve the preconditioned norm is about this far ahead of the true residual, for which the solve must then wait. */
 static const double preconditioned_lead = 1e-2;
-
-static const char method_key[] = "TTSCSPSupervisedSolve_C";
 
 struct Supervision {
   PC        pc;
@@ -241,9 +240,7 @@ static PetscErrorCode KSPSolve_Supervised(KSP ksp)
   const char     *message;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectQueryFunction((PetscObject)ksp, method_key, &s.method));
-  PetscCall(PetscObjectComposeFunction((PetscObject)ksp, method_key, NULL));
-  ksp->ops->solve = s.method;
+  PetscCall(KSPStandDown(ksp, &s.method));
   PetscCall(TTSCSPFind(ksp->pc, &s.pc));
   PC_TTSCSP *ts = s.pc ? (PC_TTSCSP *)s.pc->data : NULL;
 
@@ -289,9 +286,6 @@ PetscErrorCode TTSCSPSupervise(PC pc, KSP ksp)
   ts->watched = !exempt && own && !ts->facts.paperOnly && PlanSolveIsTrial(ksp->rtol, ksp->max_it) ? PETSC_TRUE : PETSC_FALSE;
   if (ts->watched) ts->proven = ts->plan.rung;
   else PetscCall(TTSCSPProve(pc));
-  if ((ts->checked || ts->watched) && ksp->ops->solve != KSPSolve_Supervised) {
-    PetscCall(PetscObjectComposeFunction((PetscObject)ksp, method_key, ksp->ops->solve));
-    ksp->ops->solve = KSPSolve_Supervised;
-  }
+  if (ts->checked || ts->watched) PetscCall(KSPStandIn(ksp, KSPSolve_Supervised));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -19,6 +19,8 @@ typedef struct {
   PCTTSCSPParameterChoice choice;
   PCTTSCSPInner           preset;
   PCTTSCSPLayout          layout;
+  PCTTSCSPPrecision       precision;
+  PCTTSCSPPreonly         preonly;
   double                  alpha, beta; /* 0 where not given */
   PetscBool               variantNamed, verify, alwaysEstimate;
   Mat                     W, T, V;

@@ -24,7 +24,8 @@
 #define KSPMatSolveIsTransposed(ksp) (PETSC_VERSION_GE(3, 19, 0) && (ksp)->transpose_solve ? PETSC_TRUE : PETSC_FALSE)
 
 #if PETSC_VERSION_LT(3, 20, 0)
-  #define PetscAssertPointer(p, n) PetscValidPointer(p, n)
+  #define PetscAssertPointer(p, n)    PetscValidPointer(p, n)
+  #define KSPGetNestLevel(ksp, level) (*(level) = 0, PETSC_SUCCESS)
 #endif
 
 #if PETSC_VERSION_LT(3, 22, 0)
