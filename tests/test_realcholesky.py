@@ -13,7 +13,7 @@ from sequences import solve_all, with_compatible_rhs, with_random_rhs
 
 DIRECT = "-s_ksp_type preonly -s_pc_type realcholesky "
 OWN = "-s_pc_factor_mat_solver_type petsc"
-PC_FAILED = -11
+DIVERGED_ITS, PC_FAILED = -3, -11
 everywhere = pytest.mark.parametrize(("ranks", "library"), [(1, ""), (3, ""), (1, OWN), (2, OWN)], ids=["1", "3", "own-1", "own-2"])
 needs_mumps = pytest.mark.skipif(not harness.built_with("MUMPS"), reason="built without MUMPS")
 
@@ -96,7 +96,7 @@ def test_singular_matrix_serves_its_range_and_fails_outside_it(ranks, library):
     for result in results[0::3] + results[2::3]:
         result.assert_solved(1e-10)
     for result in results[1::3]:
-        assert result.reason == PC_FAILED and "singular" in result.output and not np.isfinite(result.x).any(), result.output
+        assert result.reason == DIVERGED_ITS and "singular" in result.output and np.isfinite(result.x).all(), result.output
     if harness.built_with("MUMPS") and not library:
         assert figure(results[3], "null pivots") == 99
 

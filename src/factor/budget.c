@@ -1,5 +1,12 @@
 #include "factor/budget.h"
 #include "sys/collective.h"
+#include <petscblaslapack.h>
+#include <sys/resource.h>
+
+/* OpenBLAS's buffer on x86-64, with a little to spare. */
+static const double blas_buffer = 136e6;
+/* Under a limit on the process, this much is left for the stack, for MPI and for the vectors of the solve. */
+static const double process_reserve = 16e6;
 
 enum { LINE = 4096 };
 
@@ -72,25 +79,80 @@ static double AvailableBytes(void)
   return room;
 }
 
-PetscErrorCode MemoryBudgetCheck(MPI_Comm comm, double bytes, MemoryBudget *budget, PetscBool *fits)
+static double RoomUnder(int resource, const char used[])
 {
-  MPI_Comm node;
-  double   figures[2] = {bytes / 1e6, budget->limit > 0 ? budget->limit : AvailableBytes() / 1e6};
+  struct rlimit limit;
+
+  if (getrlimit(resource, &limit) || limit.rlim_cur == RLIM_INFINITY) return INFINITY;
+  return fmax((double)limit.rlim_cur - 1024 * ReadNumber("/proc/self", "status", used, 0) - process_reserve, 0);
+}
+
+static MemoryBudget ProcessBudget(double bytes)
+{
+  const double addresses = RoomUnder(RLIMIT_AS, "VmSize:"), data = RoomUnder(RLIMIT_DATA, "VmData:");
+
+  return (MemoryBudget){0, bytes / 1e6, fmin(addresses, data) / 1e6, data < addresses ? BOUND_DATA : BOUND_ADDRESS_SPACE};
+}
+
+/* Gives every rank the budget of the one that has the least to spare. */
+static PetscErrorCode ShareWorst(MPI_Comm comm, MemoryBudget *budget)
+{
   struct {
     double spare;
     int    rank;
-  } worst;
+  } worst = {budget->available - budget->needed, 0};
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &worst.rank));
-  PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
-  PetscCall(AllReduce(node, figures, 1, MPI_DOUBLE, MPI_SUM));
-  PetscCallMPI(MPI_Comm_free(&node));
-  worst.spare = figures[1] - figures[0];
   PetscCall(AllReduce(comm, &worst, 1, MPI_DOUBLE_INT, MPI_MINLOC));
-  PetscCallMPI(MPI_Bcast(figures, 2, MPI_DOUBLE, worst.rank, comm));
-  budget->needed    = figures[0];
-  budget->available = figures[1];
-  *fits             = worst.spare >= 0 ? PETSC_TRUE : PETSC_FALSE;
+  PetscCallMPI(MPI_Bcast(budget, sizeof(*budget), MPI_BYTE, worst.rank, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MemoryBudgetCheck(MPI_Comm comm, double bytes, MemoryBudget *budget, PetscBool *fits)
+{
+  const MemoryBudget process = ProcessBudget(bytes);
+  const double       limit   = budget->limit;
+  MPI_Comm           node;
+
+  PetscFunctionBegin;
+  *budget = (MemoryBudget){limit, bytes / 1e6, limit > 0 ? limit : AvailableBytes() / 1e6, BOUND_NODE};
+  PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
+  PetscCall(AllReduce(node, &budget->needed, 1, MPI_DOUBLE, MPI_SUM));
+  PetscCallMPI(MPI_Comm_free(&node));
+  if (process.needed > process.available) *budget = process;
+  PetscCall(ShareWorst(comm, budget));
+  budget->limit = limit;
+  *fits         = budget->needed <= budget->available ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const char *MemoryBoundName(MemoryBound bound)
+{
+  return bound == BOUND_DATA ? "ulimit -d" : "ulimit -v";
+}
+
+PetscErrorCode MemoryReserveForBLAS(MPI_Comm comm)
+{
+  static PetscBool reserved;
+  MemoryBudget     own      = {.available = INFINITY}, worst;
+  void            *openblas = NULL;
+
+  PetscFunctionBegin;
+  if (!reserved) PetscCall(PetscDLSym(NULL, "openblas_get_config", &openblas));
+  if (openblas) own = ProcessBudget(blas_buffer);
+  worst = own;
+  PetscCall(ShareWorst(comm, &worst));
+  PetscCheck(worst.needed <= worst.available, comm, PETSC_ERR_SYS,
+             "The BLAS needs %.0f MB in a process to which %s leaves %.0f MB: raise that limit on the memory", ceil(worst.needed),
+             MemoryBoundName(worst.bound), floor(worst.available));
+  if (openblas) {
+    const PetscBLASInt one   = 1;
+    PetscScalar        entry = 1;
+    PetscBLASInt       info;
+
+    PetscCallBLAS("LAPACKpotrf", LAPACKpotrf_("L", &one, &entry, &one, &info));
+  }
+  reserved = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

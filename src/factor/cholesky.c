@@ -3,13 +3,9 @@
 #include "backends/real.h"
 #include "backends/stream.h"
 #include "backends/vectors.h"
-#include "sys/collective.h"
 #include "sys/failure.h"
-#include "sys/nesting.h"
+#include "sys/host.h"
 #include "sys/package.h"
-
-/* Scaled relative residuals above which a direct solve is no answer. Without null pivots, only rounding can be to blame. */
-static const double singular_tolerance = 1e-6, regular_tolerance = 1e-3;
 
 /* With fewer operations than this for each entry of the factor, the fronts have a few rows each, as in circuits and power grids. MUMPS
    then spends most of its time between them, and PETSc's own factorization is several times as quick, if it has complex scalars. */
@@ -91,7 +87,12 @@ static PetscErrorCode Fail(PC pc)
 
   PetscFunctionBegin;
   PetscCall(DropAnalysis(chol));
-  if (factor.outcome == FACTOR_TOO_LARGE)
+  if (factor.outcome == FACTOR_TOO_LARGE && factor.memory.bound)
+    PetscCall(FailureSet(pc, PC_FACTOR_OUTMEMORY,
+                         "The factorization by %s needs %.0f MB in a process to which %s leaves %.0f MB: raise that limit on the memory, "
+                         "or use more ranks or multigrid",
+                         factor.method, ceil(factor.memory.needed), MemoryBoundName(factor.memory.bound), floor(factor.memory.available)));
+  else if (factor.outcome == FACTOR_TOO_LARGE)
     PetscCall(FailureSet(pc, PC_FACTOR_OUTMEMORY,
                          "The factorization by %s needs %.0f MB on a node where %.0f MB are %s: use more nodes or multigrid, or set "
                          "-%spc_realcholesky_memory_limit higher",
@@ -114,10 +115,10 @@ static PetscErrorCode PCSetUp_RealCholesky(PC pc)
   PetscBool        changed = PETSC_TRUE;
 
   PetscFunctionBegin;
-  chol->ready  = PETSC_FALSE;
-  chol->caller = CALLER_UNKNOWN;
+  chol->ready = PETSC_FALSE;
   PetscCall(FailureClear(pc));
   PetscCall(VecDestroy(&chol->residual));
+  PetscCall(MemoryReserveForBLAS(PetscObjectComm((PetscObject)pc)));
   PetscCall(RealMatFromPC(pc, &A));
   if (pc->flag == SAME_NONZERO_PATTERN) PetscCall(RealMatPatternChanged(chol->A, A, &changed));
   PetscCall(RealMatDestroy(&chol->A));
@@ -134,89 +135,14 @@ static PetscErrorCode PCSetUp_RealCholesky(PC pc)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   if (!chol->scaled.positive && !A->own.im) chol->pivot = PETSC_TRUE;
-  if (chol->A->rows->N > 0) PetscCall(Factorize(pc));
+  if (chol->A->rows->N > 0) PetscCallAsGuest(Factorize(pc));
   if (chol->factor.outcome == FACTOR_NEEDS_PIVOTING) {
     PetscCall(PetscInfo(pc, "Factoring again, with pivoting\n"));
     chol->pivot = PETSC_TRUE;
-    PetscCall(Factorize(pc));
+    PetscCallAsGuest(Factorize(pc));
   }
   if (chol->factor.outcome == FACTOR_DONE) chol->ready = PETSC_TRUE;
   else PetscCall(Fail(pc));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Whether another solver is under way besides the given number of this solve's own calls. */
-static PetscErrorCode FindCaller(PC pc, int own)
-{
-  PC_RealCholesky *chol  = (PC_RealCholesky *)pc->data;
-  const int        calls = SolverCallsUnderWay();
-  PetscBool        nested;
-
-  PetscFunctionBegin;
-  /* Where the calls cannot be counted, the indentation is the best guess. */
-  nested = (calls ? calls > own : ((PetscObject)pc)->tablevel > 0) ? PETSC_TRUE : PETSC_FALSE;
-  PetscCall(AnyRank(PetscObjectComm((PetscObject)pc), &nested));
-  chol->caller = nested ? CALLER_SOLVER : CALLER_PROGRAM;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A singular matrix is factored all the same, which serves every right-hand side in its range. An iteration notices any other one,
-   but KSPPREONLY does not, unless it is itself inside another solver. */
-static PetscErrorCode PCPreSolve_RealCholesky(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x)
-{
-  PC_RealCholesky *chol = (PC_RealCholesky *)pc->data;
-  MatNullSpace     space;
-  RealMat         *wrapped;
-  PetscBool        direct;
-
-  PetscFunctionBegin;
-  if (chol->ready && chol->factor.outcome == FACTOR_DONE) PetscCall(FailureClear(pc)); /* the last right-hand side was at fault */
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &direct, KSPPREONLY, "none", ""));
-  PetscCall(MatGetNullSpace(pc->pmat, &space));
-  PetscCall(RealMatUnwrap(pc->pmat, &wrapped)); /* only our own solvers give such a matrix */
-  if (space || wrapped) direct = PETSC_FALSE;
-  if (direct && chol->caller == CALLER_UNKNOWN) PetscCall(FindCaller(pc, 1));
-  chol->verify = direct && chol->caller == CALLER_PROGRAM ? PETSC_TRUE : PETSC_FALSE;
-  if (chol->verify && !chol->residual) PetscCall(MatCreateVecs(pc->pmat, NULL, &chol->residual));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Verify(PC pc, PetscBool transpose, const double scale[], Vec b, Vec x)
-{
-  PC_RealCholesky   *chol       = (PC_RealCholesky *)pc->data;
-  const double       tolerance  = chol->factor.null_pivots ? singular_tolerance : regular_tolerance;
-  double             largest[2] = {0, 0}; /* in b and in the residual */
-  const PetscScalar *wanted, *got;
-  PetscReal          norm, size;
-
-  PetscFunctionBegin;
-  chol->verify = PETSC_FALSE;
-  PetscCall((transpose ? MatMultTranspose : MatMult)(pc->pmat, x, chol->residual));
-  PetscCall(VecGetArrayRead(b, &wanted));
-  PetscCall(VecGetArrayRead(chol->residual, &got));
-  for (int32_t i = 0; i < chol->A->m; i++) {
-    const double error = PetscAbsScalar(scale[i] * (wanted[i] - got[i]));
-
-    largest[0] = fmax(largest[0], PetscAbsScalar(scale[i] * wanted[i]));
-    largest[1] = fmax(largest[1], isnan(error) ? INFINITY : error);
-  }
-  PetscCall(VecRestoreArrayRead(b, &wanted));
-  PetscCall(VecRestoreArrayRead(chol->residual, &got));
-  PetscCall(AllReduce(chol->A->comm, largest, 2, MPI_DOUBLE, MPI_MAX));
-  if (isfinite(largest[1]) && largest[1] <= tolerance * largest[0]) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FindCaller(pc, 2)); /* the first solve may have had another caller */
-  if (chol->caller == CALLER_SOLVER) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecAXPY(chol->residual, -1, b));
-  PetscCall(VecNorm(chol->residual, NORM_2, &norm));
-  PetscCall(VecNorm(b, NORM_2, &size));
-  if (!isfinite(largest[1]))
-    PetscCall(FailureSet(pc, PC_FACTOR_OTHER, "The solution is NaN or infinite: check the right-hand side and its units"));
-  else
-    PetscCall(FailureSet(pc, PC_FACTOR_NUMERIC_ZEROPIVOT,
-                         "The matrix is singular and the right-hand side is not in its range (the relative residual is %.1e): check the "
-                         "boundary conditions, or declare the null space with MatSetNullSpace()",
-                         norm / size));
-  PetscCall(VecFlag(x, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -263,7 +189,6 @@ static PetscErrorCode Apply(PC pc, PetscBool transpose, Vec b, Vec x)
     PetscCall(PairOperandsRestore(&v));
   }
   if (!chol->ready) PetscCall(VecFlag(x, 1));
-  else if (chol->verify) PetscCall(Verify(pc, transpose, transpose ? chol->scaled.right : chol->scaled.left, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -322,7 +247,7 @@ static PetscErrorCode PCReset_RealCholesky(PC pc)
   PC_RealCholesky *chol = (PC_RealCholesky *)pc->data;
 
   PetscFunctionBegin;
-  chol->ready = chol->pivot = chol->verify = PETSC_FALSE;
+  chol->ready = chol->pivot = PETSC_FALSE;
   PetscCall(DropAnalysis(chol));
   PetscCall(ScaledMatReset(&chol->scaled));
   PetscCall(RealMatDestroy(&chol->A));

@@ -19,13 +19,13 @@ typedef struct {
   PetscBool            pivot;     /* a matrix with this pattern has needed pivoting */
   Fill                 fill;      /* foreseen for a complex matrix with this pattern; else 0 */
   PetscBool            ready;
-  enum { CALLER_UNKNOWN, CALLER_PROGRAM, CALLER_SOLVER } caller; /* of the solves since the set-up */
-  PetscBool verify;                                              /* this solve has nobody else to look at its residual */
-  Vec       residual;
+  Vec                  residual;
 } PC_RealCholesky;
 
 /* Gives the PC its options and the functions behind its setters and getters, or takes them away. */
 PetscErrorCode PCRealCholeskyOfferOptions(PC, PetscBool);
+/* Has the residual of the coming solve checked, where nothing else would look at it. */
+PetscErrorCode PCPreSolve_RealCholesky(PC, KSP, Vec b, Vec x);
 /* For a PC that is ready: overwrites a vector or a panel with its solution. A failure leaves NaN there. */
 PetscErrorCode PCRealCholeskySolveInPlace(PC, PetscBool transpose, int width, Pair x[]);
 

@@ -1,6 +1,7 @@
 #include "factor/graph.h"
 #include "factor/budget.h"
 #include "sys/collective.h"
+#include "sys/host.h"
 
 #if defined(TTSCSP_HAVE_CHOLMOD)
   #include <cholmod.h>
@@ -179,7 +180,7 @@ PetscErrorCode GraphForecastFill(const RealMat *A, Fill *fill)
   *fill = (Fill){INFINITY, INFINITY};
   PetscCallMPI(MPI_Comm_rank(A->comm, &rank));
   PetscCall(GatherEdges(A, &edges));
-  if (edges.gathered && rank == 0) PetscCall(FillOfCheapOrdering(&edges, fill));
+  if (edges.gathered && rank == 0) PetscCallAsGuest(FillOfCheapOrdering(&edges, fill));
   PetscCall(PetscFree(edges.ends));
   PetscCallMPI(MPI_Bcast(fill, 2, MPI_DOUBLE, 0, A->comm));
   *fill = (Fill){fill->flops * A->br * A->br * A->br, fill->entries * A->br * A->br};

@@ -2,9 +2,11 @@
 #include "method/inner.h"
 #include "backends/hints.h"
 #include "backends/real.h"
+#include "factor/budget.h"
 #include "factor/precision.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
+#include "sys/host.h"
 #include "sys/pairvec.h"
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
@@ -187,10 +189,11 @@ PetscErrorCode InnerUsePreset(Inner *inner, PC outer, PCTTSCSPInner preset, cons
   PetscCall(PetscStrncpy(inner->types[1], ((PetscObject)pc)->type_name, sizeof(inner->types[1])));
 
   pc->failedreason = PC_NOERROR;
-  PetscCall(KSPSetUp(ksp));
+  PetscCall(MemoryReserveForBLAS(PetscObjectComm((PetscObject)ksp)));
+  PetscCallAsGuest(KSPSetUp(ksp));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocks));
   if (blocks && !inner->ownPC && !inner->imaginary) PetscCall(UseICCOnBlocks(pc));
-  PetscCall(KSPSetUpOnBlocks(ksp));
+  PetscCallAsGuest(KSPSetUpOnBlocks(ksp));
   PetscCall(NoteFailure(inner));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,12 +1,10 @@
 #include "sys/memory.h"
 #if defined(__linux__)
   #include <sys/mman.h>
-#endif
-#if defined(__GLIBC__)
-  #include <malloc.h>
+  #include <unistd.h>
 
-/* Work on fewer matrix entries than this leaves only a few megabytes behind. */
-static const double worth_returning = 1e6;
+/* Smaller arrays are soon used again. */
+static const size_t worth_discarding = (size_t)1 << 20;
 #endif
 
 PetscErrorCode MemoryAdviseLarge(void *array, size_t bytes)
@@ -23,13 +21,19 @@ PetscErrorCode MemoryAdviseLarge(void *array, size_t bytes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void MemoryReturnUnused(double entries)
+void MemoryDiscard(void *array, size_t bytes)
 {
-#if defined(__GLIBC__)
-  if (entries > worth_returning) (void)malloc_trim(0);
+#if defined(MADV_DONTNEED)
+  const size_t page = (size_t)sysconf(_SC_PAGESIZE), skip = (page - (uintptr_t)array % page) % page;
+
+  if (array && bytes >= worth_discarding) (void)madvise((char *)array + skip, (bytes - skip) / page * page, MADV_DONTNEED);
 #else
-  (void)entries;
+  (void)array, (void)bytes;
 #endif
+}
+
+void MemoryReturnUnused(PETSC_UNUSED double entries)
+{
 }
 
 enum { CACHE_LINE = 64 };

@@ -1,25 +1,51 @@
-/* A program that does its own things with the libraries: it starts PETSc twice, uses hypre, and replaces a matrix in place. */
+/* A program that does its own things with the libraries: it starts PETSc twice, uses hypre, replaces a matrix in place, draws
+   random numbers and handles a signal. */
 #include "sys/compat.h"
+#include <signal.h>
 
-enum { N = 600 };
+static PetscInt rows = 600;
 
-/* Couples each row to those at the distances 1 and far. */
+static void Ignore(PETSC_UNUSED int signal)
+{
+}
+
+/* Couples each row to those at the distances 1, far and far squared, as in a cube. */
 static PetscErrorCode CreateMatrix(PetscInt far, Mat *A)
 {
   PetscInt first, end;
 
   PetscFunctionBeginUser;
-  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, N, N, 5, NULL, 4, NULL, A));
+  PetscCall(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, rows, rows, 7, NULL, 6, NULL, A));
   PetscCall(MatGetOwnershipRange(*A, &first, &end));
   for (PetscInt i = first; i < end; i++) {
-    PetscCall(MatSetValue(*A, i, i, 4.1, INSERT_VALUES));
-    for (PetscInt k = 0; k < 2; k++) {
-      PetscCall(MatSetValue(*A, i, (i + (k ? 1 : far)) % N, -1, INSERT_VALUES));
-      PetscCall(MatSetValue(*A, i, (i + N - (k ? 1 : far)) % N, -1, INSERT_VALUES));
+    PetscCall(MatSetValue(*A, i, i, 6.1, INSERT_VALUES));
+    for (PetscInt step = 1, k = 0; k < 3; k++, step *= far) {
+      PetscCall(MatSetValue(*A, i, (i + step) % rows, -1, INSERT_VALUES));
+      PetscCall(MatSetValue(*A, i, (i + rows - step % rows) % rows, -1, INSERT_VALUES));
     }
   }
   PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveAndCompareState(KSP ksp, Vec b, Vec x)
+{
+  struct sigaction before = {.sa_handler = Ignore, .sa_flags = SA_RESTART}, after;
+
+  PetscFunctionBeginUser;
+  srandom(7);
+  const long first = random();
+
+  srandom(7);
+  (void)sigaction(SIGTERM, &before, NULL);
+  (void)sigaction(SIGTERM, NULL, &before);
+  PetscCall(KSPSolve(ksp, b, x));
+  (void)sigaction(SIGTERM, NULL, &after);
+  (void)signal(SIGTERM, SIG_DFL);
+  PetscCheck(random() == first, PETSC_COMM_SELF, PETSC_ERR_PLIB, "The program's random numbers were changed");
+  PetscCheck(after.sa_handler == Ignore && after.sa_flags == before.sa_flags, PETSC_COMM_SELF, PETSC_ERR_PLIB,
+             "The program's signal handler was changed");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -33,7 +59,7 @@ static PetscErrorCode Solve(KSP ksp, Mat A)
   PetscCall(VecDuplicate(b, &r));
   PetscCall(VecSetRandom(b, NULL));
   PetscCall(KSPSetOperators(ksp, A, A));
-  PetscCall(KSPSolve(ksp, b, x));
+  PetscCall(SolveAndCompareState(ksp, b, x));
   PetscCall(MatResidual(A, b, x, r));
   PetscCall(VecNorm(r, NORM_2, &norm));
   PetscCall(VecNorm(b, NORM_2, &size));
@@ -52,14 +78,15 @@ static PetscErrorCode Session(void)
 
   PetscFunctionBeginUser;
   PetscCall(TTSCSPInitializePackage());
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-rows", &rows, NULL));
   PetscCall(PetscDLSym(NULL, "hypre__global_error", (void **)&flag));
   if (flag) *flag = 1;
   PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
   PetscCall(KSPSetFromOptions(ksp));
-  PetscCall(CreateMatrix(7, &A));
+  PetscCall(CreateMatrix(19, &A));
   PetscCall(Solve(ksp, A));
   /* As many entries in other places, so that PETSc's count of changes to the pattern comes out the same. */
-  PetscCall(CreateMatrix(29, &other));
+  PetscCall(CreateMatrix(21, &other));
   PetscCall(MatHeaderReplace(A, &other));
   PetscCall(Solve(ksp, A));
   PetscCall(MatDestroy(&A));
