@@ -1,4 +1,4 @@
-/* A system in a folder, as benchmarks/systems.py writes it: system.dat, and gradient.dat and coordinates.dat where the user has them. */
+/* A system in a folder, with the hints that its user has. benchmarks/systems/folders.py describes the files. */
 #ifndef TTSCSP_BENCHMARKS_FOLDER_H
 #define TTSCSP_BENCHMARKS_FOLDER_H
 
@@ -6,7 +6,7 @@
 #include "sys/compat.h"
 
 typedef struct {
-  Mat A, gradient;
+  Mat A, gradient, interpolation, linearSpace;
   Mat parts[3]; /* K, C and M, or NULL */
   Vec b, coordinates;
 } Folder;
@@ -123,37 +123,120 @@ static inline PetscErrorCode FolderLoadVector(PetscViewer viewer, int parts, Vec
 }
 #endif
 
-/* Coordinates without a gradient are those of an elastic body, and give its rigid body modes. */
+static inline PetscErrorCode FolderHas(const char folder[], const char name[], PetscBool *has)
+{
+  char path[PETSC_MAX_PATH_LEN];
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscSNPrintf(path, sizeof(path), "%s/%s", folder, name));
+  PetscCall(PetscTestFile(path, 'r', has));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* From facts.json. Without that file, coordinates that come without a gradient are those of an elastic body. */
+static inline PetscErrorCode FolderBlockSize(const char name[], PetscInt *block)
+{
+  const char key[] = "\"block_size\":";
+  char       path[PETSC_MAX_PATH_LEN], text[4096] = "";
+  PetscBool  coordinates, gradient;
+
+  PetscFunctionBeginUser;
+  PetscCall(FolderHas(name, "coordinates.dat", &coordinates));
+  PetscCall(FolderHas(name, "gradient.dat", &gradient));
+  *block = coordinates && !gradient ? 3 : 1;
+  PetscCall(PetscSNPrintf(path, sizeof(path), "%s/facts.json", name));
+  FILE *file = fopen(path, "r");
+
+  if (!file) PetscFunctionReturn(PETSC_SUCCESS);
+  const char *found = fread(text, 1, sizeof(text) - 1, file) ? strstr(text, key) : NULL;
+
+  (void)fclose(file);
+  if (found) *block = (PetscInt)strtol(found + strlen(key), NULL, 10);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A real matrix with A's rows, or NULL where there is no such file. */
+static inline PetscErrorCode FolderLoadHint(const char name[], const char file[], Mat A, PetscInt columns, PetscInt block, Mat *hint)
+{
+  PetscViewer viewer;
+  PetscInt    rows;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatGetLocalSize(A, &rows, NULL));
+  PetscCall(FolderOpen(name, file, &viewer));
+  if (viewer) PetscCall(LoadMatrix(viewer, rows, columns, block, 1, hint));
+  PetscCall(PetscViewerDestroy(&viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A shell's six rigid body modes, which the file holds orthonormal. */
+static inline PetscErrorCode FolderLoadModes(const char name[], Mat A)
+{
+  enum { MODES = 6 };
+  PetscViewer  viewer;
+  MatNullSpace space;
+  Vec          modes[MODES];
+
+  PetscFunctionBeginUser;
+  PetscCall(FolderOpen(name, "modes.dat", &viewer));
+  if (!viewer) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int k = 0; k < MODES; k++) {
+    PetscCall(MatCreateVecs(A, &modes[k], NULL));
+    PetscCall(FolderLoadVector(viewer, PARTS, modes[k]));
+  }
+  PetscCall(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_FALSE, MODES, modes, &space));
+  PetscCall(MatSetNearNullSpace(A, space));
+  PetscCall(MatNullSpaceDestroy(&space));
+  for (int k = 0; k < MODES; k++) PetscCall(VecDestroy(&modes[k]));
+  PetscCall(PetscViewerDestroy(&viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Coordinates without a gradient give the rigid body modes. */
+static inline PetscErrorCode FolderLoadHints(const char name[], PetscInt block, Folder *folder)
+{
+  PetscViewer coordinates;
+  PetscInt    nodes, linear, components;
+
+  PetscFunctionBeginUser;
+  PetscCall(LocalSize("-local_nodes", &nodes));
+  PetscCall(LocalSize("-local_linear", &linear));
+  PetscCall(FolderLoadHint(name, "gradient.dat", folder->A, nodes, 1, &folder->gradient));
+  PetscCall(FolderLoadHint(name, "linear_space.dat", folder->A, linear, block, &folder->linearSpace));
+  PetscCall(MatGetLocalSize(folder->gradient ? folder->gradient : folder->A, NULL, &nodes));
+  components = folder->gradient ? 3 * nodes : nodes / PARTS;
+  PetscCall(FolderLoadHint(name, "interpolation.dat", folder->A, components, 1, &folder->interpolation));
+  PetscCall(FolderOpen(name, "coordinates.dat", &coordinates));
+  if (coordinates) {
+    PetscCall(VecCreateMPI(PETSC_COMM_WORLD, components, PETSC_DETERMINE, &folder->coordinates));
+    PetscCall(VecSetBlockSize(folder->coordinates, 3));
+    PetscCall(FolderLoadVector(coordinates, 1, folder->coordinates));
+    if (!folder->gradient) PetscCall(ProblemSetRigidBodyModes(folder->A, folder->coordinates));
+  }
+  PetscCall(PetscViewerDestroy(&coordinates));
+  PetscCall(FolderLoadModes(name, folder->A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static inline PetscErrorCode FolderLoad(const char name[], Folder *folder)
 {
-  PetscViewer system, gradient, coordinates;
-  PetscInt    rows, nodes;
+  PetscViewer system;
+  PetscInt    rows, block = 1;
   PetscBool   hints = PETSC_TRUE, symmetric = PETSC_FALSE;
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-hints", &hints, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-mark_symmetric", &symmetric, NULL));
   PetscCall(LocalSize("-local_rows", &rows));
-  PetscCall(LocalSize("-local_nodes", &nodes));
   PetscCall(FolderOpen(name, "system.dat", &system));
   PetscCheck(system, PETSC_COMM_WORLD, PETSC_ERR_FILE_OPEN, "There is no system.dat in %s", name);
-  PetscCall(FolderOpen(name, "gradient.dat", &gradient));
-  PetscCall(FolderOpen(name, "coordinates.dat", &coordinates));
-  PetscCall(LoadMatrix(system, rows, rows, coordinates && !gradient ? 3 : 1, PARTS, &folder->A));
+  PetscCall(FolderBlockSize(name, &block));
+  PetscCall(LoadMatrix(system, rows, rows, block, PARTS, &folder->A));
   PetscCall(MatCreateVecs(folder->A, NULL, &folder->b));
   PetscCall(FolderLoadVector(system, PARTS, folder->b));
-  if (symmetric) PetscCall(MatSetOption(folder->A, MAT_SYMMETRIC, PETSC_TRUE));
-  if (hints && gradient) PetscCall(LoadMatrix(gradient, rows, nodes, 1, 1, &folder->gradient));
-  if (hints && coordinates) {
-    PetscCall(MatGetLocalSize(gradient ? folder->gradient : folder->A, NULL, &nodes));
-    PetscCall(VecCreateMPI(PETSC_COMM_WORLD, gradient ? 3 * nodes : nodes / PARTS, PETSC_DETERMINE, &folder->coordinates));
-    PetscCall(VecSetBlockSize(folder->coordinates, 3));
-    PetscCall(FolderLoadVector(coordinates, 1, folder->coordinates));
-  }
-  if (folder->coordinates && !gradient) PetscCall(ProblemSetRigidBodyModes(folder->A, folder->coordinates));
   PetscCall(PetscViewerDestroy(&system));
-  PetscCall(PetscViewerDestroy(&gradient));
-  PetscCall(PetscViewerDestroy(&coordinates));
+  if (symmetric) PetscCall(MatSetOption(folder->A, MAT_SYMMETRIC, PETSC_TRUE));
+  if (hints) PetscCall(FolderLoadHints(name, block, folder));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -202,8 +285,10 @@ static inline PetscErrorCode FolderGiveHints(const Folder *folder, KSP ksp)
   PC pc;
 
   PetscFunctionBeginUser;
-  if (!folder->gradient) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(KSPGetPC(ksp, &pc));
+  if (folder->linearSpace) PetscCall(PetscObjectCompose((PetscObject)pc, "linear_space", (PetscObject)folder->linearSpace));
+  if (!folder->gradient) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectCompose((PetscObject)pc, "interpolation", (PetscObject)folder->interpolation));
   PetscCall(PetscObjectCompose((PetscObject)pc, "discrete_gradient", (PetscObject)folder->gradient));
   PetscCall(PetscObjectCompose((PetscObject)pc, "coordinates", (PetscObject)folder->coordinates));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -215,6 +300,8 @@ static inline PetscErrorCode FolderDestroy(Folder *folder)
   for (int k = 0; k < 3; k++) PetscCall(MatDestroy(&folder->parts[k]));
   PetscCall(MatDestroy(&folder->A));
   PetscCall(MatDestroy(&folder->gradient));
+  PetscCall(MatDestroy(&folder->interpolation));
+  PetscCall(MatDestroy(&folder->linearSpace));
   PetscCall(VecDestroy(&folder->b));
   PetscCall(VecDestroy(&folder->coordinates));
   PetscFunctionReturn(PETSC_SUCCESS);

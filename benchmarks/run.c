@@ -4,7 +4,12 @@
    -omega W1,W2,...          solves at each of these frequencies with one KSP, from the folder's K.dat, C.dat and M.dat
    -time_limit SECONDS       ends the program by a signal
    -give_up                  ends an iteration that is on course to miss that limit by far
-   -view_after               views the KSP once the clock has stopped */
+   -history                  prints the time and the residual of each step as it comes, so that a run that is cut off leaves them too
+   -view_after               views the KSP once the clock has stopped, and names the BLAS */
+#if !defined(_GNU_SOURCE)
+  #define _GNU_SOURCE /* for dladdr() */
+#endif
+#include "blas.h"
 #include "boomer.h"
 #include "folder.h"
 #include "meter.h"
@@ -68,6 +73,15 @@ static PetscErrorCode ConvergedOrHopeless(KSP ksp, PetscInt iteration, PetscReal
   const double allowed = deadline->start + HOPELESS * deadline->limit - deadline->firstIteration;
 
   if (Now() - deadline->firstIteration > done * allowed) *reason = KSP_DIVERGED_ITS;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PrintStep(PETSC_UNUSED KSP ksp, PetscInt iteration, PetscReal norm, void *context)
+{
+  const double seconds = Now() - ((const Deadline *)context)->start;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "step %" PetscInt_FMT " %.5f %.4e\n", iteration, seconds, (double)norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,14 +163,16 @@ typedef struct {
 
 static PetscErrorCode CreateSolver(const Folder *system, Deadline *deadline, KSP *ksp)
 {
-  PetscBool giveUp = PETSC_FALSE;
+  PetscBool giveUp = PETSC_FALSE, history = PETSC_FALSE;
 
   PetscFunctionBeginUser;
   PetscCall(KSPCreate(PETSC_COMM_WORLD, ksp));
   PetscCall(KSPSetOperators(*ksp, system->A, system->A));
   PetscCall(KSPSetFromOptions(*ksp));
-  PetscCall(FillShell(*ksp));
+  PetscCall(FillShell(system, *ksp));
   PetscCall(FolderGiveHints(system, *ksp));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-history", &history, NULL));
+  if (history) PetscCall(KSPMonitorSet(*ksp, PrintStep, deadline, NULL));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-give_up", &giveUp, NULL));
   if (!giveUp) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(WorldSize() == 1 && deadline->limit > 0, PETSC_COMM_WORLD, PETSC_ERR_SUP, "-give_up needs one rank and -time_limit");
@@ -233,6 +249,7 @@ static PetscErrorCode TimeSolves(void)
   }
   PetscCall(Memory("VmHWM:", &peak));
   if (view) PetscCall(KSPView(ksp, PETSC_VIEWER_STDOUT_WORLD));
+  if (view) PetscCall(PrintBLAS());
   PetscCall(PetscPrintf(PETSC_COMM_WORLD,
                         "{\"seconds\": %.4f, \"setup\": %.4f, \"megabytes\": %.1f, \"iterations\": %" PetscInt_FMT
                         ", \"residual\": %.2e, \"reason\": %d, \"peak\": %.1f}\n",
