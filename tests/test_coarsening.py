@@ -106,3 +106,35 @@ def test_a_loop_reuses_the_coarsening_while_the_matrix_is_alike(degree, ranks):
     for result in results:
         result.assert_solved(1e-8, 24)
     assert ["reused" in result.output for result in results] == [False, False, True, True, False]
+
+
+def solve_again(A, options, ranks, folder):
+    """The views of four solves with multiples of A."""
+    harness.write_matrix(folder / "A", A)
+    output = harness.run(harness.BUILD / "tests" / "again", AMG, "-malloc_dump", options, ranks=ranks, cwd=folder).stdout
+    harness.assert_no_leak(output)
+    views = output.split("KSP Object: " + ("1 MPI" if ranks == 1 else f"{ranks} MPI"))[1:]
+    assert len(views) == 4, output
+    return views
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_new_near_null_space_ends_the_reuse(ranks, tmp_path):
+    space = Nodal(Mesh((1, 1), 3000))
+    A = zero_constrained(space.elasticity(1 + 0.1j), np.repeat(space.coordinates[:, 0] == 0, 2))
+    harness.write_vector(tmp_path / "points", space.coordinates.ravel())
+    views = solve_again(A, "-matload_block_size 2 -ttscsp_pc_realamg_hierarchy aggregation -points_last points", ranks, tmp_path)
+    assert ["reused" in view for view in views] == [False, False, True, False] and "near-null vectors 3" in views[3]
+
+
+def test_reusing_many_levels_raises_no_floating_point_exception(tmp_path):
+    views = solve_again(diffusion(quadratic(2)), "-ttscsp_pc_realamg_hierarchy aggregation -trap", 1, tmp_path)
+    assert "reused" in views[2] and "level 2:" in views[2]
+
+
+def test_a_reused_level_that_moved_to_fewer_ranks_keeps_its_modes(tmp_path):
+    space = quadratic(2)
+    A = combine(space.elasticity(1 + 0.05j), space.mass(-150, 2))
+    views = solve_again(A, "-matload_block_size 2 -pc_ttscsp_inner waves", 3, tmp_path)
+    assert "reused" in views[3] and "on 1 rank" in views[3]
+    assert len({re.search(r"(\d+)% more mass", view)[1] for view in views}) == 1

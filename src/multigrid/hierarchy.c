@@ -94,7 +94,7 @@ static PetscErrorCode ForgetCoarsening(Hierarchy *h)
   PetscFunctionBegin;
   PetscCall(RealMatDestroy(&h->linear));
   PetscCall(ModesDestroy(&h->linearModes));
-  PetscCall(PetscFree(h->likeness.rows));
+  PetscCall(LikenessDestroy(&h->likeness));
   h->basis = BASIS_UNKNOWN;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -155,8 +155,7 @@ static PetscErrorCode CorrectLast(Hierarchy *h, Stack *stack)
   if (!PlanCorrectsDispersion(facts)) PetscFunctionReturn(PETSC_SUCCESS);
   if (!stack->modes[0].count && !base) PetscCall(ModesCreate(stack->S[0], h->near, &stack->modes[0]));
   PetscCall(PetscLogEventBegin(RealAMG_Coarsen, 0, 0, 0, 0));
-  PetscCall(DispersionCorrect(stack->S, stack->P, base, h->reused && base ? &h->linearModes : &stack->modes[base], stack->last,
-                              facts->inertia, &h->excess));
+  PetscCall(DispersionCorrect(stack->S, stack->P, base, &stack->modes[base], stack->last, facts->inertia, &h->excess));
   PetscCall(PetscLogEventEnd(RealAMG_Coarsen, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -216,9 +215,12 @@ static PetscErrorCode CoarsenAsBefore(PC pc, Hierarchy *h, Stack *stack, LevelPl
   while (h->cycle.transfers[stack->last]) {
     stack->P[stack->last] = RealMatReference(h->cycle.transfers[stack->last]);
     PetscCall(Descend(stack));
+    const int    l    = stack->last;
+    const Modes *kept = !h->cycle.transfers[l] ? &h->lastModes : l == 1 ? &h->baseModes : NULL;
+
+    if (kept) PetscCall(ModesCopy(kept, stack->S[l], stack->S[l]->m, &stack->modes[l]));
+    PetscCall(GatherLevelFacts(h, stack));
   }
-  PetscCall(ModesCopy(&h->lastModes, stack->S[stack->last], stack->S[stack->last]->m, &stack->modes[stack->last]));
-  PetscCall(GatherLevelFacts(h, stack));
   *plan = h->cycle.factored.group ? LEVEL_FACTOR : LEVEL_DENSE;
   if (h->waves && !PlanLevelStillServes(h->inertia, stack->facts[stack->last].inertia)) h->reused = PETSC_FALSE;
   else if (*plan == LEVEL_FACTOR) PetscCall(FactorLast(pc, h, stack));
@@ -248,6 +250,10 @@ static PetscErrorCode Pack(PC pc, Hierarchy *h, Stack *stack, LevelPlan plan)
   PetscFunctionBegin;
   if (h->unresolved || h->cycle.factored.outcome.reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CycleForgetTransfers(&h->cycle));
+  PetscCall(ModesDestroy(&h->baseModes));
+  PetscCall(ModesDestroy(&h->lastModes));
+  if (h->waves && h->basis) PetscCall(ModesCopy(&stack->modes[1], stack->S[1], stack->S[1]->m, &h->baseModes));
+  if (h->waves) PetscCall(ModesCopy(&stack->modes[stack->last], last, last->m, &h->lastModes));
   for (int l = 0; l < stack->last; l++) {
     MemoryReturnUnused(stack->facts[l].entries / stack->facts[l].ranks);
     PetscCall(CycleAddLevel(&h->cycle, stack->S[l], stack->P[l]));
@@ -257,8 +263,6 @@ static PetscErrorCode Pack(PC pc, Hierarchy *h, Stack *stack, LevelPlan plan)
   if (plan == LEVEL_DENSE) PetscCall(CycleAddLevel(&h->cycle, last, NULL));
   if (plan == LEVEL_HYPRE) h->used = PC_REALAMG_HIERARCHY_HYPRE;
   if (plan == LEVEL_HYPRE) PetscCall(FinishByLibrary(pc, h, last));
-  PetscCall(ModesDestroy(&h->lastModes));
-  if (h->waves) PetscCall(ModesCopy(&stack->modes[stack->last], last, last->m, &h->lastModes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -271,7 +275,7 @@ PetscErrorCode HierarchySetUp(PC pc, RealMat *S, Hierarchy *h)
   PetscBool       alike   = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(LikenessHolds(&h->likeness, S, &alike));
+  PetscCall(LikenessHolds(&h->likeness, S, h->near, &alike));
   h->reused     = alike && h->cycle.keep && h->cycle.transfers[0] && waves == h->waves && !h->given ? PETSC_TRUE : PETSC_FALSE;
   h->waves      = waves;
   h->unresolved = PETSC_FALSE;
@@ -283,7 +287,7 @@ PetscErrorCode HierarchySetUp(PC pc, RealMat *S, Hierarchy *h)
     /* A program that sets up only once does not pay for keeping the transfers. */
     h->cycle.keep = alike;
     if (!alike) PetscCall(ForgetCoarsening(h));
-    PetscCall(LikenessTake(S, &h->likeness));
+    PetscCall(LikenessTake(S, h->near, &h->likeness));
     h->used = library ? h->wish : PC_REALAMG_HIERARCHY_AGGREGATION;
     if (!library) PetscCall(CoarsenAfresh(pc, h, &stack, &plan));
   }
@@ -299,6 +303,7 @@ PetscErrorCode HierarchyDestroy(Hierarchy *h)
   PetscFunctionBegin;
   PetscCall(CycleDestroy(&h->cycle));
   PetscCall(ForgetCoarsening(h));
+  PetscCall(ModesDestroy(&h->baseModes));
   PetscCall(ModesDestroy(&h->lastModes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -10,11 +10,12 @@ typedef struct {
   PetscInt  aggressive; /* levels of aggressive coarsening; negative likewise */
 } Coarsening;
 
-/* A few rows of a matrix, by which a later one is known to be much the same. */
+/* A few rows of a matrix and of its near-null space, by which a later one is known to be much the same. */
 typedef struct {
   uint64_t pattern;
   int32_t  count;
   Pair    *rows; /* each one's diagonal, and a random sum of its couplings over that */
+  double  *near; /* a random sum of the near-null vectors in each of those rows */
 } Likeness;
 
 typedef struct {
@@ -35,7 +36,8 @@ typedef struct {
   /* For the next matrix, if it is like this one. The cycle keeps the other transfers. */
   Likeness likeness;
   RealMat *linear;
-  Modes    linearModes, lastModes;
+  Modes    linearModes;          /* in the layout of linear's columns */
+  Modes    baseModes, lastModes; /* for waves: of the linear elements and of the last level, on the ranks that those were moved to */
 } Hierarchy;
 
 /* hierarchy.c. For a matrix with an imaginary part, the last level is complex. Where that level cannot be had, the cycle is left empty, and
@@ -44,8 +46,9 @@ PetscErrorCode HierarchySetUp(PC, RealMat *, Hierarchy *);
 PetscErrorCode HierarchyDestroy(Hierarchy *);
 
 /* likeness.c */
-PetscErrorCode LikenessTake(const RealMat *, Likeness *);
-PetscErrorCode LikenessHolds(const Likeness *, const RealMat *, PetscBool *);
+PetscErrorCode LikenessTake(const RealMat *, MatNullSpace near, Likeness *);
+PetscErrorCode LikenessHolds(const Likeness *, const RealMat *, MatNullSpace near, PetscBool *);
+PetscErrorCode LikenessDestroy(Likeness *);
 
 /* The libraries, for a matrix without blocks. Each appends all the remaining levels to the cycle. */
 PetscErrorCode HierarchyFromHypre(RealMat *, Coarsening *, Cycle *);

@@ -5,7 +5,7 @@
 enum { ROWS_PER_SAMPLE = 16 };
 /* No diagonal entry may have grown by more than this factor beside another, or a jump in the coefficient may have moved. */
 static const double largest_spread = 3;
-/* Nor may the couplings have changed by more than this share of the diagonal, on average. */
+/* Nor may the couplings have changed by more than this share of the diagonal on average, or the near-null vectors by this share. */
 static const double largest_change = 0.03;
 
 static uint64_t HashPattern(const RealMat *S)
@@ -26,23 +26,59 @@ static Pair SampleRow(const RealMat *S, int32_t i)
   return (Pair){diagonal, diagonal != 0 ? sum / diagonal : 0};
 }
 
-PetscErrorCode LikenessTake(const RealMat *S, Likeness *likeness)
+static PetscErrorCode SampleNearNullSpace(const RealMat *S, MatNullSpace near, int32_t count, double *sums[])
+{
+  PetscInt   n = 0;
+  const Vec *vectors;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(count + 1, sums));
+  if (near) PetscCall(MatNullSpaceGetVecs(near, NULL, &n, &vectors));
+  for (PetscInt v = 0; v < n; v++) {
+    const PetscScalar *entries;
+
+    PetscCall(VecGetArrayRead(vectors[v], &entries));
+    for (int32_t k = 0; k < count; k++) {
+      const int32_t i = k * ROWS_PER_SAMPLE * S->br + k % S->br;
+
+      (*sums)[k] += PairRandom(v)[0] * PetscRealPart(entries[S->arrangement ? S->arrangement->order[i] : i]);
+    }
+    PetscCall(VecRestoreArrayRead(vectors[v], &entries));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LikenessDestroy(Likeness *likeness)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree(likeness->rows));
+  PetscCall(PetscFree(likeness->near));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LikenessTake(const RealMat *S, MatNullSpace near, Likeness *likeness)
+{
+  PetscFunctionBegin;
+  PetscCall(LikenessDestroy(likeness));
   likeness->pattern = HashPattern(S);
   likeness->count   = (S->m + ROWS_PER_SAMPLE - 1) / ROWS_PER_SAMPLE;
   PetscCall(PetscMalloc1(likeness->count + 1, &likeness->rows));
   for (int32_t k = 0; k < likeness->count; k++) likeness->rows[k] = SampleRow(S, k * ROWS_PER_SAMPLE);
+  PetscCall(SampleNearNullSpace(S, near, likeness->count, &likeness->near));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LikenessHolds(const Likeness *likeness, const RealMat *S, PetscBool *holds)
+PetscErrorCode LikenessHolds(const Likeness *likeness, const RealMat *S, MatNullSpace near, PetscBool *holds)
 {
   const int same   = likeness->rows && likeness->pattern == HashPattern(S);
   double    change = 0, worst[] = {!same, 0, 0, 0}; /* then the mean change, the largest ratio of diagonals, and its largest inverse */
+  double    moved = 0, size = 0, *sums;
 
   PetscFunctionBegin;
+  PetscCall(SampleNearNullSpace(S, near, same ? likeness->count : 0, &sums));
+  for (int32_t k = 0; same && k < likeness->count; k++) moved += fabs(sums[k] - likeness->near[k]), size += fabs(likeness->near[k]);
+  PetscCall(PetscFree(sums));
+  if (moved > largest_change * size) worst[0] = 1;
   for (int32_t k = 0; same && k < likeness->count; k++) {
     const int32_t i   = k * ROWS_PER_SAMPLE;
     const Pair    now = SampleRow(S, i), then = likeness->rows[k];

@@ -50,6 +50,7 @@ PetscErrorCode ModesDestroy(Modes *modes)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree(modes->values));
+  modes->count = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
