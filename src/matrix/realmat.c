@@ -30,9 +30,9 @@ PetscErrorCode RealCSRDestroy(RealCSR *csr)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree(csr->i));
-  PetscCall(PetscFree(csr->j));
-  PetscCall(PetscFree(csr->a));
-  PetscCall(PetscFree(csr->im));
+  PetscCall(FreeLarge(csr->j ? csr->room[0] : 0, csr->j));
+  PetscCall(FreeLarge(csr->a ? csr->room[1] : 0, csr->a));
+  PetscCall(FreeLarge(csr->im ? csr->room[1] : 0, csr->im));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -44,6 +44,8 @@ PetscErrorCode RealCSRAllocate(RealCSR *csr, size_t entries)
 PetscErrorCode RealCSRAllocateBlocks(RealCSR *csr, size_t entries, int size, PetscBool imaginary)
 {
   PetscFunctionBegin;
+  csr->room[0] = entries;
+  csr->room[1] = entries * size;
   PetscCall(MallocLarge(entries, &csr->j));
   PetscCall(MallocLarge(entries * size, &csr->a));
   if (imaginary) PetscCall(MallocLarge(entries * size, &csr->im));

@@ -7,7 +7,8 @@
 typedef struct {
   int32_t *i, *j; /* row starts (m + 1 of them, always allocated) and local columns */
   double  *a;
-  double  *im; /* NULL, or the imaginary parts of a matrix that is kept for a complex factorization or coarse level */
+  double  *im;      /* NULL, or the imaginary parts of a matrix that is kept for a complex factorization or coarse level */
+  size_t   room[2]; /* in j, and in a and im, where RealCSRAllocateBlocks() made them */
 } RealCSR;
 
 typedef struct {

@@ -27,8 +27,8 @@ PetscErrorCode RowsDestroy(Rows *rows)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree(rows->start));
-  PetscCall(PetscFree(rows->column));
-  PetscCall(PetscFree(rows->value));
+  PetscCall(FreeLarge(rows->column ? rows->capacity : 0, rows->column));
+  PetscCall(FreeLarge(rows->value ? rows->capacity * rows->size : 0, rows->value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

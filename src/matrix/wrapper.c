@@ -165,9 +165,6 @@ PetscErrorCode RealMatShed(Mat shell, RealMatMaker remake, void *context)
   wrapper->remake  = remake;
   wrapper->context = context;
   if (!remake || !wrapper->S || wrapper->remade || wrapper->S->references > 1) PetscFunctionReturn(PETSC_SUCCESS);
-  const double entries = (double)RealMatLocalEntries(wrapper->S) * wrapper->S->br * wrapper->S->br;
-
   PetscCall(RealMatDestroy(&wrapper->S));
-  MemoryReturnUnused(entries);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,10 +15,31 @@ static PetscErrorCode NeedsComplexSmoother(const RealMat *S, PetscBool *needs)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode CycleTakeLevel(Cycle *cycle, const RealMat *S, RealMat *P, const Level *made)
+{
+  enum { ENTRIES, RANKS, NEGATIVE, TOTALS };
+  const size_t size           = (size_t)S->br * S->br;
+  int64_t      totals[TOTALS] = {(int64_t)(RealMatLocalEntries(S) * size), S->m > 0, 0};
+  Level       *level          = &cycle->levels[cycle->nlevels];
+
+  PetscFunctionBegin;
+  for (int32_t i = 0; i < S->m; i++) {
+    for (int r = 0; r < S->br; r++) totals[NEGATIVE] += S->own.a[S->own.i[i] * size + r * (S->br + 1)] < 0;
+  }
+  PetscCall(AllReduce(S->comm, totals, TOTALS, MPI_INT64_T, MPI_SUM));
+  *level            = *made;
+  level->rows       = (int64_t)S->rows->N * S->br;
+  level->bs         = S->br;
+  level->entries    = totals[ENTRIES];
+  level->ranks      = (int)totals[RANKS];
+  level->indefinite = totals[NEGATIVE] ? PETSC_TRUE : PETSC_FALSE;
+  if (P && cycle->keep) cycle->transfers[cycle->nlevels] = RealMatReference(P);
+  cycle->nlevels++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode CycleAddLevel(Cycle *cycle, RealMat *S, RealMat *P)
 {
-  Level *level = &cycle->levels[cycle->nlevels];
-
   PetscFunctionBegin;
   PetscCheck(cycle->nlevels < CYCLE_MAX_LEVELS, S->comm, PETSC_ERR_SUP, "The hierarchy has more than %d levels: coarsen faster",
              CYCLE_MAX_LEVELS);
@@ -31,11 +52,11 @@ PetscErrorCode CycleAddLevel(Cycle *cycle, RealMat *S, RealMat *P)
     PetscCall(RealMatDestroy(&expanded));
   } else {
     PetscBool imaginary = PETSC_FALSE;
+    Level     level;
 
     PetscCall(NeedsComplexSmoother(S, &imaginary));
-    PetscCall(LevelCreate(S, P, imaginary, level));
-    if (P && cycle->keep) cycle->transfers[cycle->nlevels] = RealMatReference(P);
-    cycle->nlevels++;
+    PetscCall(LevelCreateFused(S, P, imaginary, &level));
+    PetscCall(CycleTakeLevel(cycle, S, P, &level));
   }
   PetscCall(PetscLogEventEnd(RealAMG_Pack, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -56,29 +77,27 @@ static PetscErrorCode SolveLast(const Cycle *cycle, const RealStream *stream)
 
 static PetscErrorCode Visit(const Cycle *cycle, int l, const RealStream *stream)
 {
-  const Level *level = &cycle->levels[l];
+  const Level *level  = &cycle->levels[l];
+  Pair        *coarse = NULL;
 
   PetscFunctionBegin;
   if (l == cycle->nlevels) {
     PetscCall(SolveLast(cycle, stream));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  const RealStream below = {.b = level->coarse, .x = level->coarse, .width = stream->width};
-
   if (l == 0) PetscCall(PetscLogEventBegin(RealAMG_Finest, 0, 0, 0, 0));
-  PetscCall(LevelDown(level, cycle->kernels, stream));
+  PetscCall(level->kind->down(level->data, cycle->wide, stream, &coarse));
   if (l == 0) PetscCall(PetscLogEventEnd(RealAMG_Finest, 0, 0, 0, 0));
-  PetscCall(Visit(cycle, l + 1, &below));
+  PetscCall(Visit(cycle, l + 1, &(RealStream){.b = coarse, .x = coarse, .width = stream->width}));
   if (l == 0) PetscCall(PetscLogEventBegin(RealAMG_Finest, 0, 0, 0, 0));
-  PetscCall(LevelUp(level, cycle->kernels, stream));
+  PetscCall(level->kind->up(level->data, cycle->wide, stream));
   if (l == 0) PetscCall(PetscLogEventEnd(RealAMG_Finest, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CycleApply(Cycle *cycle, const RealStream *stream)
+PetscErrorCode CycleApply(const Cycle *cycle, const RealStream *stream)
 {
   PetscFunctionBegin;
-  for (int l = 0; l < cycle->nlevels; l++) PetscCall(LevelMakeRoom(&cycle->levels[l], stream->width));
   PetscCall(PetscLogEventBegin(RealAMG_Cycle, 0, 0, 0, 0));
   PetscCall(Visit(cycle, 0, stream));
   PetscCall(PetscLogEventEnd(RealAMG_Cycle, 0, 0, 0, 0));
@@ -103,6 +122,7 @@ PetscErrorCode CycleView(const Cycle *cycle, PetscViewer viewer)
     if (level->bs > 1) PetscCall(PetscSNPrintf(blocks, sizeof(blocks), " in blocks of %d", level->bs));
     PetscCall(PetscViewerASCIIPrintf(viewer, "  level %d: %lld rows, %.1f entries a row%s, on %d rank%s\n", l, (long long)level->rows,
                                      (double)level->entries / (double)level->rows, blocks, level->ranks, level->ranks == 1 ? "" : "s"));
+    if (level->smoother[0]) PetscCall(PetscViewerASCIIPrintf(viewer, "    smoothed by %s\n", level->smoother));
   }
   if (cycle->coarsest.n) PetscCall(PetscViewerASCIIPrintf(viewer, "  level %d: %d rows, dense\n", cycle->nlevels, cycle->coarsest.n));
   if (cycle->factored.group) {
@@ -113,14 +133,17 @@ PetscErrorCode CycleView(const Cycle *cycle, PetscViewer viewer)
   }
   if (cycle->nlevels)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  %s kernels, moving %.0f bytes a cycle on the first rank's finest level\n",
-                                     cycle->kernels->name, LevelBytes(&cycle->levels[0])));
+                                     cycle->wide ? "avx2" : "portable", cycle->levels[0].bytes));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CycleClear(Cycle *cycle)
 {
   PetscFunctionBegin;
-  for (int l = 0; l <= cycle->nlevels; l++) PetscCall(LevelDestroy(&cycle->levels[l]));
+  for (int l = 0; l < cycle->nlevels; l++) {
+    PetscCall(cycle->levels[l].kind->destroy(cycle->levels[l].data));
+    cycle->levels[l] = (Level){0};
+  }
   PetscCall(CoarsestDestroy(&cycle->coarsest));
   cycle->nlevels = 0;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -54,19 +54,21 @@ PetscErrorCode FactoredSolve(const Factored *, int width, Pair x[]);
 PetscErrorCode FactoredDestroy(Factored *);
 
 typedef struct {
-  int              nlevels; /* that are smoothed */
-  Level            levels[CYCLE_MAX_LEVELS + 1];
-  Coarsest         coarsest; /* n is 0 where there is none */
-  Factored         factored;
-  PetscInt         nullity; /* the dimension of the declared null space */
-  const KernelSet *kernels;
-  PetscBool        keep; /* each level's P, for the next matrix */
-  RealMat         *transfers[CYCLE_MAX_LEVELS + 1];
+  int       nlevels; /* that are smoothed */
+  Level     levels[CYCLE_MAX_LEVELS + 1];
+  Coarsest  coarsest; /* n is 0 where there is none */
+  Factored  factored;
+  PetscInt  nullity; /* the dimension of the declared null space */
+  PetscBool wide;    /* the kernels use AVX2 */
+  PetscBool keep;    /* each level's P, for the next matrix */
+  RealMat  *transfers[CYCLE_MAX_LEVELS + 1];
 } Cycle;
 
 /* Appends a level, finest first. P is NULL on the last, unless that is factored and so is not added at all. */
 PetscErrorCode CycleAddLevel(Cycle *, RealMat *S, RealMat *P);
-PetscErrorCode CycleApply(Cycle *, const RealStream *);
+/* The same for a level of any kind that the caller has made from them. The cycle takes it over. */
+PetscErrorCode CycleTakeLevel(Cycle *, const RealMat *S, RealMat *P, const Level *);
+PetscErrorCode CycleApply(const Cycle *, const RealStream *);
 PetscBool      CycleIsIndefinite(const Cycle *);
 PetscErrorCode CycleView(const Cycle *, PetscViewer);
 /* Removes the levels, and leaves the transfers and the factorization. */

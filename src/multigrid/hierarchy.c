@@ -255,7 +255,6 @@ static PetscErrorCode Pack(PC pc, Hierarchy *h, Stack *stack, LevelPlan plan)
   if (h->waves && h->basis) PetscCall(ModesCopy(&stack->modes[1], stack->S[1], stack->S[1]->m, &h->baseModes));
   if (h->waves) PetscCall(ModesCopy(&stack->modes[stack->last], last, last->m, &h->lastModes));
   for (int l = 0; l < stack->last; l++) {
-    MemoryReturnUnused(stack->facts[l].entries / stack->facts[l].ranks);
     PetscCall(CycleAddLevel(&h->cycle, stack->S[l], stack->P[l]));
     PetscCall(RealMatDestroy(&stack->S[l]));
     PetscCall(RealMatDestroy(&stack->P[l]));
@@ -294,7 +293,6 @@ PetscErrorCode HierarchySetUp(PC pc, RealMat *S, Hierarchy *h)
   if (library && !h->reused && stack.facts[0].rows > COARSEST_SIZE) PetscCall(FinishByLibrary(pc, h, S));
   else PetscCall(Pack(pc, h, &stack, plan));
   while (stack.last >= 0) PetscCall(DropLast(&stack));
-  if (h->used == PC_REALAMG_HIERARCHY_AGGREGATION) MemoryReturnUnused(stack.facts[0].entries / stack.facts[0].ranks);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

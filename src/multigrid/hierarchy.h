@@ -2,7 +2,7 @@
 #ifndef TTSCSP_HIERARCHY_H
 #define TTSCSP_HIERARCHY_H
 
-#include "multigrid/coarsen.h"
+#include "multigrid/coarsen/coarsen.h"
 #include "multigrid/cycle.h"
 
 typedef struct {

@@ -92,10 +92,10 @@ PetscErrorCode PCRealAMGSetKernels(PC pc, PCRealAMGKernels kernels)
   if (!amg) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck((unsigned)kernels <= PC_REALAMG_KERNELS_AVX2, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "%d is not a PCRealAMGKernels", (int)kernels);
-  PetscCheck(KernelsGet(kernels), PETSC_COMM_SELF, PETSC_ERR_SUP_SYS,
+  PetscCheck(kernels != PC_REALAMG_KERNELS_AVX2 || HasAVX2(), PETSC_COMM_SELF, PETSC_ERR_SUP_SYS,
              "This processor cannot run the %s kernels: use -pc_realamg_kernels auto", kernelNames[kernels]);
-  amg->kernels                 = kernels;
-  amg->hierarchy.cycle.kernels = KernelsGet(kernels);
+  amg->kernels              = kernels;
+  amg->hierarchy.cycle.wide = kernels != PC_REALAMG_KERNELS_PORTABLE && HasAVX2() ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

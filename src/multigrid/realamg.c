@@ -3,6 +3,7 @@
 #include "backends/hints.h"
 #include "backends/real.h"
 #include "backends/vectors.h"
+#include "factor/budget.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
 
@@ -153,6 +154,7 @@ static PetscErrorCode PCSetUp_RealAMG(PC pc)
   amg->ready = PETSC_FALSE;
   PetscCall(PetscFree(amg->scale));
   PetscCall(FailureClear(pc));
+  PetscCall(MemoryReserveForBLAS(PetscObjectComm((PetscObject)pc)));
   PetscCall(RealMatFromPCArranged(pc, pc->flag == SAME_NONZERO_PATTERN ? amg->arrangement : NULL, &S));
   PetscCall(ArrangementDestroy(&amg->arrangement));
   amg->arrangement = ArrangementReference(S->arrangement);
@@ -229,7 +231,7 @@ static PetscErrorCode PCView_RealAMG(PC pc, PetscViewer viewer)
   if (!amg->ready) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TTSCSPHasExternalPackage("hypre", &hypre));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  Gauss-Seidel cycle in %s arithmetic, on a hierarchy from %s%s\n",
-                                   h->cycle.levels[0].parts == 2 ? "complex" : "real", sources[h->used],
+                                   h->cycle.levels[0].imaginary ? "complex" : "real", sources[h->used],
                                    hypre ? "" : " (this build has no hypre)"));
   if (h->cycle.nlevels && h->used != PC_REALAMG_HIERARCHY_AGGREGATION)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  threshold %g, aggressive levels %" PetscInt_FMT "\n", (double)h->coarsening.threshold,
@@ -275,16 +277,16 @@ PetscErrorCode PCCreate_RealAMG(PC pc)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&amg));
-  amg->coarsening              = (Coarsening){-1, -1};
-  amg->hierarchy.cycle.kernels = KernelsGet(PC_REALAMG_KERNELS_AUTO);
-  pc->data                     = amg;
-  pc->ops->setup               = PCSetUp_RealAMG;
-  pc->ops->apply               = PCApply_RealAMG;
-  pc->ops->applytranspose      = PCApply_RealAMG;
-  pc->ops->setfromoptions      = PCSetFromOptions_RealAMG;
-  pc->ops->view                = PCView_RealAMG;
-  pc->ops->reset               = PCReset_RealAMG;
-  pc->ops->destroy             = PCDestroy_RealAMG;
+  amg->coarsening           = (Coarsening){-1, -1};
+  amg->hierarchy.cycle.wide = HasAVX2() ? PETSC_TRUE : PETSC_FALSE;
+  pc->data                  = amg;
+  pc->ops->setup            = PCSetUp_RealAMG;
+  pc->ops->apply            = PCApply_RealAMG;
+  pc->ops->applytranspose   = PCApply_RealAMG;
+  pc->ops->setfromoptions   = PCSetFromOptions_RealAMG;
+  pc->ops->view             = PCView_RealAMG;
+  pc->ops->reset            = PCReset_RealAMG;
+  pc->ops->destroy          = PCDestroy_RealAMG;
   PetscCall(HintsAccept(pc, PETSC_TRUE));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, REAL_STREAM_APPLY, PCRealStreamApply_RealAMG));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,6 +1,6 @@
 /* Greedy aggregation (Vanek, Mandel and Brezina, 1996). A coupling is judged beside the strongest that its two nodes have, so that neither
    the length of a row nor a jump in the coefficient shifts the threshold. */
-#include "multigrid/coarsen.h"
+#include "multigrid/coarsen/coarsen.h"
 #include "sys/memory.h"
 
 enum { FREE = -2, NONE = -1 };

@@ -1,4 +1,4 @@
-/* The kernels for any level: with blocks, with a complex smoother, or for a panel. This is a template. kernels.c includes it once for each
+/* The kernels for any level: with blocks, with a complex smoother, or for a panel. This is a template. fusedkernels.c includes it once for each
    width, with the vector type Lane, of which an unknown has LANES, its product with i, and a suffix for the names. */
 
 /* sum += sign times an entry's block times x. A complex entry leaves its imaginary part's share in other. */
@@ -27,7 +27,7 @@ INLINE void NAME(Scatter)(const Word a[], int rows, int columns, int parts, cons
 }
 
 /* One row of a sweep. Down: x = D^-1 (b - L x). Up: x += D^-1 (sum - L c). Either way its share of -L^T x goes to the ring. */
-INLINE void NAME(SweepRow)(const Level *level, int bs, int parts, int down, size_t i, const Lane b[], Lane x[])
+INLINE void NAME(SweepRow)(const Fused *level, int bs, int parts, int down, size_t i, const Lane b[], Lane x[])
 {
   const size_t  n = (size_t)bs * LANES, stride = (size_t)bs * bs * parts + 1, mask = (size_t)level->mask;
   const Word   *first = level->L.words + level->L.start[i] * stride, *end = level->L.words + level->L.start[i + 1] * stride;
@@ -54,15 +54,15 @@ INLINE void NAME(SweepRow)(const Level *level, int bs, int parts, int down, size
   for (const Word *e = first; e < end; e += stride) NAME(Scatter)(e + 1, bs, bs, parts, result, other, ring + (e->j & mask) * 2 * n);
 }
 
-INLINE void NAME(SweepRows)(const Level *level, int bs, int parts, int down, int32_t lo, int32_t hi, const Pair b[], Pair x[])
+INLINE void NAME(SweepRows)(const Fused *level, int bs, int parts, int down, int32_t lo, int32_t hi, const Pair b[], Pair x[])
 {
-  const Level copy = *level; /* which stores through a Lane cannot be suspected of changing */
+  const Fused copy = *level; /* a Lane may alias the original, whose fields would be loaded again after each store */
 
   for (int32_t k = lo; k < hi; k++)
     NAME(SweepRow)(&copy, bs, parts, down, (size_t)(down ? k : lo + hi - 1 - k), (const Lane *)b, (Lane *)x);
 }
 
-INLINE void NAME(Sweep)(const Level *level, int down, int32_t lo, int32_t hi, const Pair b[], Pair x[])
+INLINE void NAME(Sweep)(const Fused *level, int down, int32_t lo, int32_t hi, const Pair b[], Pair x[])
 {
   if (level->parts == 2) NAME(SweepRows)(level, 1, 2, down, lo, hi, b, x);
   else if (level->bs == 1) NAME(SweepRows)(level, 1, 1, down, lo, hi, b, x);
@@ -72,18 +72,18 @@ INLINE void NAME(Sweep)(const Level *level, int down, int32_t lo, int32_t hi, co
   else NAME(SweepRows)(level, level->bs, 1, down, lo, hi, b, x);
 }
 
-INLINE void NAME(Down)(const Level *level, int32_t lo, int32_t hi, const Pair b[], Pair x[])
+INLINE void NAME(Down)(const Fused *level, int32_t lo, int32_t hi, const Pair b[], Pair x[])
 {
   NAME(Sweep)(level, 1, lo, hi, b, x);
 }
 
-INLINE void NAME(Up)(const Level *level, int32_t lo, int32_t hi, Pair x[])
+INLINE void NAME(Up)(const Fused *level, int32_t lo, int32_t hi, Pair x[])
 {
   NAME(Sweep)(level, 0, lo, hi, NULL, x);
 }
 
 /* Down: coarse += P^T sum. Up: the correction is P coarse, and the sum starts at zero. */
-INLINE void NAME(TransferRows)(const Level *level, int bs, int bc, int down, int32_t lo, int32_t hi, Lane coarse[])
+INLINE void NAME(TransferRows)(const Fused *level, int bs, int bc, int down, int32_t lo, int32_t hi, Lane coarse[])
 {
   const size_t n = (size_t)bs * LANES, stride = (size_t)bs * bc + 1, mask = (size_t)level->mask;
   const Word  *e    = level->P.words + level->P.start[lo] * stride;
@@ -104,7 +104,7 @@ INLINE void NAME(TransferRows)(const Level *level, int bs, int bc, int down, int
   }
 }
 
-INLINE void NAME(Transfer)(const Level *level, int down, int32_t lo, int32_t hi, Lane coarse[])
+INLINE void NAME(Transfer)(const Fused *level, int down, int32_t lo, int32_t hi, Lane coarse[])
 {
   if (level->bs == 1 && level->bc == 1) NAME(TransferRows)(level, 1, 1, down, lo, hi, coarse);
   else if (level->bs == 3 && level->bc == 3) NAME(TransferRows)(level, 3, 3, down, lo, hi, coarse);
@@ -112,12 +112,12 @@ INLINE void NAME(Transfer)(const Level *level, int down, int32_t lo, int32_t hi,
   else NAME(TransferRows)(level, level->bs, level->bc, down, lo, hi, coarse);
 }
 
-INLINE void NAME(Restrict)(const Level *level, int32_t lo, int32_t hi, Pair coarse[])
+INLINE void NAME(Restrict)(const Fused *level, int32_t lo, int32_t hi, Pair coarse[])
 {
   NAME(Transfer)(level, 1, lo, hi, (Lane *)coarse);
 }
 
-INLINE void NAME(Interpolate)(const Level *level, int32_t lo, int32_t hi, const Pair coarse[])
+INLINE void NAME(Interpolate)(const Fused *level, int32_t lo, int32_t hi, const Pair coarse[])
 {
   NAME(Transfer)(level, 0, lo, hi, (Lane *)coarse);
 }

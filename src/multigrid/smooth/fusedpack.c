@@ -1,7 +1,6 @@
 /* Packs a level's matrices for the cycle. */
-#include "multigrid/level.h"
+#include "multigrid/smooth/fused.h"
 #include "sys/aij.h"
-#include "sys/collective.h"
 #include "sys/dense.h"
 #include "sys/memory.h"
 
@@ -29,7 +28,7 @@ static int32_t ChooseReach(const RealMat *S)
 }
 
 /* Numbers the border rows from 1, and leaves 0 elsewhere. */
-static PetscErrorCode FindBorder(const RealMat *S, const RealMat *P, int32_t reach, PetscSF halo, int32_t number[], Level *level)
+static PetscErrorCode FindBorder(const RealMat *S, const RealMat *P, int32_t reach, PetscSF halo, int32_t number[], Fused *level)
 {
   PetscFunctionBegin;
   if (halo) {
@@ -67,7 +66,7 @@ INLINE double ValueOf(const RealCSR *csr, int32_t k, int bs, int parts, int e)
 
 /* Leaves the diagonal in level->inverse. Without blocks it takes up what rounding to float takes from its row: the smallest eigenvalues of
    a large Laplacian are no bigger than that. Every entry is written and only some are kept, since a branch could not be predicted. */
-INLINE void FillTriangle(const RealMat *S, int32_t reach, int bs, int parts, Level *level)
+INLINE void FillTriangle(const RealMat *S, int32_t reach, int bs, int parts, Fused *level)
 {
   const RealCSR own   = S->own;
   const int     size  = bs * bs * parts;
@@ -80,7 +79,6 @@ INLINE void FillTriangle(const RealMat *S, int32_t reach, int bs, int parts, Lev
     double        diagonal[MAX_BLOCK * MAX_BLOCK] = {0};
 
     for (int e = 0; e < size; e++) diagonal[e] = ValueOf(&own, own.i[i], bs, parts, e);
-    for (int r = 0; r < bs; r++) level->indefinite = level->indefinite || diagonal[r * (bs + 1)] < 0 ? PETSC_TRUE : PETSC_FALSE;
     for (int32_t k = own.i[i] + 1; k < own.i[i + 1]; k++) {
       const int32_t j       = own.j[k];
       Word         *entry   = words + (size_t)count * (size + 1);
@@ -115,7 +113,7 @@ INLINE void FillTriangle(const RealMat *S, int32_t reach, int bs, int parts, Lev
   level->band = band;
 }
 
-static PetscErrorCode PackTriangle(const RealMat *S, int32_t reach, Level *level)
+static PetscErrorCode PackTriangle(const RealMat *S, int32_t reach, Fused *level)
 {
   const int size = level->bs * level->bs * level->parts;
 
@@ -155,7 +153,7 @@ static double ExtraShare(const RealCSR *C, int32_t first, int32_t end, int bs, i
   return square > 0 ? PetscMax(0, 0.75 * outside / sqrt(square) - 0.25) : 0;
 }
 
-static PetscErrorCode PackCoupling(const RealMat *S, int32_t reach, const int32_t number[], Level *level)
+static PetscErrorCode PackCoupling(const RealMat *S, int32_t reach, const int32_t number[], Fused *level)
 {
   const int size = level->bs * level->bs, parts = level->parts;
   RealCSR  *C     = &level->coupling;
@@ -191,7 +189,7 @@ static PetscErrorCode PackCoupling(const RealMat *S, int32_t reach, const int32_
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PackTransfer(const RealMat *P, const int32_t number[], Level *level)
+static PetscErrorCode PackTransfer(const RealMat *P, const int32_t number[], Fused *level)
 {
   const int size  = level->bs * level->bc;
   RealCSR  *B     = &level->borderP;
@@ -233,7 +231,7 @@ static PetscErrorCode PackTransfer(const RealMat *P, const int32_t number[], Lev
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void InvertDiagonal(Level *level)
+static void InvertDiagonal(Fused *level)
 {
   for (size_t i = 0; i < (size_t)level->m; i++) {
     double *d = level->inverse + i * level->bs * level->bs * level->parts;
@@ -255,7 +253,7 @@ static PetscErrorCode Pad(int32_t m, PackedRows *rows)
 
   PetscFunctionBegin;
   for (int32_t i = 0; i < m; i++) width = PetscMax(width, rows->start[i + 1] - rows->start[i]);
-  if (rows->stride != 2 || !width || width > LEVEL_MAX_PADDED || (double)width * m > PetscMin(1.5 * rows->start[m], INT32_MAX))
+  if (rows->stride != 2 || !width || width > FUSED_MAX_PADDED || (double)width * m > PetscMin(1.5 * rows->start[m], INT32_MAX))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MallocLarge((size_t)width * m, &padded));
   for (int32_t i = 0, first = 0; i < m; i++) {
@@ -272,7 +270,7 @@ static PetscErrorCode Pad(int32_t m, PackedRows *rows)
 }
 
 /* The same exchange as halo, but from the owners' borderX. */
-static PetscErrorCode CreateBorderHalo(const RealMat *S, PetscSF halo, const int32_t number[], Level *level)
+static PetscErrorCode CreateBorderHalo(const RealMat *S, PetscSF halo, const int32_t number[], Fused *level)
 {
   const PetscSFNode *owners;
   PetscSFNode       *remote;
@@ -291,7 +289,7 @@ static PetscErrorCode CreateBorderHalo(const RealMat *S, PetscSF halo, const int
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LevelCreate(const RealMat *S, const RealMat *P, PetscBool imaginary, Level *level)
+static PetscErrorCode FusedCreate(const RealMat *S, const RealMat *P, PetscBool imaginary, Fused *level)
 {
   const int32_t reach = ChooseReach(S);
   PetscSF       halo  = NULL;
@@ -299,7 +297,7 @@ PetscErrorCode LevelCreate(const RealMat *S, const RealMat *P, PetscBool imagina
   int           size;
 
   PetscFunctionBegin;
-  *level = (Level){.m = S->m, .nghost = S->nghost, .bs = S->br, .bc = P ? P->bc : 1, .parts = imaginary && S->br == 1 ? 2 : 1};
+  *level = (Fused){.m = S->m, .nghost = S->nghost, .bs = S->br, .bc = P ? P->bc : 1, .parts = imaginary && S->br == 1 ? 2 : 1};
   PetscCallMPI(MPI_Comm_size(S->comm, &size));
   if (size > 1) PetscCall(RealMatCreateHalo(S, &halo));
   PetscCall(PetscCalloc1((size_t)S->m + 1, &number));
@@ -314,21 +312,13 @@ PetscErrorCode LevelCreate(const RealMat *S, const RealMat *P, PetscBool imagina
   PetscCall(PetscFree(number));
   InvertDiagonal(level);
 
-  const int64_t window = PetscMin((int64_t)level->band + 2 * (int64_t)LEVEL_CHUNK, S->m);
+  const int64_t window = PetscMin((int64_t)level->band + 2 * (int64_t)FUSED_CHUNK, S->m);
 
   level->mask = (int32_t)(((int64_t)1 << BitLength((uint32_t)window)) - 1);
-
-  int64_t totals[] = {(int64_t)RealMatLocalEntries(S) * S->br * S->br, level->indefinite, S->m > 0};
-
-  PetscCall(AllReduce(S->comm, totals, 3, MPI_INT64_T, MPI_SUM));
-  level->rows       = (int64_t)S->rows->N * S->br;
-  level->entries    = totals[0];
-  level->ranks      = (int)totals[2];
-  level->indefinite = totals[1] ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode LevelFreeRoom(Level *level)
+static PetscErrorCode FusedFreeRoom(Fused *level)
 {
   PetscFunctionBegin;
   PetscCall(PanelFree(&level->ring));
@@ -337,13 +327,13 @@ static PetscErrorCode LevelFreeRoom(Level *level)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LevelMakeRoom(Level *level, int width)
+PetscErrorCode FusedMakeRoom(Fused *level, int width)
 {
   const size_t node = (size_t)level->bs * width;
 
   PetscFunctionBegin;
   if (width <= level->width) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(LevelFreeRoom(level));
+  PetscCall(FusedFreeRoom(level));
   PetscCall(PanelAllocate(2 * node * ((size_t)PetscMin(level->mask, level->m) + 1), &level->ring));
   PetscCall(PanelAllocate(((size_t)level->mcoarse + level->ncoarseGhost + 1) * level->bc * width, &level->coarse));
   PetscCall(PetscMalloc2(node * (level->nborder + level->nghost) + 1, &level->borderX, node * level->nborder + 1, &level->borderR));
@@ -351,7 +341,8 @@ PetscErrorCode LevelMakeRoom(Level *level, int width)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-double LevelBytes(const Level *level)
+/* What one cycle must move to and from memory on this level. */
+static double FusedBytes(const Fused *level)
 {
   const double m     = level->m,
                words = (double)level->L.start[level->m] * level->L.stride + (double)level->P.start[level->m] * level->P.stride;
@@ -363,20 +354,34 @@ double LevelBytes(const Level *level)
   return 2 * (matrices + (2 * m * level->bs + (double)level->mcoarse * level->bc) * sizeof(Pair)) + m * sizeof(int32_t);
 }
 
-PetscErrorCode LevelDestroy(Level *level)
+static PetscErrorCode FusedDestroy(void *data)
 {
+  Fused *level = (Fused *)data;
+
   PetscFunctionBegin;
   PetscCall(PetscFree(level->L.start));
   PetscCall(PetscFree(level->L.words));
   PetscCall(PetscFree(level->P.start));
   PetscCall(PetscFree(level->P.words));
   PetscCall(PetscFree(level->inverse));
-  PetscCall(LevelFreeRoom(level));
+  PetscCall(FusedFreeRoom(level));
   PetscCall(PetscFree(level->border));
   PetscCall(RealCSRDestroy(&level->coupling));
   PetscCall(RealCSRDestroy(&level->borderP));
   PetscCall(PetscSFDestroy(&level->halo));
   PetscCall(PetscSFDestroy(&level->coarseHalo));
-  PetscCall(PetscMemzero(level, sizeof(*level)));
+  PetscCall(PetscFree(level));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode LevelCreateFused(const RealMat *S, const RealMat *P, PetscBool imaginary, Level *level)
+{
+  static const LevelKind kind = {FusedDown, FusedUp, FusedDestroy};
+  Fused                 *fused;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&fused));
+  PetscCall(FusedCreate(S, P, imaginary, fused));
+  *level = (Level){.kind = &kind, .data = fused, .imaginary = fused->parts == 2 ? PETSC_TRUE : PETSC_FALSE, .bytes = FusedBytes(fused)};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

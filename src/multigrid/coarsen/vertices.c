@@ -2,7 +2,7 @@
    edge, so its neighbours are a subset of theirs: they cover it. A node that nothing covers is a vertex.
 
    A vertex in a corner may be covered too, but then it has a twin: the midpoint of the edge to the vertex that covers it. */
-#include "multigrid/coarsen.h"
+#include "multigrid/coarsen/coarsen.h"
 #include "matrix/rows.h"
 #include "sys/aij.h"
 #include "sys/collective.h"

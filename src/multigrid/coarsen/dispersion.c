@@ -1,6 +1,6 @@
 /* Interpolated waves are a little rough, so a coarse level is too stiff for them and resonates at other wave numbers than the fine one.
    Near a resonance that spoils its correction. We measure the excess stiffness on one wave, and give the level as much more mass. */
-#include "multigrid/coarsen.h"
+#include "multigrid/coarsen/coarsen.h"
 #include "sys/aij.h"
 #include "sys/collective.h"
 

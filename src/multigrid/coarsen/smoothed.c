@@ -1,5 +1,5 @@
 /* Smoothed aggregation: P = (I - w D^-1 S) T, where T holds the modes, cut into one piece for each aggregate. */
-#include "multigrid/coarsen.h"
+#include "multigrid/coarsen/coarsen.h"
 #include "sys/aij.h"
 #include "sys/collective.h"
 #include "sys/dense.h"

@@ -1,19 +1,19 @@
 /* The inner loops of the cycle, compiled once for any processor and once for AVX2 with fused multiply-add. */
-#include "multigrid/level.h"
+#include "multigrid/smooth/fused.h"
 
 #define Lane       Pair
 #define LANES      1
 #define Turn       PairTurn
 #define NAME(name) name##Vector
-#include "multigrid/nodes.h"
+#include "multigrid/smooth/fusednodes.h"
 
 #define Lane       Quad
 #define LANES      PANEL_QUADS
 #define Turn       QuadTurn
 #define NAME(name) name##Panel
-#include "multigrid/nodes.h" /* NOLINT(readability-duplicate-include): it is a template */
+#include "multigrid/smooth/fusednodes.h" /* NOLINT(readability-duplicate-include): it is a template */
 
-/* Copies of what the sweeps read, which stores through a Pair cannot be suspected of changing. */
+/* Local copies of the level's fields. A Pair may alias anything, so the compiler would load the fields again after each store. */
 typedef struct {
   const double *inverse;
   Slot         *ring;
@@ -25,7 +25,7 @@ typedef struct {
 /* The processor's own prefetch loses the streams each time the kernels take turns, so ask for the next turn's. */
 INLINE void Prefetch(const void *now, int step, size_t size)
 {
-  __builtin_prefetch((const char *)now + (ptrdiff_t)size * step * LEVEL_CHUNK);
+  __builtin_prefetch((const char *)now + (ptrdiff_t)size * step * FUSED_CHUNK);
 }
 
 INLINE void RowDown(Work w, size_t i, const Entry row[], size_t n)
@@ -57,7 +57,7 @@ INLINE void SweepRows(Work w, PackedRows L, int length, int step, ptrdiff_t lo, 
   const Entry    *next = (const Entry *)L.words + L.start[first];
 
   for (ptrdiff_t i = first; i != end; i += step, next += (ptrdiff_t)step * length) {
-    Entry        copy[LEVEL_MAX_PADDED];
+    Entry        copy[FUSED_MAX_PADDED];
     const Entry *row = length ? copy : (const Entry *)L.words + L.start[i];
     const size_t n   = length ? (size_t)length : (size_t)(L.start[i + 1] - L.start[i]);
 
@@ -71,7 +71,7 @@ INLINE void SweepRows(Work w, PackedRows L, int length, int step, ptrdiff_t lo, 
   }
 }
 
-INLINE void Sweep(const Level *level, int step, int32_t lo, int32_t hi, const Pair b[], Pair x[])
+INLINE void Sweep(const Fused *level, int step, int32_t lo, int32_t hi, const Pair b[], Pair x[])
 {
   const Work       w     = {level->inverse, (Slot *)level->ring, (size_t)level->mask, b, x};
   const PackedRows L     = level->L;
@@ -86,7 +86,7 @@ INLINE void Sweep(const Level *level, int step, int32_t lo, int32_t hi, const Pa
 }
 
 /* The rows of P are short and uneven, so this runs over its entries with no branch at the ends of rows. */
-INLINE void RestrictPlain(const Level *level, int32_t lo, int32_t hi, Pair coarse[])
+INLINE void RestrictPlain(const Fused *level, int32_t lo, int32_t hi, Pair coarse[])
 {
   const Slot  *ring = (const Slot *)level->ring;
   const size_t mask = (size_t)level->mask;
@@ -102,7 +102,7 @@ INLINE void RestrictPlain(const Level *level, int32_t lo, int32_t hi, Pair coars
 }
 
 /* Likewise. Every partial sum is stored, and the last one stays. */
-INLINE void InterpolatePlain(const Level *level, int32_t lo, int32_t hi, const Pair coarse[])
+INLINE void InterpolatePlain(const Fused *level, int32_t lo, int32_t hi, const Pair coarse[])
 {
   typedef int64_t Bits __attribute__((vector_size(sizeof(Pair))));
   Slot           *ring = (Slot *)level->ring;
@@ -122,30 +122,30 @@ INLINE void InterpolatePlain(const Level *level, int32_t lo, int32_t hi, const P
   }
 }
 
-INLINE void DownPlain(const Level *level, int32_t lo, int32_t hi, const Pair b[], Pair x[])
+INLINE void DownPlain(const Fused *level, int32_t lo, int32_t hi, const Pair b[], Pair x[])
 {
   Sweep(level, 1, lo, hi, b, x);
 }
 
-INLINE void UpPlain(const Level *level, int32_t lo, int32_t hi, Pair x[])
+INLINE void UpPlain(const Fused *level, int32_t lo, int32_t hi, Pair x[])
 {
   Sweep(level, -1, lo, hi, NULL, x);
 }
 
 #define DEFINE_KERNELS(kind, set)                                                                                                          \
-  TARGET static void Down##kind##_##set(const Level *level, int32_t lo, int32_t hi, const Pair b[], Pair x[])                              \
+  TARGET static void Down##kind##_##set(const Fused *level, int32_t lo, int32_t hi, const Pair b[], Pair x[])                              \
   {                                                                                                                                        \
     Down##kind(level, lo, hi, b, x);                                                                                                       \
   }                                                                                                                                        \
-  TARGET static void Restrict##kind##_##set(const Level *level, int32_t lo, int32_t hi, Pair coarse[])                                     \
+  TARGET static void Restrict##kind##_##set(const Fused *level, int32_t lo, int32_t hi, Pair coarse[])                                     \
   {                                                                                                                                        \
     Restrict##kind(level, lo, hi, coarse);                                                                                                 \
   }                                                                                                                                        \
-  TARGET static void Interpolate##kind##_##set(const Level *level, int32_t lo, int32_t hi, const Pair coarse[])                            \
+  TARGET static void Interpolate##kind##_##set(const Fused *level, int32_t lo, int32_t hi, const Pair coarse[])                            \
   {                                                                                                                                        \
     Interpolate##kind(level, lo, hi, coarse);                                                                                              \
   }                                                                                                                                        \
-  TARGET static void Up##kind##_##set(const Level *level, int32_t lo, int32_t hi, Pair x[])                                                \
+  TARGET static void Up##kind##_##set(const Fused *level, int32_t lo, int32_t hi, Pair x[])                                                \
   {                                                                                                                                        \
     Up##kind(level, lo, hi, x);                                                                                                            \
   }
@@ -157,7 +157,7 @@ INLINE void UpPlain(const Level *level, int32_t lo, int32_t hi, Pair x[])
   DEFINE_KERNELS(Plain, set)                                                                                                               \
   DEFINE_KERNELS(Vector, set)                                                                                                              \
   DEFINE_KERNELS(Panel, set)                                                                                                               \
-  static const KernelSet set = {#set, KERNELS(Plain, set), KERNELS(Vector, set), KERNELS(Panel, set)}
+  static const KernelSet set = {KERNELS(Plain, set), KERNELS(Vector, set), KERNELS(Panel, set)}
 
 #define TARGET
 DEFINE_SET(portable);
@@ -165,8 +165,7 @@ DEFINE_SET(portable);
 #define TARGET WITH_AVX2
 DEFINE_SET(avx2);
 
-const KernelSet *KernelsGet(PCRealAMGKernels which)
+const KernelSet *KernelsGet(PetscBool wide)
 {
-  if (which != PC_REALAMG_KERNELS_PORTABLE && HasAVX2()) return &avx2;
-  return which == PC_REALAMG_KERNELS_AVX2 ? NULL : &portable;
+  return wide ? &avx2 : &portable;
 }

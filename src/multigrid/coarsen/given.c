@@ -1,5 +1,5 @@
 /* The user's interpolation from a coarse space, in the order and with the blocks of the arranged matrix. */
-#include "multigrid/coarsen.h"
+#include "multigrid/coarsen/coarsen.h"
 #include "matrix/rows.h"
 #include "sys/aij.h"
 #include "sys/collective.h"

@@ -1,16 +1,16 @@
 /* The way down and the way up on one level. Each sends all of its vectors in one exchange, while the rows inside the band are transferred. */
-#include "multigrid/level.h"
+#include "multigrid/smooth/fused.h"
 #include "sys/aij.h"
 
 typedef struct {
-  const Level   *level;
+  const Fused   *level;
   const Kernels *kernels;
   int            width, node; /* the Pairs of an unknown, and of a row */
   MPI_Datatype   fine, coarse;
   int32_t        row, border; /* how far the transfer has come, in rows and in the list of border rows */
 } Pass;
 
-static PetscErrorCode PassBegin(const Level *level, const KernelSet *set, int width, Pass *pass)
+static PetscErrorCode PassBegin(const Fused *level, const KernelSet *set, int width, Pass *pass)
 {
   const int plain = level->L.stride == 2 && level->P.stride == 2;
 
@@ -58,7 +58,7 @@ INLINE void AddBorder(const Pass *pass, const RealCSR *csr, int32_t b, int colum
 
 static void RestrictUpTo(Pass *pass, int32_t end)
 {
-  const Level *level = pass->level;
+  const Fused *level = pass->level;
 
   if (end <= pass->row) return;
   pass->kernels->restrictRows(level, pass->row, end, level->coarse);
@@ -68,18 +68,21 @@ static void RestrictUpTo(Pass *pass, int32_t end)
   pass->row = end;
 }
 
-PetscErrorCode LevelDown(const Level *level, const KernelSet *set, const RealStream *stream)
+PetscErrorCode FusedDown(void *data, PetscBool wide, const RealStream *stream, Pair *restricted[])
 {
+  PetscFunctionBegin;
+  PetscCall(FusedMakeRoom((Fused *)data, stream->width));
+  const Fused *level = (const Fused *)data;
   const size_t node = (size_t)level->bs * stream->width, below = (size_t)level->bc * stream->width;
   Pair *const x = stream->x, *const ghosts = level->borderX + level->nborder * node, *const coarse = level->coarse;
   Pass pass;
 
-  PetscFunctionBegin;
-  PetscCall(PassBegin(level, set, stream->width, &pass));
+  *restricted = coarse;
+  PetscCall(PassBegin(level, KernelsGet(wide), stream->width, &pass));
   /* P's zeros need a column even where there is none. */
   PetscCall(PetscArrayzero(coarse, (level->mcoarse + level->ncoarseGhost + 1) * below));
   for (int32_t lo = 0, hi; lo < level->m; lo = hi) {
-    hi = lo + PetscMin(LEVEL_CHUNK, level->m - lo);
+    hi = lo + PetscMin(FUSED_CHUNK, level->m - lo);
     if (stream->produce) stream->produce(stream->context, lo * level->bs, hi * level->bs, x);
     pass.kernels->sweepDown(level, lo, hi, stream->produce ? x : stream->b, x);
     RestrictUpTo(&pass, hi - level->band);
@@ -110,14 +113,15 @@ static void InterpolateDownTo(Pass *pass, int32_t start)
   pass->row = start;
 }
 
-PetscErrorCode LevelUp(const Level *level, const KernelSet *set, const RealStream *stream)
+PetscErrorCode FusedUp(void *data, PetscBool wide, const RealStream *stream)
 {
+  const Fused *level = (const Fused *)data;
   const size_t node = (size_t)level->bs * stream->width, below = (size_t)level->bc * stream->width;
   Pair *const x = stream->x, *const ghosts = level->borderX + level->nborder * node, *const coarse = level->coarse;
   Pass pass;
 
   PetscFunctionBegin;
-  PetscCall(PassBegin(level, set, stream->width, &pass));
+  PetscCall(PassBegin(level, KernelsGet(wide), stream->width, &pass));
   pass.row    = level->m;
   pass.border = level->nborder;
   if (level->coarseHalo) PetscCall(HaloFetch(level->coarseHalo, pass.coarse, coarse, coarse + level->mcoarse * below));
@@ -130,7 +134,7 @@ PetscErrorCode LevelUp(const Level *level, const KernelSet *set, const RealStrea
   InterpolateDownTo(&pass, level->m - level->band);
   if (level->halo) PetscCall(PetscSFBcastEnd(level->halo, pass.fine, level->borderX, ghosts, MPI_REPLACE));
   for (int32_t hi = level->m, lo; hi > 0; hi = lo) {
-    lo = PetscMax(hi - LEVEL_CHUNK, 0);
+    lo = PetscMax(hi - FUSED_CHUNK, 0);
     InterpolateDownTo(&pass, lo - level->band);
     while (pass.border > 0 && level->border[pass.border - 1] >= pass.row) {
       const int32_t b    = --pass.border;

@@ -1,6 +1,6 @@
 /* The interpolation from the linear elements inside a mesh of higher order. A node whose weights are in doubt stays on the coarse level,
    which then still holds every linear function. */
-#include "multigrid/coarsen.h"
+#include "multigrid/coarsen/coarsen.h"
 #include "matrix/rows.h"
 #include "sys/aij.h"
 #include "sys/collective.h"

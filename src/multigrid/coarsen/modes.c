@@ -1,4 +1,4 @@
-#include "multigrid/coarsen.h"
+#include "multigrid/coarsen/coarsen.h"
 #include "sys/aij.h"
 #include "sys/collective.h"
 #include "sys/memory.h"
