@@ -1,8 +1,8 @@
 """Times ttscsp beside its peers, and prints Markdown tables with each goal beside its figure. Keep the machine idle.
 
 Each time is set-up plus solve to a true residual of 1e-8, in a process of its own: processor seconds on one rank, and the clock's on
-more. Iterations are in brackets. A time is the median of three runs, or of two that agree to 5%; a dagger marks a single run. Memory is
-the peak above that of the assembled system. docs/performance.md explains the tables.
+more. Iterations are in brackets. A time is a median of runs, and a dagger marks a single run. Memory is the peak above that of the
+assembled system. The scorecard, the regret and the sweep keep their runs in the cache, and go on from there. docs/performance.md has more.
 """
 
 import argparse
@@ -14,20 +14,28 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import machine
 import part_field
 import part_real
+import part_regret
+import part_release
 import part_reports
 import part_structured
 import part_sweeps
 import part_waves
 from context import Context
+from measure import LIBRARY, Result
+from store import GROUPS as KEPT
+from store import Store
+from systems import zoo
 from workspace import Workspace
 
 PARTS: dict[str, Callable[[Context], object]] = {
     "field": part_field.field,
+    **{key: partial(part_regret.section, key) for key in part_regret.SECTIONS},
     "ranks": part_field.ranks,
     "growth": part_field.growth,
-    "release": part_structured.release,
+    "release": part_release.release,
     "reports": part_reports.reports,
     "waves": part_waves.waves,
     **{key: partial(part_sweeps.section, key) for key in part_sweeps.SECTIONS},
@@ -39,8 +47,12 @@ PARTS: dict[str, Callable[[Context], object]] = {
     "direct": part_structured.direct,
     "messages": part_structured.messages,
 }
-GROUPS = {"sweeps": list(part_sweeps.SECTIONS), "grids": ["peers", "grid-growth", "kernels", "direct", "messages"]}
-DEFAULT_PARTS = ["field", "ranks", "growth", "release", "reports", "waves", "sweeps", "real", "presb"]
+GROUPS = {
+    "regret": list(part_regret.SECTIONS),
+    "sweeps": list(part_sweeps.SECTIONS),
+    "grids": ["peers", "grid-growth", "kernels", "direct", "messages"],
+}
+DEFAULT_PARTS = ["field", "regret", "ranks", "growth", "release", "reports", "waves", "sweeps", "real", "presb"]
 CHART_OPTIONS = {"field": "chart", "waves": "wave_chart", "peers": "grid_chart"}
 
 
@@ -48,6 +60,29 @@ def existing(text: str) -> Path:
     if not Path(text).exists():
         raise argparse.ArgumentTypeError(f"there is no {text}")
     return Path(text).resolve()
+
+
+def library(text: str) -> Path:
+    """Or the build folder or the checkout that holds it."""
+    path = existing(text)
+    for found in path, path / "lib" / LIBRARY.name, path / "build" / "lib" / LIBRARY.name:
+        if found.is_file():
+            return found
+    raise argparse.ArgumentTypeError(f"there is no {LIBRARY.name} in {text}: build it first")
+
+
+def at_least(least: float, kind: type = int) -> Callable[[str], object]:
+    def number(text: str) -> object:
+        if not kind(text) >= least:
+            raise argparse.ArgumentTypeError(f"{text} is less than {least}")
+        return kind(text)
+
+    return number
+
+
+def plain(thing: object) -> dict[str, object]:
+    """The histories are long, and stay in the cache."""
+    return {key: value for key, value in vars(thing).items() if not (isinstance(thing, Result) and key == "history")}
 
 
 def writable(text: str) -> Path:
@@ -69,10 +104,19 @@ def parse(shared: Path | None) -> argparse.Namespace:
         metavar="PART",
         help=f"{', '.join(DEFAULT_PARTS)} by default; {groups}",
     )
-    add("--systems", "--problems", nargs="+", choices=names, metavar="NAME", help="only these of: " + "; ".join(names))
+    add("--systems", "--problems", nargs="+", metavar="NAME", help="only these of the zoo's, or of: " + "; ".join(names))
     add("--runs", type=int, choices=[1, 3, 5], default=3, help="for each median")
-    add("--thorough", action="store_true", help="race all settings at full size, and repeat the slow runs too; this takes hours")
-    add("--release", type=existing, metavar="LIBRARY", help="another build's libttscsp.so, to compare with")
+    add("--jobs", type=at_least(1), default=1, help="systems side by side, in the parts field, regret-zoo, regret-field and release")
+    add("--again", nargs="+", choices=KEPT, default=[], help="forget these runs in the cache; a new build forgets ours by itself")
+    add("--small", action="store_true", help="use the copies at a tenth of the size, for a quick look")
+    add("--series", choices=zoo.SERIES, default="report", help="of the zoo; tune on the one, and report on the other")
+    add("--count", type=at_least(1), default=zoo.COUNT, help="of the zoo's systems")
+    add("--most", type=at_least(2 * zoo.FEWEST_UNKNOWNS), default=zoo.MOST_UNKNOWNS, help="the most unknowns of the zoo's systems")
+    add("--sample", type=at_least(1), default=30, help="systems for the regret on two ranks")
+    add("--patience", type=at_least(1, float), default=1, help="cut a rung off at this multiple of the best, for longer histories")
+    add("--thorough", action="store_true", help="repeat the slow runs too")
+    add("--system-blas", action="store_true", help="leave ours and PETSc's peers the BLAS that they were linked with")
+    add("--release", type=library, metavar="PATH", help="another build's libttscsp.so, or its checkout, to compare with")
     add("--cache", type=Path, default=cache, help="where the environment and the systems are made")
     add("--environment", type=existing, help="a virtual environment that has requirements.txt, in place of the cache's")
     add("--folder", type=Path, help="of the systems, in place of the cache's; those that are missing are added")
@@ -83,6 +127,8 @@ def parse(shared: Path | None) -> argparse.Namespace:
     for part, name in CHART_OPTIONS.items():
         add(f"--{name.replace('_', '-')}", type=writable, metavar="PICTURE", help=f"draw the part {part}; needs Matplotlib")
     arguments = parser.parse_args()
+    if unknown := [name for name in arguments.systems or [] if name not in names and not zoo.is_name(name)]:
+        parser.error(f"there is no system {unknown[0]}; --help lists them")
     arguments.parts = list(dict.fromkeys(part for word in arguments.parts for part in GROUPS.get(word, [word])))
     for part, name in CHART_OPTIONS.items():
         if getattr(arguments, name) and part not in arguments.parts:
@@ -93,16 +139,21 @@ def parse(shared: Path | None) -> argparse.Namespace:
 def main() -> None:
     shared = Path(os.environ["TTSCSP_SHARED"]) if os.environ.get("TTSCSP_SHARED") else None
     given = parse(shared)
-    workspace = Workspace(given.cache, given.environment, given.folder, given.small_folder)
-    context = Context(workspace, given.systems, given.runs, given.thorough, given.scale, given.ranks, given.release, shared)
-    record: dict[str, object] = {"goals": context.scorecard.goals}
+    workspace = Workspace(given.cache.absolute(), given.environment, given.folder, given.small_folder, given.most, given.small)
+    processor, blas = machine.processor(), machine.use_blas(None if given.system_blas else workspace.blas())
+    store = Store(workspace.cache / "results", f"{processor}; {blas}", given.again)
+    animals = [name for name in given.systems if zoo.is_name(name)] if given.systems else zoo.names(given.series, given.count)
+    choices = {name: getattr(given, name) for name in "systems runs thorough scale ranks release jobs sample patience".split()}
+    context = Context(workspace, store, shared=shared, zoo=animals, **choices)
+    record: dict[str, object] = {"processor": processor, "BLAS": blas, "goals": context.scorecard.goals}
+    print(f"The processor is {processor}. The BLAS is {blas}.")
     print("Times are in seconds, with iterations in brackets. † marks a single run, ≈ a forecast, and bold a missed goal.")
     for part in given.parts:
         start = time.monotonic()
         record[part] = PARTS[part](context)
         print(f"The part {part} took {time.monotonic() - start:.0f} s.", file=sys.stderr)
         # Saved after each part, the results outlast an interruption.
-        saved = json.dumps(record, default=vars, indent=1)
+        saved = json.dumps(record, default=plain, indent=1)
         if given.json:
             given.json.write_text(saved + "\n")
     context.scorecard.summarize()

@@ -2,6 +2,8 @@
 
 import argparse
 import json
+import math
+import statistics
 from pathlib import Path
 from typing import Any
 
@@ -41,14 +43,22 @@ def field(results: dict[str, Any]) -> Figure:
             best = min(times, key=times.__getitem__)
             rows.append((times[best] / ours, name, best))
     rows.sort()
-    figure = Figure(figsize=(9, 3), layout="constrained")
-    axes = figure.subplots()
-    drawn = axes.bar(range(len(rows)), [gain for gain, _, _ in rows], color=COLOURS[0])
-    axes.bar_label(drawn, [f"{gain:.1f}\n{best}" for gain, _, best in rows], padding=2, fontsize=7)
-    axes.axhline(1, color=COLOURS[1], linewidth=0.8)
-    axes.margins(x=0.01, y=0.15)
-    axes.set_xticks(range(len(rows)), [name for _, name, _ in rows], rotation=30, ha="right", fontsize=8)
-    axes.set(ylabel="times as fast", title="ttscsp against the quickest of PARDISO, GAMG and MUMPS")
+    if not rows:
+        raise SystemExit("There is no system that both we and a peer have solved")
+    figure = Figure(figsize=(10, 3.6), layout="constrained")
+    axes, gains = figure.subplots(), [gain for gain, _, _ in rows]
+    # On a logarithmic scale from 1, a loss hangs as far down as the same gain stands up.
+    colours = [COLOURS[0] if gain >= 1 else COLOURS[2] for gain in gains]
+    drawn = axes.bar(range(len(rows)), [math.log2(gain) for gain in gains], color=colours)
+    axes.bar_label(drawn, [f"{gain:.2f}" if gain < 1 else f"{gain:.1f}" for gain in gains], padding=2, fontsize=7)
+    powers = range(min(-1, math.floor(math.log2(gains[0]) - 0.2)), max(1, math.ceil(math.log2(gains[-1]) + 0.2)) + 1)
+    axes.axhline(0, color=COLOURS[1], linewidth=0.8)
+    axes.margins(x=0.01)
+    axes.set_yticks(powers, [f"{2.0**power:g}" for power in powers])
+    axes.set_xticks(range(len(rows)), [name for _, name, _ in rows], rotation=45, ha="right", rotation_mode="anchor", fontsize=8)
+    axes.set(ylabel="times as fast", title="ttscsp against the quickest of MUMPS, PARDISO, hypre and GAMG")
+    summary = f"geometric mean {statistics.geometric_mean(gains):.2f}, slower on {sum(gain < 1 for gain in gains)} of {len(gains)}"
+    axes.text(0.01, 0.97, summary, transform=axes.transAxes, va="top", fontsize=9)
     axes.spines[["top", "right"]].set_visible(False)
     return figure
 

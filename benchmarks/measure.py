@@ -11,6 +11,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from workspace import BLAS_NAMES, ONE_THREAD
+
 BUILD = Path(os.environ.get("TTSCSP_BUILD", Path(__file__).resolve().parent.parent / "build"))
 LIBRARY = BUILD / "lib" / "libttscsp.so"
 MPIEXEC = shlex.split(os.environ.get("TTSCSP_MPIEXEC", "mpiexec"))
@@ -24,6 +26,12 @@ PATIENCE = 300.0
 AGREEMENT = 0.05
 # The shell and mpiexec each have their own way to report the signal of the time limit.
 OUT_OF_TIME = {code for number in (signal.SIGALRM, signal.SIGPROF) for code in (-number, int(number), 128 + number)}
+
+
+class BLAS:
+    """The folder of the BLAS that every program is to load, or None for the system's own."""
+
+    folder: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,9 @@ class Result:
     rung: str = ""
     solves: int = 0
     runs: int = 1
+    analysis: float = 0  # the part of a factorization's time that a second frequency would not need
+    history: Sequence[Sequence[float]] = ()
+    build: str = ""
 
     @property
     def solved(self) -> bool:
@@ -60,9 +71,13 @@ def digits(number: float) -> str:
 
 
 def execute(command: Sequence[object]) -> subprocess.CompletedProcess[str]:
-    # One machine needs no search for a network, which would add minutes to the benchmark.
-    environment = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_ess_singleton_isolated": "1", **os.environ}
-    environment |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+    # One machine needs no search for a network, and a rank that is cut off no time to clean up. Both would add minutes.
+    environment = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_odls_base_sigkill_timeout": "0"}
+    environment |= {**os.environ, **ONE_THREAD}
+    if BLAS.folder:
+        # These hold an old OpenBLAS to safe kernels. A current one must choose its own.
+        environment = {name: value for name, value in environment.items() if name not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")}
+        environment["LD_LIBRARY_PATH"] = os.pathsep.join(filter(None, [str(BLAS.folder), os.environ.get("LD_LIBRARY_PATH")]))
     return subprocess.run(list(map(str, command)), env=environment, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
 
 
@@ -74,21 +89,33 @@ def figures(output: str) -> dict[str, float]:
     return next((json.loads(line) for line in output.splitlines() if line.startswith("{")), {})
 
 
+def check_blas(output: str) -> None:
+    for loaded in re.findall(r"^BLAS file: (.*)", output, re.MULTILINE):
+        if BLAS.folder and not Path(loaded).samefile(BLAS.folder / BLAS_NAMES[0]):
+            raise SystemExit(f"A program has loaded {loaded}, and not the benchmark's BLAS. --system-blas accepts that.")
+
+
 def judge(command: Sequence[object], options: str, limit: float = PATIENCE, tolerance: float = TOLERANCE) -> Result:
     """Runs the command once. A crash is shown and recorded, so that it neither passes for slowness nor ends a long benchmark."""
     done = execute(command)
-    found = figures(done.stdout)
+    if done.returncode in (-signal.SIGINT, 128 + signal.SIGINT):
+        raise KeyboardInterrupt
+    check_blas(done.stdout)
+    found, steps = figures(done.stdout), re.findall(r"^step (\d+) (\S+) (\S+)\n", done.stdout, re.MULTILINE)
+    history = [(int(step), float(seconds), float(norm)) for step, seconds, norm in steps]
+    unsolved = Result(options, limit, setup=found.get("setup", history[0][1] if history else 0), history=history)
     if done.returncode in OUT_OF_TIME:
         forecast = re.search(r"^forecast: (\S+) MB", done.stdout, re.MULTILINE)
-        return Result(options, limit, f"over {digits(limit)}", megabytes=float(forecast[1]) if forecast else 0)
+        return replace(unsolved, failure=f"over {digits(limit)}", megabytes=float(forecast[1]) if forecast else 0)
     if done.returncode or not found:
         print(complaint(done), file=sys.stderr)
-        return Result(options, limit, "error")
+        return replace(unsolved, failure="error")
     if not found["residual"] <= RESIDUAL_SLACK * tolerance:
-        return Result(options, limit, "not converged", residual=found["residual"])
+        return replace(unsolved, failure="not converged", residual=found["residual"])
     rung = re.search(r"inner solver: (\w+)", done.stdout)
-    result = Result(options, found["seconds"], "", int(found["iterations"]), found["megabytes"], found["peak"], residual=found["residual"])
-    return replace(result, setup=found.get("setup", 0), solves=int(found.get("solves", 0)), rung=rung[1] if rung else "")
+    result = Result(options, found["seconds"], "", int(found["iterations"]), found["megabytes"], found["peak"], unsolved.setup)
+    result = replace(result, residual=found["residual"], solves=int(found.get("solves", 0)), analysis=found.get("analysis", 0))
+    return replace(result, rung=rung[1] if rung else "", history=history)
 
 
 def run_command(options: str, ranks: int = 1, library: Path = LIBRARY, build: Path = BUILD) -> list[object]:
@@ -118,11 +145,11 @@ def measure(
     return judge(command, options, limit, tolerance)
 
 
-def is_settled(results: Sequence[Result], runs: int) -> bool:
+def is_settled(results: Sequence[Result], runs: int, all_runs: bool = False) -> bool:
     if len(results) >= runs or not all(result.solved for result in results):
         return True
     times = [result.seconds for result in results]
-    return runs == 3 and len(times) == 2 and max(times) <= (1 + AGREEMENT) * min(times)
+    return not all_runs and runs == 3 and len(times) == 2 and max(times) <= (1 + AGREEMENT) * min(times)
 
 
 def middle(results: Sequence[Result]) -> Result:
@@ -150,7 +177,7 @@ def medians_in_turn(first: Callable[[], Result], second: Callable[[], Result], r
     return middle(firsts), middle(seconds)
 
 
-def race(run: Callable[[str, float], Result], settings: Sequence[str], limit: float) -> list[Result]:
+def try_settings(run: Callable[[str, float], Result], settings: Sequence[str], limit: float) -> list[Result]:
     """One run of each setting, the quickest first. Each gets no more time than the best before it took."""
     results: list[Result] = []
     for options in settings:

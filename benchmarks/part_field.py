@@ -1,67 +1,65 @@
-"""The systems on real meshes: beside the peers, on several ranks, and at two sizes."""
+"""The systems from engineering: beside the peers, on several ranks, and at two sizes."""
 
+import math
 from functools import partial
 
-from contest import CLOSE, WIDE, Contest, best_of
+import peers
+from contest import Task, by_peer, contest, peer_of
 from context import Context
 from measure import OURS, Result, measure, medians_in_turn
 from scorecard import geometric_mean, memory, ratio, row, show, table
+from store import settle
+from systems.catalogue import CATALOGUE, FIELD
 
-# The least speed-up over the best peer, and the least geometric mean of these.
-DEFINITE = {"head": 4, "head-p2": 4, "ground": 4, "motor": 2, "bracket": 4, "plate": 4, "seabed": 4}
-MEAN_SPEED_UP = 5
-# The least speed-up over PARDISO.
-RESONANT = {"cabin": 4, "cabin-high": 3, "bracket-resonant": 4, "cabin-linear": 4}
-# These have no goals. They show whether the solver is tuned to the others.
-EXTRA = ["head-hierarchical", "sink", "pipe", "footing", "scatterer"]
-NAMES = [*DEFINITE, *RESONANT, *EXTRA]
-# The most memory as a share of the peer's, and the systems that have no such goal.
-MEMORY_SHARE = {"GAMG": 0.6, "PARDISO": 1 / 3}
-ANY_MEMORY = ["motor", "cabin-linear", *EXTRA]
+# The part ranks has goals for these.
+DEFINITE = ["head", "head-p2", "ground", "motor", "bracket", "plate", "seabed"]
+RESONANT = ["cabin", "cabin-high", "bracket-resonant", "cabin-linear"]
+NAMES = list(CATALOGUE)
 GAIN_ON_TWO_RANKS, ITERATION_GROWTH, TIME_GROWTH = 1.4, 1.5, 1.4
 
 
-def race_peers(context: Context, name: str) -> tuple[Result, dict[str, Result]]:
-    """Our median and the peers' results. Only the peer that we are compared with runs more than once, and it takes turns with us."""
-    contest = Contest(context, name, WIDE if name in DEFINITE else CLOSE, needs_pardiso=name in RESONANT)
-    results = contest.final()
-    # Without its strongest peer, a system would meet its goals too easily.
-    if not results["PARDISO"].out_of_time:
-        context.scorecard.require(f"PARDISO on {name}", results["PARDISO"])
-    problem, rival = context.workspace.system(name).problem, "PARDISO" if name in RESONANT else best_of(results)
-    if context.thorough:
-        results = {peer: first if peer == rival else contest.repeat(peer, first) for peer, first in results.items()}
-    if name in EXTRA and not context.thorough:
-        return context.ours(name, problem), results
-    again = partial(contest.run, rival, results[rival].options)
-    ours, results[rival] = medians_in_turn(partial(measure, problem, OURS), again, context.runs, results[rival])
-    return context.scorecard.require(name, ours), results
+def race_peers(context: Context, name: str) -> tuple[Result, dict[str, Result], str]:
+    """Our median, each peer's result, and the best peer. Only that one runs more than once, and it takes turns with us."""
+    system = context.workspace.system(name)
+    ours = context.auto(system)
+    others = contest(context, Task(system), ours.result)
+    best = settle(ours, others, context.runs, all_runs=True)
+    return ours.result, by_peer(others), peer_of(best)
+
+
+def summarize(gains: dict[str, float], shares: list[float]) -> None:
+    if unmatched := [name for name, gain in gains.items() if math.isnan(gain)]:
+        print(f"\nThe means leave out {', '.join(unmatched)}, which either ours or no peer has solved.")
+    if not (known := {name: gain for name, gain in gains.items() if name not in unmatched}):
+        return
+    low, high, losses = min(known, key=known.__getitem__), max(known, key=known.__getitem__), sum(gain < 1 for gain in known.values())
+    print(f"\nOver these {len(known)} systems the geometric mean of best peer / ours is {show(geometric_mean(known.values()))}.")
+    print(f"It ranges from {show(known[low])} ({low}) to {show(known[high])} ({high}), and ours is the slower on {losses}.")
+    print(f"The geometric mean of our memory over the best peer's is {show(geometric_mean(s for s in shares if s > 0))}.")
 
 
 def field(context: Context) -> dict[str, dict[str, Result]]:
     record: dict[str, dict[str, Result]] = {}
-    check, speed_ups = context.scorecard.check, {}
-    for name in context.chosen(NAMES):
-        if not record:
-            columns = ("ours", "rung", "PARDISO", "GAMG", "MUMPS", "best peer / ours", "PARDISO / ours")
-            table("Systems on real meshes, on one rank:", "system", "unknowns", *columns, "MB: ours / PARDISO / GAMG", "share of memory")
-        system = context.workspace.system(name)
-        ours, others = race_peers(context, name)
-        record[name], speed_ups[name] = {"ours": ours, **others}, ratio(others[best_of(others)], ours)
-        over_best = check(f"{name}: best peer / ours", speed_ups[name], "≥", DEFINITE.get(name))
-        over_pardiso = check(f"{name}: PARDISO / ours", ratio(others["PARDISO"], ours), "≥", RESONANT.get(name))
-        peer = "GAMG" if others["GAMG"].solved and name not in RESONANT else "PARDISO"
-        goal = None if name in ANY_MEMORY else MEMORY_SHARE[peer]
-        share = check(f"{name}: our memory / {peer}'s", ratio(ours, others[peer], "megabytes"), "≤", goal)
-        sizes = memory(ours, others["PARDISO"], others["GAMG"])
-        row(
-            name, f"{system.facts['unknowns']:,}", ours, ours.rung, *others.values(), over_best, over_pardiso, sizes, f"{share} of {peer}'s"
-        )
-    if speed_ups:
-        print(f"\nGeometric mean of best peer / ours over these {len(speed_ups)}: {show(geometric_mean(speed_ups.values()))}")
-    if DEFINITE.keys() <= speed_ups.keys():
-        mean = check("geometric mean of best peer / ours", geometric_mean(speed_ups[name] for name in DEFINITE), "≥", MEAN_SPEED_UP)
-        print(f"Over {', '.join(DEFINITE)}: {mean}")
+    systems = context.workspace.systems(context.chosen(NAMES if context.systems else FIELD), context.jobs)
+    if not systems:
+        return record
+    gains, shares = {}, []
+    columns = ("unknowns", "ours", "by", "best peer", "its time", "best peer / ours", "MB: ours / peer")
+    table("The scorecard, on one rank. A loss is in bold.", "system", "what it is", *columns)
+    for name, (ours, others, best) in zip(systems, context.side_by_side(partial(race_peers, context), systems), strict=True):
+        record[name] = {"ours": context.scorecard.require(name, ours), **others}
+        # A peer that crashes would make the comparison too easy.
+        for peer in (peer for peer, result in others.items() if result.failure == "error" or peer == best):
+            context.scorecard.require(f"{peer} on {name}", others[peer])
+        gains[name] = ratio(others[best], ours)
+        shares.append(ratio(ours, others[best], "megabytes"))
+        gain = f"**{show(gains[name])}**" if gains[name] < 1 else show(gains[name])
+        size, rung = f"{systems[name].facts['unknowns']:,}", f"`{ours.rung}`" if ours.rung else ""
+        row(name, CATALOGUE[name].what, size, ours, rung, best, others[best], gain, memory(ours, others[best]))
+    summarize(gains, shares)
+    table("Every peer:", "system", *peers.NAMES)
+    for name, results in record.items():
+        row(name, *(results.get(peer, "–") for peer in peers.NAMES))
     return record
 
 

@@ -1,11 +1,10 @@
-"""The built-in problems on grids. But for the comparison with another build, each figure is a single run."""
+"""The built-in problems on grids. Each figure is a single run, and MUMPS is the one that PETSc was built with."""
 
 import re
-from functools import partial
 
 import peers
 from context import Context
-from measure import OURS, Result, figures, launch, measure, medians_in_turn, race
+from measure import OURS, Result, figures, launch, measure, try_settings
 from scorecard import geometric_mean, memory, ratio, row, show, table
 
 # A solver that has not finished in these seconds counts as having taken them.
@@ -38,26 +37,11 @@ def chosen_problems(context: Context) -> dict[str, str]:
 
 
 def best_run(problem: str, settings: list[str], ranks: int, limit: float = LIMIT) -> Result:
-    return race(lambda options, seconds: measure(problem, options, ranks, seconds), settings, limit)[0]
+    return try_settings(lambda options, seconds: measure(problem, options, ranks, seconds), settings, limit)[0]
 
 
 def memory_share(ours: Result, peer: Result) -> str:
     return f"{memory(ours, peer)} MB = {show(ratio(ours, peer, 'megabytes'))}" if peer.solved else ""
-
-
-def release(context: Context) -> dict[str, dict[str, Result]]:
-    record: dict[str, dict[str, Result]] = {}
-    if not context.release:
-        print("\nThe comparison with another build is left out: it needs --release.")
-        return record
-    for name, problem in chosen_problems(context).items():
-        if not record:
-            table("Beside the other build:", "problem", "ours", "other build", "ours / other", "MB: ours / other")
-        run = partial(measure, problem, OURS)
-        ours, other = medians_in_turn(run, partial(run, library=context.release), context.runs)
-        row(name, ours, other, context.scorecard.check(f"{name}: ours / other build", ratio(ours, other), "≤", 1), memory(ours, other))
-        record[name] = {"ours": ours, "other build": other}
-    return record
 
 
 def grid_peers(context: Context) -> dict[int, dict[str, dict[str, Result]]]:

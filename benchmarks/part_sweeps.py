@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import statistics
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -9,12 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import peers
+from contest import Task, contest, entrants, peer_of
 from context import Context
 from measure import BUILD, OURS, PATIENCE, Result, judge, measure, median, medians_in_turn
 from petscfiles import objects, read_parts, write
 from scorecard import memory, ratio, row, table
 from sources import point_sources, sweep_source
+from store import quickest, settle
 from workspace import System, option
 
 # Each band is in Hz, with the spacing of its frequencies.
@@ -27,8 +29,8 @@ MANY_SOURCES = ["ground", "head"]
 NAMES = [*BANDS, *MANY_SOURCES]
 FREQUENCIES, MANY_FREQUENCIES, SWEEP_TOLERANCE, SOURCES, LOOP_FREQUENCIES = 200, 2000, 1e-6, 32, 10
 SWEEP_SPEED_UP, MEMORY_GROWTH, MOST_TIMES_ONE_SOURCE, SETUP_SHARE = 30, 1.2, 10, 0.5
-# PARDISO is cut off at this multiple of our time for many sources.
-CLEAR_LOSS = 2
+# The best peer in the middle of a band gets this multiple of its time at the ends. If it needs more, all the peers race there.
+END_MULTIPLE = 2
 
 
 def frequencies(name: str, count: int) -> np.ndarray:
@@ -57,23 +59,51 @@ def largest_residual(system: System, omegas: np.ndarray, b: np.ndarray, path: Pa
     return float(np.max(residuals) / np.linalg.norm(b))
 
 
+def peer_in_band(context: Context, system: System, omegas: np.ndarray, source: Path) -> list[tuple[str, Result]]:
+    """The best peer at the middle frequency and at the two ends."""
+
+    def task(omega: float) -> Task:
+        return Task(system, f"{option('-sources', source)} -omega {float(omega)!r}", f"-source-at-{omega:.6g}", SWEEP_TOLERANCE)
+
+    winners = [quickest(contest(context, task(omegas[len(omegas) // 2]), context.auto(system).result))]
+    for end in map(task, omegas[[0, -1]]):
+        (again,) = (series for series in entrants(context, end) if series.solver == winners[0].solver)
+        if not again.results:
+            again.add(END_MULTIPLE * winners[0].result.seconds)
+        winners.append(again if again.result.solved else quickest(contest(context, end, again.result)))
+    return [(peer_of(series), series.result) for series in winners]
+
+
+def scaled(samples: list[Result], solves: int) -> float:
+    """The peer's time for so many solves. A factorization needs only one analysis for all of them."""
+    if not all(sample.solved for sample in samples):
+        return math.nan
+    return max(sample.analysis for sample in samples) + solves * statistics.mean(sample.seconds - sample.analysis for sample in samples)
+
+
 def sweep(context: Context, name: str, scratch: Path) -> dict[str, Any]:
     system, omegas, check = context.workspace.system(name), frequencies(name, FREQUENCIES), context.scorecard.check
     b, solutions = sweep_source(system), scratch / "x.dat"
     write(scratch / "b.dat", b)
-    written = run_sweep(system, scratch, omegas, "-x", solutions)
-    residual = largest_residual(system, omegas, b, solutions) if written.solved else math.nan
-    ours = context.scorecard.require(f"sweep of {name}", median(partial(run_sweep, system, scratch, omegas), context.runs, written))
-    three = " ".join(str(omegas[k]) for k in (0, len(omegas) // 2, -1))
-    blocks = "--blocks" if system.facts["block_size"] > 1 else ""
-    options = f"{blocks} {option('--sources', scratch / 'b.dat')} --omega {three}"
-    one = peers.pardiso(context.workspace, system, options, 3 * PATIENCE, SWEEP_TOLERANCE)
-    # PARDISO needs only one analysis for all the frequencies.
-    pardiso = replace(one, options=blocks, seconds=one.setup + len(omegas) * (one.seconds - one.setup), runs=3)
-    speed_up = check(f"sweep of {name}: PARDISO / ours", ratio(pardiso, ours), "≥", SWEEP_SPEED_UP)
+
+    def run(_limit: float) -> Result:
+        """The first run writes its solutions, and has SciPy's residual in place of its own."""
+        if series.results:
+            return run_sweep(system, scratch, omegas)
+        written = run_sweep(system, scratch, omegas, "-x", solutions)
+        return replace(written, residual=largest_residual(system, omegas, b, solutions) if written.solved else math.nan)
+
+    series = context.series(system, "ours", "ours", f"{BANDS[name][1:]} {FREQUENCIES} {SWEEP_TOLERANCE}", run, "-sweep")
+    settle(series, [series], context.runs)
+    ours, residual = context.scorecard.require(f"sweep of {name}", series.result), series.results[0].residual
+    names, samples = zip(*peer_in_band(context, system, omegas, scratch / "b.dat"), strict=True)
+    every, same = scaled(list(samples), len(omegas)), scaled(list(samples), ours.solves)
+    seconds = ours.seconds if ours.solved else math.nan
+    speed_up = check(f"sweep of {name}: the peer at every frequency / ours", every / seconds, "≥", SWEEP_SPEED_UP)
     confirmed = check(f"sweep of {name}: largest residual by SciPy", residual, "≤", SWEEP_TOLERANCE)
-    row(name, "{} to {}".format(*BANDS[name][1:]), ours, ours.solves, pardiso, speed_up, confirmed, memory(ours, pardiso))
-    return {"ours": ours, "PARDISO": pardiso, "residual by SciPy": None if math.isnan(residual) else residual}
+    band, peer = "{} to {}".format(*BANDS[name][1:]), ", ".join(dict.fromkeys(names))
+    row(name, band, ours, ours.solves, peer, every, speed_up, same, same / seconds, confirmed, memory(ours, samples[0]))
+    return {"ours": ours, "peers": names, "their runs": samples, "residual by SciPy": None if math.isnan(residual) else residual}
 
 
 def sweep_memory(context: Context, name: str, scratch: Path) -> dict[int, Result]:
@@ -92,14 +122,12 @@ def sources(context: Context, name: str, scratch: Path) -> dict[str, Result]:
     write(path, *point_sources(system, SOURCES))
     run = partial(measure, f"{system.problem} {option('-sources', path)}")
     one, many = medians_in_turn(partial(run, OURS), partial(run, f"{OURS} -columns {SOURCES}"), context.runs)
-    factor = partial(peers.pardiso, context.workspace, system, f"{option('--sources', path)} --columns {SOURCES}")
-    pardiso = median(partial(factor, PATIENCE if context.thorough else CLEAR_LOSS * many.seconds), context.runs)
+    task = Task(system, f"{option('-sources', path)} -columns {SOURCES}", f"-{SOURCES}-sources")
+    best = quickest(contest(context, task, many))
     over_one = check(f"{name}: {SOURCES} sources / one", ratio(many, one), "≤", MOST_TIMES_ONE_SOURCE)
-    # Where PARDISO was cut off, its limit gives an upper bound.
-    share = many.seconds / pardiso.seconds if many.solved and pardiso.out_of_time else ratio(many, pardiso)
-    over_pardiso = ("under " if pardiso.out_of_time else "") + check(f"{name}: {SOURCES} sources, ours / PARDISO", share, "<", 1)
-    row(name, one, many, many.rung, over_one, pardiso, over_pardiso, memory(many, pardiso))
-    return {"one": one, "many": many, "PARDISO": pardiso}
+    over_ours = check(f"{name}: {SOURCES} sources, best peer / ours", ratio(best.result, many), "≥", 1)
+    row(name, one, many, many.rung, over_one, peer_of(best), best.result, over_ours, memory(many, best.result))
+    return {"one": one, "many": many, peer_of(best): best.result}
 
 
 def loop(context: Context, name: str, scratch: Path) -> dict[str, Result]:
@@ -122,8 +150,19 @@ SECTIONS: dict[str, tuple[Callable[[Context, str, Path], Any], list[str], str, l
     "sweep": (
         sweep,
         list(BANDS),
-        f"Sweeps of {FREQUENCIES} frequencies to {SWEEP_TOLERANCE}. PARDISO is timed at three of them, and the median is scaled.",
-        ["Hz", "ours", "full solves", "PARDISO", "PARDISO / ours", "largest residual by SciPy", "MB: ours / PARDISO"],
+        f"Sweeps of {FREQUENCIES} frequencies to {SWEEP_TOLERANCE}. The peer is timed at three of them, and the mean is scaled.",
+        [
+            "Hz",
+            "ours",
+            "full solves",
+            "peer",
+            "at every frequency",
+            "that / ours",
+            "at the full solves",
+            "that / ours",
+            "largest residual",
+            "MB: ours / peer",
+        ],
     ),
     "sweep-memory": (
         sweep_memory,
@@ -135,7 +174,7 @@ SECTIONS: dict[str, tuple[Callable[[Context, str, Path], Any], list[str], str, l
         sources,
         MANY_SOURCES,
         f"{SOURCES} point sources through KSPMatSolve:",
-        ["one", "all", "rung", "all / one", "PARDISO", "ours / PARDISO", "MB: ours / PARDISO"],
+        ["one", "all", "rung", "all / one", "best peer", "its time", "best peer / ours", "MB: ours / peer"],
     ),
     "loop": (
         loop,

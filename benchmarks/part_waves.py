@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import peers
+from contest import Task, contest, peer_of
 from context import Context
-from measure import OURS, TOLERANCE, Result, measure, median, middle
+from measure import OURS, PATIENCE, TOLERANCE, Result, measure, median, middle
 from petscfiles import read
 from scorecard import memory, ratio, row, table
+from store import quickest
 
 NAMES = ["helmholtz", "cabin", "scatterer"]
 MOST_GIGABYTES, MOST_TIMES_EXAMPLE2 = 3, 5
@@ -53,21 +55,29 @@ def band(context: Context) -> list[dict[str, Any]]:
     others = np.geomspace(2 * np.pi * LOWEST_HERTZ, one_point / FEWEST_POINTS_PER_WAVELENGTH, FREQUENCIES - 1)
     omegas = sorted([resonance, *map(float, others)])
 
-    def run(omega: float, options: str) -> Result:
-        return measure(f"{cabin.problem} -omega {omega!r}", options)
+    def run(omega: float) -> Result:
+        return measure(f"{cabin.problem} -omega {omega!r}", OURS)
 
-    factorization = f"-mark_symmetric {peers.mumps('METIS')[0]} -mat_mumps_icntl_14 50"
-    typical = None if context.thorough else middle([run(omega, factorization) for omega in (omegas[0], resonance, omegas[-1])])
+    def factor(omega: float) -> Result:
+        """In compressed single precision, unless that fails."""
+        for peer in "MUMPS single", "MUMPS double":
+            (options,) = peers.for_system(cabin)[peer]
+            result = peers.run(context.workspace, peer, f"{cabin.problem} -omega {omega!r}", options, TOLERANCE, PATIENCE)
+            if result.solved:
+                break
+        return result
+
+    typical = None if context.thorough else middle([factor(omega) for omega in (omegas[0], resonance, omegas[-1])])
     columns = ("points per wavelength", "ours", "rung", "MUMPS", "MUMPS / ours", f"ours / ({peers.ALLOWANCE})", "MB: ours / MUMPS")
     note = "" if context.thorough else " MUMPS's time is the median of those at the two ends and at the eigenfrequency."
     table(f"The cabin beside complex MUMPS LDLᵀ.{note}", "Hz", "wave number", *columns)
     record = []
     for omega in omegas:
         hertz = f"{omega / (2 * np.pi):.1f}"
-        mumps = typical or median(partial(run, omega, factorization), context.runs)
-        ours = context.scorecard.require(f"cabin at {hertz} Hz", run(omega, OURS))
+        mumps = typical or median(partial(factor, omega), context.runs)
+        ours = context.scorecard.require(f"cabin at {hertz} Hz", run(omega))
         if context.thorough or CLOSE_CALL[0] < peers.share_of_allowance(ours, mumps) < CLOSE_CALL[1]:
-            ours = median(partial(run, omega, OURS), context.runs, ours)
+            ours = median(partial(run, omega), context.runs, ours)
         share = context.scorecard.check(f"cabin at {hertz} Hz: ours / ({peers.ALLOWANCE})", peers.share_of_allowance(ours, mumps), "≤", 1)
         label = f"{hertz}, an eigenfrequency" if omega == resonance else hertz
         row(label, omega / SOUND_SPEED, one_point / omega, ours, ours.rung, mumps, ratio(mumps, ours), share, memory(ours, mumps))
@@ -79,12 +89,14 @@ def matched_layer(context: Context) -> dict[str, Result]:
     """At twice the scatterer's own frequency. The goal is only to converge."""
     system = context.workspace.system("scatterer")
     omega = 2 * system.facts["omega"]
-    table("A matched layer:", "wave number", "ours", "rung", "true residual", "PARDISO", "PARDISO / ours", "MB: ours / PARDISO")
+    table(
+        "A matched layer:", "wave number", "ours", "rung", "true residual", "best peer", "its time", "best peer / ours", "MB: ours / peer"
+    )
     ours = median(partial(measure, f"{system.problem} -omega {omega}", OURS), context.minor_runs)
-    pardiso = median(partial(peers.pardiso, context.workspace, system, f"--omega {omega}"), context.minor_runs)
+    best = quickest(contest(context, Task(system, f"-omega {omega}", f"-at-{omega:.6g}"), ours))
     residual = context.scorecard.check("matched layer: true residual", ours.residual if ours.solved else math.nan, "≤", TOLERANCE)
-    row(omega / SOUND_SPEED, ours, ours.rung, residual, pardiso, ratio(pardiso, ours), memory(ours, pardiso))
-    return {"ours": ours, "PARDISO": pardiso}
+    row(omega / SOUND_SPEED, ours, ours.rung, residual, peer_of(best), best.result, ratio(best.result, ours), memory(ours, best.result))
+    return {"ours": ours, peer_of(best): best.result}
 
 
 def waves(context: Context) -> dict[str, Any]:

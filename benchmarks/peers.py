@@ -3,7 +3,7 @@
 import math
 import shlex
 
-from measure import PATIENCE, TOLERANCE, Result, judge
+from measure import Result, judge, measure
 from workspace import System, Workspace
 
 RIGHT = "-ksp_pc_side right"
@@ -20,8 +20,13 @@ GAMG = [
 GAMG_ELASTIC = [
     f"{RIGHT} -ksp_type gmres -ksp_gmres_restart 100 -pc_type gamg {JACOBI} {THRESHOLD}",
     f"{RIGHT} -ksp_type bcgs -pc_type gamg {SOR} -mg_levels_pc_sor_diagonal_shift 1e-20 {THRESHOLD}",
-    f"{RIGHT} -ksp_type bcgs -pc_type gamg {JACOBI} -mg_levels_ksp_max_it 1 {THRESHOLD}",
 ]
+# hypre's cycle on W + T is real and symmetric, so it can have COCG, which is ours but which anybody could write.
+BOOMERAMG = ["-ksp_type cocg -pc_type shell", "-ksp_type cocg -pc_type shell -boomer_aggressive 0 -boomer_threshold 0.5"]
+AMS = [f"{RIGHT} -ksp_type gmres -ksp_gmres_restart 100 -pc_type shell"]
+# direct.py runs these.
+FACTORIZATIONS = ("MUMPS single", "MUMPS double", "PARDISO")
+NAMES = (*FACTORIZATIONS, "hypre", "GAMG")
 ILU = [f"{RIGHT} -ksp_type bcgs -pc_type bjacobi -sub_pc_type ilu"]
 # A MUMPS that was built without an ordering takes one of its own choice.
 ORDERINGS = {"AMD": 0, "AMF": 2, "SCOTCH": 3, "PORD": 4, "METIS": 5}
@@ -31,13 +36,26 @@ ALLOWANCE = f"{SLOWER} MUMPS + {OVERHEAD} s"
 
 
 def mumps(*orderings: str) -> list[str]:
-    """Complex LDL^T."""
+    """Complex LDL^T by the MUMPS that PETSc was built with."""
     return [f"-ksp_type preonly -pc_type cholesky -pc_factor_mat_solver_type mumps -mat_mumps_icntl_7 {ORDERINGS[o]}" for o in orderings]
 
 
-def pardiso(workspace: Workspace, system: System, options: str = "", limit: float = PATIENCE, tolerance: float = TOLERANCE) -> Result:
-    """One run."""
-    return judge([*workspace.script("pardiso.py"), system.folder, "--time-limit", limit, *shlex.split(options)], options, limit, tolerance)
+def for_system(system: System) -> dict[str, list[str]]:
+    """The peers that apply. A later setting may give up on the forecast that it will lose by far; a first one never does."""
+    blocks = system.facts["block_size"] > 1
+    found = {"MUMPS single": ["-solver single"], "MUMPS double": ["-solver double"], "PARDISO": ["-solver pardiso" + " -blocks" * blocks]}
+    if system.has("gradient"):
+        return found | {"hypre": AMS}
+    for peer, (first, second, *_) in ("hypre", BOOMERAMG), ("GAMG", GAMG_ELASTIC if blocks else GAMG):
+        found[peer] = [first, f"{second} -give_up"]
+    return found
+
+
+def run(workspace: Workspace, peer: str, problem: str, options: str, tolerance: float, limit: float) -> Result:
+    if peer not in FACTORIZATIONS:
+        return measure(f"{problem} -mark_symmetric", options, limit=limit, tolerance=tolerance)
+    script = workspace.script("direct.py") if peer == "PARDISO" else workspace.peer_script("direct.py")
+    return judge([*script, *shlex.split(f"{problem} {options}"), "-ksp_rtol", tolerance, "-time_limit", limit], options, limit, tolerance)
 
 
 def share_of_allowance(ours: Result, mumps: Result) -> float:

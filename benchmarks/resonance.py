@@ -5,21 +5,21 @@ import json
 from pathlib import Path
 
 import numpy as np
-from pardiso import Pardiso, upper_at
+import scipy.sparse as sp
+from direct import matrix_at
+from pardiso import Pardiso
 from petscfiles import read_parts
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 
 def nearest(folder: Path, omega: float) -> dict[str, float]:
     parts = {power: part for power, part in read_parts(folder).items() if power != 1}
-    solver = Pardiso(upper_at(omega, parts))
+    solver = Pardiso(sp.triu(matrix_at(omega, parts), format="csr"))
     solver.analyse()
-    solver.factor(solver.upper)
+    solver.factor()
 
     def invert(b: np.ndarray) -> np.ndarray:
-        B, X = b.reshape(1, -1).astype(complex), np.zeros((1, b.size), complex)
-        solver.solve(B, X)
-        return X[0].real
+        return solver.solve(b.reshape(1, -1))[0].real
 
     K, M = parts[0].real, parts[2].real
     start = np.random.default_rng(0).standard_normal(K.shape[0])

@@ -37,7 +37,7 @@ def memory(*results: Result) -> str:
 
 def geometric_mean(numbers: Iterable[float]) -> float:
     logarithms = [math.log(number) for number in numbers]
-    return math.exp(sum(logarithms) / len(logarithms))
+    return math.exp(sum(logarithms) / len(logarithms)) if logarithms else math.nan
 
 
 @dataclass

@@ -3,6 +3,10 @@
    -omega_file FILE  holds the frequencies as a vector
    -sources FILE     holds the right-hand side
    -x FILE           gets every solution; without it the sweep keeps only one unknown */
+#if !defined(_GNU_SOURCE)
+  #define _GNU_SOURCE /* for dladdr() */
+#endif
+#include "blas.h"
 #include "folder.h"
 #include "meter.h"
 #include <ttscsp.h>
@@ -118,6 +122,7 @@ int main(int argc, char **argv)
   PetscCall(TTSCSPSweepSolve(sweep));
   LimitTime(0);
   PetscCall(PrintFigures(sweep, count, Now() - start - writer.seconds, before));
+  PetscCall(PrintBLAS());
 
   PetscCall(TTSCSPSweepDestroy(&sweep));
   PetscCall(PetscViewerDestroy(&writer.file));

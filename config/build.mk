@@ -68,6 +68,7 @@ $(BUILD)/tests/read: $(filter-out %/main.o,$(SOLVER_OBJECTS))
 # benchmarks/run.c builds the solver's problems, and calls hypre itself for two peers.
 $(BUILD)/benchmarks/run: PROGRAM_LIBS += $(FOUND_PACKAGE_LIBS) -ldl
 $(BUILD)/benchmarks/run: $(filter $(addprefix $(BUILD)/obj/src/,solve/problems/% matrix/% sys/aij.o sys/memory.o sys/pairmat.o),$(SOLVER_OBJECTS) $(LIBRARY_OBJECTS))
+$(BUILD)/benchmarks/sweep: PROGRAM_LIBS += -ldl
 $(BUILD)/benchmarks/sweep: $(filter $(BUILD)/obj/src/solve/problems/%,$(SOLVER_OBJECTS))
 $(SOLVER): $(SOLVER_OBJECTS) $(LIBRARY)
 	$(link_program)

@@ -19,7 +19,7 @@ test: programs
 test-clients: programs
 	@$(RUN) $(PYTHON) -m pytest tests -q -rfEs -m clients $(PYTEST_ARGS)
 
-bench: programs
+bench: all $(filter $(BUILD)/benchmarks/%,$(PROGRAMS))
 	@$(RUN) $(PYTHON) benchmarks/bench.py --cache $(call quote,$(CACHE)/bench) $(BENCH_ARGS)
 
 paper: programs

@@ -1,0 +1,1 @@
+"""The generators of the benchmark's systems. generate.py runs them."""
