@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import statistics
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -75,10 +74,11 @@ def peer_in_band(context: Context, system: System, omegas: np.ndarray, source: P
 
 
 def scaled(samples: list[Result], solves: int) -> float:
-    """The peer's time for so many solves. A factorization needs only one analysis for all of them."""
+    """The peer's time for so many solves, by Simpson's rule. A factorization needs only one analysis for all of them."""
     if not all(sample.solved for sample in samples):
         return math.nan
-    return max(sample.analysis for sample in samples) + solves * statistics.mean(sample.seconds - sample.analysis for sample in samples)
+    middle, low, high = (sample.seconds - sample.analysis for sample in samples)
+    return max(sample.analysis for sample in samples) + solves * (low + 4 * middle + high) / 6
 
 
 def sweep(context: Context, name: str, scratch: Path) -> dict[str, Any]:
@@ -150,7 +150,7 @@ SECTIONS: dict[str, tuple[Callable[[Context, str, Path], Any], list[str], str, l
     "sweep": (
         sweep,
         list(BANDS),
-        f"Sweeps of {FREQUENCIES} frequencies to {SWEEP_TOLERANCE}. The peer is timed at three of them, and the mean is scaled.",
+        f"Sweeps of {FREQUENCIES} frequencies to {SWEEP_TOLERANCE}. The peer is timed at three of them, and that time is scaled.",
         [
             "Hz",
             "ours",

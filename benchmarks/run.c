@@ -7,7 +7,7 @@
    -history                  prints the time and the residual of each step as it comes, so that a run that is cut off leaves them too
    -view_after               views the KSP once the clock has stopped, and names the BLAS */
 #if !defined(_GNU_SOURCE)
-  #define _GNU_SOURCE /* for dladdr() */
+  #define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier): for dladdr() */
 #endif
 #include "blas.h"
 #include "boomer.h"

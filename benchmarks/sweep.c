@@ -4,7 +4,7 @@
    -sources FILE     holds the right-hand side
    -x FILE           gets every solution; without it the sweep keeps only one unknown */
 #if !defined(_GNU_SOURCE)
-  #define _GNU_SOURCE /* for dladdr() */
+  #define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier): for dladdr() */
 #endif
 #include "blas.h"
 #include "folder.h"
