@@ -120,14 +120,22 @@ find_package() {
   report=$(printf '%s\n%-8s %s' "$report" "$2" "$line")
 }
 
-# The complex library of the MUMPS that find_package has just accepted, which shares its flags.
+# The other arithmetics of the MUMPS that find_package has just accepted, which share its flags.
 find_complex_mumps() {
   if [ -n "$fault" ]; then return; fi
-  libs=$(echo "$libs" | sed 's/dmumps/zmumps/g')
+  real_libs=$libs
+  libs=$(echo "$real_libs" | sed 's/dmumps/zmumps/g')
   fault=$(package_fault zmumps)
-  if [ -z "$fault" ]; then
-    package_libs="$package_libs $libs" have="$have ZMUMPS" report="$report, real and complex"
-  else
+  if [ -n "$fault" ]; then
     report="$report, real only ($fault): the rung direct takes a package of PETSc's"
+    return
+  fi
+  package_libs="$package_libs $libs" have="$have ZMUMPS" report="$report, real and complex"
+  libs="$(echo "$real_libs" | sed 's/dmumps/smumps/g') $(echo "$real_libs" | sed 's/dmumps/cmumps/g')"
+  fault=$(package_fault smumps)
+  if [ -z "$fault" ]; then
+    package_libs="$package_libs $libs" have="$have SMUMPS" report="$report, in both precisions"
+  else
+    report="$report, in doubles only ($fault)"
   fi
 }

@@ -48,8 +48,8 @@ def test_in_a_program_that_only_loads_the_library():
     result.assert_solved(1e-13)
     library = "CHOLMOD" if harness.built_with("CHOLMOD") else "MUMPS" if harness.built_with("MUMPS") else "PETSc"
     assert re.search(f"factorization: .*{library}.*, with .* ordering", result.output)
-    for event in ("RealCholSymbolic", "RealCholNumeric", "RealCholSolve"):
-        assert re.search(event + r" +1 ", result.output)
+    for event in ("RealCholSymbolic +2 ", "RealCholNumeric +1 ", "RealCholSolve +1 "):  # the first counts the ordering too
+        assert re.search(event, result.output)
 
 
 def test_wide_supernodes_and_a_full_matrix():

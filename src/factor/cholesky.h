@@ -2,24 +2,13 @@
 #ifndef TTSCSP_CHOLESKY_H
 #define TTSCSP_CHOLESKY_H
 
-#include "factor/library.h"
+#include "factor/factor.h"
 #include <petsc/private/pcimpl.h>
 
 typedef struct {
-  PCRealCholeskyLibrary choice;
-  char                 *solver_type;
-  PetscReal             memory_limit;
-  PetscBool             may_round; /* set by a multigrid whose last level this solves */
-
-  RealMat             *A;
-  ScaledMat            scaled;
-  const FactorLibrary *library; /* NULL without an analysis */
-  Factor               factor;
-  PetscBool            symmetric; /* as the matrix was at the analysis */
-  PetscBool            pivot;     /* a matrix with this pattern has needed pivoting */
-  Fill                 fill;      /* foreseen for a complex matrix with this pattern; else 0 */
-  PetscBool            ready;
-  Vec                  residual;
+  Factor    factor;
+  PetscBool ready;
+  Vec       residual;
 } PC_RealCholesky;
 
 /* Gives the PC its options and the functions behind its setters and getters, or takes them away. */

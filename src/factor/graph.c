@@ -1,205 +1,253 @@
 #include "factor/graph.h"
 #include "factor/budget.h"
 #include "sys/collective.h"
-#include "sys/host.h"
+#include "sys/memory.h"
 
-#if defined(TTSCSP_HAVE_CHOLMOD)
-  #include <cholmod.h>
-#endif
+enum { NONE = -1 };
+/* What the graphs and an ordering library allocate for each entry of the matrix. */
+static const double bytes_per_entry = 48;
+/* A vertex with this many times the mean number of neighbours, such as a constraint, gets no star: all of that would fill in. */
+static const double hub_degree = 10;
 
-/* For each coupling its two rows, the lesser first. Only rank 0 has any, and a coupling may stand twice. */
-typedef struct {
-  int32_t (*ends)[2];
-  size_t    count;
-  int32_t   n;
-  PetscBool gathered;
-} Edges;
-
-/* What an ordering library allocates for each edge, with the edge itself. */
-static const double bytes_per_edge = 96;
-
-static void AddEdge(const RealMat *A, PetscInt i, PetscInt j, int32_t (*ends)[2], size_t *count)
+static inline int32_t Degree(const Graph *G, int32_t v)
 {
-  if (i == j || (A->symmetric && j < i)) return;
-  if (ends) ends[*count][0] = (int32_t)PetscMin(i, j), ends[*count][1] = (int32_t)PetscMax(i, j);
-  ++*count;
+  return G->start[v + 1] - G->start[v];
 }
 
-/* Counts this rank's edges, and stores them where there is an array. */
-static size_t ListEdges(const RealMat *A, int32_t (*ends)[2])
+static PetscErrorCode GraphAllocate(int32_t n, size_t entries, Graph *G)
 {
-  const PetscInt first = A->rows->rstart;
-  size_t         count = 0;
+  PetscFunctionBegin;
+  G->n = n;
+  PetscCall(PetscCalloc1((size_t)n + 2, &G->start));
+  PetscCall(MallocLarge(entries, &G->next));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-  for (int32_t i = 0; i < A->m; i++) {
-    for (int32_t k = A->own.i[i]; k < A->own.i[i + 1]; k++) AddEdge(A, first + i, first + A->own.j[k], ends, &count);
-    for (int32_t k = A->ghost.i[i]; k < A->ghost.i[i + 1]; k++) AddEdge(A, first + i, A->ghosts[A->ghost.j[k]], ends, &count);
+PetscErrorCode GraphDestroy(Graph *G)
+{
+  PetscFunctionBegin;
+  if (G->start) PetscCall(FreeLarge(G->start[G->n], G->next));
+  PetscCall(PetscFree(G->start));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Even a symmetric matrix may store zeros without their mirror images. */
+static int IsSymmetric(const Graph *G)
+{
+  uint64_t difference = 0;
+
+  for (int32_t v = 0; v < G->n; v++) {
+    uint64_t low = 0, high = 0;
+
+    for (int32_t k = G->start[v]; k < G->start[v + 1]; k++) {
+      const uint64_t hash = HashIndex((uint64_t)G->next[k]);
+
+      low += (uint32_t)hash, high += hash >> 32;
+    }
+    difference += (HashIndex((uint64_t)v) >> 32) * low - (uint32_t)HashIndex((uint64_t)v) * high;
   }
-  return count;
+  return difference == 0;
 }
 
-static PetscErrorCode GatherEdges(const RealMat *A, Edges *edges)
+static PetscErrorCode Symmetrize(Graph *G)
 {
-  const int    own    = (int)ListEdges(A, NULL);
-  double       total  = own;
-  MemoryBudget budget = {0};
-  PetscMPIInt  rank, size, *counts, *starts;
+  Graph    both;
+  int32_t *seen, count = 0;
 
   PetscFunctionBegin;
-  *edges = (Edges){.n = (int32_t)A->rows->N};
-  PetscCallMPI(MPI_Comm_rank(A->comm, &rank));
-  PetscCallMPI(MPI_Comm_size(A->comm, &size));
-  PetscCall(AllReduce(A->comm, &total, 1, MPI_DOUBLE, MPI_SUM));
-  if (total + (double)A->rows->N >= INT32_MAX / 2.0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MemoryBudgetCheck(A->comm, rank ? 0 : bytes_per_edge * total, &budget, &edges->gathered));
-  if (!edges->gathered) PetscFunctionReturn(PETSC_SUCCESS);
-  edges->count = rank ? 0 : (size_t)total;
-  PetscCall(PetscMalloc1(PetscMax(edges->count, (size_t)own) + 1, &edges->ends));
-  (void)ListEdges(A, edges->ends);
+  PetscCall(GraphAllocate(G->n, 2 * (size_t)G->start[G->n], &both));
+  for (int32_t v = 0; v < G->n; v++)
+    for (int32_t k = G->start[v]; k < G->start[v + 1]; k++) both.start[v + 2]++, both.start[G->next[k] + 2]++;
+  for (int32_t v = 0; v < G->n; v++) both.start[v + 2] += both.start[v + 1];
+  for (int32_t v = 0; v < G->n; v++)
+    for (int32_t k = G->start[v]; k < G->start[v + 1]; k++)
+      both.next[both.start[v + 1]++] = G->next[k], both.next[both.start[G->next[k] + 1]++] = v;
+  PetscCall(PetscCalloc1(G->n, &seen));
+  for (int32_t v = 0, k = 0; v < G->n; v++) {
+    for (; k < both.start[v + 1]; k++)
+      if (seen[both.next[k]] != v + 1) seen[both.next[k]] = v + 1, both.next[count++] = both.next[k];
+    both.start[v + 1] = count;
+  }
+  PetscCall(PetscFree(seen));
+  PetscCall(GraphDestroy(G));
+  *G = both;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rank 0 has its own values at the start of the array, and gets the others' behind them. */
+static PetscErrorCode GatherInPlace(MPI_Comm comm, int own, int32_t values[])
+{
+  PetscMPIInt rank, size, *counts, *starts;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCallMPI(MPI_Comm_size(comm, &size));
   PetscCall(PetscCalloc2(size, &counts, size, &starts));
-  PetscCallMPI(MPI_Gather(&own, 1, MPI_INT, counts, 1, MPI_INT, 0, A->comm));
+  PetscCallMPI(MPI_Gather(&own, 1, MPI_INT, counts, 1, MPI_INT, 0, comm));
   for (int r = 1; r < size; r++) starts[r] = starts[r - 1] + counts[r - 1];
-  PetscCallMPI(MPI_Gatherv(rank ? (void *)edges->ends : MPI_IN_PLACE, own, MPI_2INT, edges->ends, counts, starts, MPI_2INT, 0, A->comm));
+  PetscCallMPI(MPI_Gatherv(rank ? (void *)values : MPI_IN_PLACE, own, MPI_INT32_T, values, counts, starts, MPI_INT32_T, 0, comm));
   PetscCall(PetscFree2(counts, starts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#if defined(TTSCSP_HAVE_CHOLMOD)
-
-/* Leaves the results alone where CHOLMOD fails. place may be NULL. */
-static void OrderWithCholmod(const Edges *edges, int method, Fill *fill, int32_t place[])
+PetscErrorCode GraphGatherLabels(const RealMat *A, int32_t labels[])
 {
-  cholmod_common   common;
-  cholmod_triplet *list;
-  cholmod_sparse  *pattern = NULL;
-  cholmod_factor  *found   = NULL;
+  const int32_t m = A->m * A->br, first = (int32_t)A->rows->rstart * A->br;
 
-  (void)cholmod_start(&common);
-  common.print              = 0;
-  common.nmethods           = 1;
-  common.supernodal         = CHOLMOD_SIMPLICIAL;
-  common.method[0].ordering = method;
-  list                      = cholmod_allocate_triplet((size_t)edges->n, (size_t)edges->n, edges->count, 1, CHOLMOD_PATTERN, &common);
-  if (list) {
-    for (size_t k = 0; k < edges->count; k++) ((int *)list->i)[k] = edges->ends[k][0], ((int *)list->j)[k] = edges->ends[k][1];
-    list->nnz = edges->count;
-    pattern   = cholmod_triplet_to_sparse(list, 0, &common);
-  }
-  (void)cholmod_free_triplet(&list, &common);
-  if (pattern) found = cholmod_analyze(pattern, &common);
-  if (found) *fill = (Fill){common.fl, common.lnz};
-  for (int32_t k = 0; found && place && k < edges->n; k++) place[((const int *)found->Perm)[k]] = k + 1;
-  (void)cholmod_free_factor(&found, &common);
-  (void)cholmod_free_sparse(&pattern, &common);
-  (void)cholmod_finish(&common);
-}
-
-static PetscErrorCode FillOfCheapOrdering(const Edges *edges, Fill *fill)
-{
   PetscFunctionBegin;
-  OrderWithCholmod(edges, CHOLMOD_AMD, fill, NULL);
+  for (int32_t i = 0; i < m; i++) labels[i] = first + (A->arrangement ? A->arrangement->order[i] : i);
+  PetscCall(GatherInPlace(A->comm, m, labels));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#else
-
-static PetscErrorCode CreatePattern(const Edges *edges, Mat *pattern)
+PetscErrorCode GraphGather(const RealMat *A, Graph *G, PetscBool *gathered)
 {
-  const PetscCount count = 2 * (PetscCount)edges->count + edges->n;
-  PetscInt        *rows, *columns;
+  double       total  = (double)RealMatLocalEntries(A);
+  MemoryBudget budget = {0};
+  int32_t      count  = 0;
+  PetscMPIInt  rank;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(count, &rows, count, &columns));
-  for (size_t k = 0; k < 2 * edges->count; k++) rows[k] = edges->ends[k / 2][k % 2], columns[k] = edges->ends[k / 2][1 - k % 2];
-  for (int32_t i = 0; i < edges->n; i++) rows[count - 1 - i] = columns[count - 1 - i] = i;
-  PetscCall(MatCreate(PETSC_COMM_SELF, pattern));
-  PetscCall(MatSetSizes(*pattern, edges->n, edges->n, edges->n, edges->n));
-  PetscCall(MatSetType(*pattern, MATSEQAIJ));
-  PetscCall(MatSetPreallocationCOO(*pattern, count, rows, columns));
-  PetscCall(MatAssemblyBegin(*pattern, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(*pattern, MAT_FINAL_ASSEMBLY));
-  PetscCall(PetscFree2(rows, columns));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Row k of the factor has an entry at each node on the way from the row's own columns up the elimination tree to k. */
-static PetscErrorCode CountFill(Mat pattern, PetscInt n, const PetscInt order[], Fill *fill)
-{
-  PetscInt *place, *parent, *visited, *lengths;
-
-  PetscFunctionBegin;
-  PetscCall(PetscCalloc4(n, &place, n, &parent, n, &visited, n, &lengths));
-  for (PetscInt k = 0; k < n; k++) place[order[k]] = k;
-  for (PetscInt k = 0; k < n; k++) {
-    const PetscInt *columns;
-    PetscInt        length;
-
-    parent[k] = visited[k] = k;
-    PetscCall(MatGetRow(pattern, order[k], &length, &columns, NULL));
-    for (PetscInt c = 0; c < length; c++) {
-      for (PetscInt j = place[columns[c]]; j < k && visited[j] != k; j = parent[j]) {
-        if (parent[j] == j) parent[j] = k;
-        visited[j] = k;
-        lengths[j]++;
-      }
-    }
-    PetscCall(MatRestoreRow(pattern, order[k], &length, &columns, NULL));
-  }
-  *fill = (Fill){0, 0};
-  for (PetscInt k = 0; k < n; k++) fill->flops += PetscSqr(1.0 + (double)lengths[k]), fill->entries += 1.0 + (double)lengths[k];
-  PetscCall(PetscFree4(place, parent, visited, lengths));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode FillOfCheapOrdering(const Edges *edges, Fill *fill)
-{
-  const PetscInt *order;
-  Mat             pattern = NULL;
-  IS              rows, columns;
-
-  PetscFunctionBegin;
-  PetscCall(CreatePattern(edges, &pattern));
-  PetscCall(MatGetOrdering(pattern, MATORDERINGND, &rows, &columns));
-  PetscCall(ISGetIndices(rows, &order));
-  PetscCall(CountFill(pattern, edges->n, order, fill));
-  PetscCall(ISRestoreIndices(rows, &order));
-  PetscCall(ISDestroy(&rows));
-  PetscCall(ISDestroy(&columns));
-  PetscCall(MatDestroy(&pattern));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-#endif
-
-PetscErrorCode GraphForecastFill(const RealMat *A, Fill *fill)
-{
-  Edges       edges;
-  PetscMPIInt rank;
-
-  PetscFunctionBegin;
-  *fill = (Fill){INFINITY, INFINITY};
+  *G        = (Graph){0};
+  *gathered = PETSC_FALSE;
   PetscCallMPI(MPI_Comm_rank(A->comm, &rank));
-  PetscCall(GatherEdges(A, &edges));
-  if (edges.gathered && rank == 0) PetscCallAsGuest(FillOfCheapOrdering(&edges, fill));
-  PetscCall(PetscFree(edges.ends));
-  PetscCallMPI(MPI_Bcast(fill, 2, MPI_DOUBLE, 0, A->comm));
-  *fill = (Fill){fill->flops * A->br * A->br * A->br, fill->entries * A->br * A->br};
+  PetscCall(AllReduce(A->comm, &total, 1, MPI_DOUBLE, MPI_SUM));
+  if (total + (double)A->rows->N * A->br >= INT32_MAX / 2.0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MemoryBudgetCheck(A->comm, rank ? 0 : bytes_per_entry * total, &budget, gathered));
+  if (!*gathered) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(GraphAllocate(rank ? A->m : (int32_t)A->rows->N, rank ? RealMatLocalEntries(A) : (size_t)total, G));
+  for (int32_t i = 0; i < A->m; i++) {
+    G->start[i + 1] = A->own.i[i + 1] - A->own.i[i] + A->ghost.i[i + 1] - A->ghost.i[i];
+    for (int32_t k = A->own.i[i]; k < A->own.i[i + 1]; k++) G->next[count++] = (int32_t)A->rows->rstart + A->own.j[k];
+    for (int32_t k = A->ghost.i[i]; k < A->ghost.i[i + 1]; k++) G->next[count++] = (int32_t)A->ghosts[A->ghost.j[k]];
+  }
+  PetscCall(GatherInPlace(A->comm, A->m, G->start + 1));
+  PetscCall(GatherInPlace(A->comm, count, G->next));
+  for (int32_t v = 0; v < G->n; v++) G->start[v + 1] += G->start[v];
+  if (rank) PetscCall(GraphDestroy(G));
+  else if (!IsSymmetric(G)) PetscCall(Symmetrize(G));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode GraphDissect(PETSC_UNUSED const RealMat *A, PETSC_UNUSED int32_t place[], PetscBool *found)
+/* The graph among the given vertices, which have their new numbers in `number`. Other vertices must have NONE there. */
+static PetscErrorCode Restrict(const Graph *G, int32_t n, const int32_t kept[], const int32_t number[], Graph *small)
 {
-  PetscFunctionBegin;
-  *found = PETSC_FALSE;
-#if defined(TTSCSP_HAVE_CHOLMOD)
-  Edges edges;
-  Fill  fill = {0, 0};
+  size_t  bound = 0;
+  int32_t count = 0;
 
-  PetscCall(GatherEdges(A, &edges));
-  if (edges.count) OrderWithCholmod(&edges, CHOLMOD_METIS, &fill, place);
-  PetscCall(PetscFree(edges.ends));
-  *found = fill.entries > 0 ? PETSC_TRUE : PETSC_FALSE;
-  PetscCall(AnyRank(A->comm, found));
-#endif
+  PetscFunctionBegin;
+  for (int32_t v = 0; v < n; v++) bound += (size_t)Degree(G, kept[v]);
+  PetscCall(GraphAllocate(n, bound, small));
+  for (int32_t v = 0; v < n; v++) {
+    for (int32_t k = G->start[kept[v]]; k < G->start[kept[v] + 1]; k++) {
+      small->next[count] = number[G->next[k]];
+      count += small->next[count] != NONE;
+    }
+    small->start[v + 1] = count;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Twins are neighbours, and are told by a hash. Two that only share that would make the ordering a little worse, and never wrong. */
+PetscErrorCode GraphMergeTwins(const Graph *G, int32_t merged[], Graph *small)
+{
+  uint64_t *hash;
+  int32_t  *first, *number, n = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc3(G->n, &hash, G->n, &first, G->n, &number));
+  for (int32_t v = 0; v < G->n; v++) {
+    for (int32_t k = G->start[v]; k < G->start[v + 1]; k++) hash[v] += HashIndex((uint64_t)G->next[k]);
+    merged[v] = number[v] = NONE;
+  }
+  for (int32_t v = 0; v < G->n; v++) {
+    if (merged[v] != NONE) continue;
+    for (int32_t k = G->start[v]; k < G->start[v + 1]; k++)
+      if (hash[G->next[k]] == hash[v] && merged[G->next[k]] == NONE) merged[G->next[k]] = n;
+    merged[v] = number[v] = n;
+    first[n++]            = v;
+  }
+  PetscCall(Restrict(G, n, first, number, small));
+  PetscCall(PetscFree3(hash, first, number));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* By counting, with the fewest neighbours first. */
+static PetscErrorCode SortByDegree(const Graph *G, int32_t sorted[])
+{
+  int32_t *start;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1((size_t)G->n + 2, &start));
+  for (int32_t v = 0; v < G->n; v++) start[Degree(G, v) + 1]++;
+  for (int32_t d = 0; d < G->n; d++) start[d + 1] += start[d];
+  for (int32_t v = 0; v < G->n; v++) sorted[start[Degree(G, v)]++] = v;
+  PetscCall(PetscFree(start));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Lists the star of v, with v itself last, and returns its size. */
+static int32_t ListStar(const Graph *G, int32_t v, int32_t mark[], int32_t star[])
+{
+  int32_t count = 0;
+
+  for (int32_t k = G->start[v]; k < G->start[v + 1]; k++) mark[G->next[k]] = v + 1;
+  for (int32_t k = G->start[v]; k < G->start[v + 1] && Degree(G, v) < hub_degree * G->start[G->n] / G->n; k++) {
+    const int32_t w = G->next[k];
+    int32_t       j = G->start[w];
+
+    if (Degree(G, w) >= Degree(G, v)) continue;
+    while (j < G->start[w + 1] && mark[G->next[j]] == v + 1) j++;
+    if (j == G->start[w + 1]) star[count++] = w;
+  }
+  star[count] = v;
+  return count + 1;
+}
+
+PetscErrorCode GraphFindCentres(const Graph *G, Graph *centres, Graph *stars)
+{
+  int32_t *sorted, *mark, *number, *kept, n = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc4(G->n, &sorted, G->n, &mark, G->n, &number, G->n, &kept));
+  PetscCall(SortByDegree(G, sorted));
+  PetscCall(GraphAllocate(G->n, (size_t)G->start[G->n], stars));
+  /* With the most neighbours first, each vertex is known to be a centre or not by the time that its turn comes. */
+  for (int32_t s = G->n - 1; s >= 0; s--) {
+    const int32_t v = sorted[s];
+
+    if (number[v] == NONE) continue;
+    const int32_t count = ListStar(G, v, mark, stars->next);
+
+    for (int32_t k = 0; k < count - 1; k++) number[stars->next[k]] = NONE;
+  }
+  /* The centres keep the order of the matrix, which is likely to be better for the cache. */
+  for (int32_t v = 0; v < G->n; v++)
+    if (number[v] != NONE) number[v] = n, kept[n++] = v;
+  for (int32_t c = 0; c < n; c++) {
+    int32_t *star = stars->next + stars->start[c];
+
+    star[0]             = kept[c];
+    stars->start[c + 1] = stars->start[c] + (n < G->n ? ListStar(G, kept[c], mark, star) : 1);
+  }
+  stars->n = n;
+  PetscCall(Restrict(G, n, kept, number, centres));
+  PetscCall(PetscFree4(sorted, mark, number, kept));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GraphExpandOrder(const Graph *G, const Graph *stars, const int32_t centres[], int32_t order[])
+{
+  int32_t *host, *start, *sorted;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc3(G->n, &host, (size_t)stars->n + 1, &start, G->n, &sorted));
+  for (int32_t p = stars->n - 1; p >= 0; p--)
+    for (int32_t k = stars->start[centres[p]]; k < stars->start[centres[p] + 1]; k++) host[stars->next[k]] = p;
+  for (int32_t v = 0; v < G->n; v++) start[host[v] + 1]++;
+  for (int32_t p = 0; p < stars->n; p++) start[p + 1] += start[p];
+  PetscCall(SortByDegree(G, sorted));
+  for (int32_t s = 0; s < G->n; s++) order[start[host[sorted[s]]]++] = sorted[s];
+  PetscCall(PetscFree3(host, start, sorted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

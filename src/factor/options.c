@@ -43,8 +43,8 @@ PetscErrorCode PCRealCholeskySetLibrary(PC pc, PCRealCholeskyLibrary library)
   PetscCheck(library != PC_REALCHOLESKY_LIBRARY_MUMPS, PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP,
              "ttscsp was built without a real MUMPS: choose the library auto, or see `make info`");
 #endif
-  if (library != chol->choice) Invalidate(pc);
-  chol->choice = library;
+  if (library != chol->factor.choice) Invalidate(pc);
+  chol->factor.choice = library;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -70,7 +70,7 @@ PetscErrorCode PCRealCholeskyGetLibrary(PC pc, PCRealCholeskyLibrary *library)
   PetscFunctionBegin;
   PetscCall(PCRealGetData(pc, PCREALCHOLESKY, PETSC_TRUE, &chol));
   PetscAssertPointer(library, 2);
-  *library = chol->choice;
+  *library = chol->factor.choice;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -103,8 +103,8 @@ PetscErrorCode PCRealCholeskySetMemoryLimit(PC pc, PetscReal megabytes)
   PetscCheck(megabytes >= 0, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
              "The memory limit is %g: give a positive number of megabytes, or 0 for the available memory", (double)megabytes);
   PetscValidLogicalCollectiveReal(pc, megabytes, 2);
-  if (megabytes != chol->memory_limit && !chol->ready) Invalidate(pc);
-  chol->memory_limit = megabytes;
+  if (megabytes != chol->factor.memory.limit && !chol->ready) Invalidate(pc);
+  chol->factor.memory.limit = megabytes;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -130,7 +130,7 @@ PetscErrorCode PCRealCholeskyGetMemoryLimit(PC pc, PetscReal *megabytes)
   PetscFunctionBegin;
   PetscCall(PCRealGetData(pc, PCREALCHOLESKY, PETSC_TRUE, &chol));
   PetscAssertPointer(megabytes, 2);
-  *megabytes = chol->memory_limit;
+  *megabytes = chol->factor.memory.limit;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -140,10 +140,10 @@ static PetscErrorCode PCFactorSetMatSolverType_RealCholesky(PC pc, MatSolverType
   PetscBool        same;
 
   PetscFunctionBegin;
-  PetscCall(PetscStrcmp(type, chol->solver_type, &same));
+  PetscCall(PetscStrcmp(type, chol->factor.solver_type, &same));
   if (same) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFree(chol->solver_type));
-  PetscCall(PetscStrallocpy(type, &chol->solver_type));
+  PetscCall(PetscFree(chol->factor.solver_type));
+  PetscCall(PetscStrallocpy(type, &chol->factor.solver_type));
   Invalidate(pc);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -151,15 +151,15 @@ static PetscErrorCode PCFactorSetMatSolverType_RealCholesky(PC pc, MatSolverType
 static PetscErrorCode PCFactorGetMatSolverType_RealCholesky(PC pc, MatSolverType *type)
 {
   PetscFunctionBegin;
-  *type = ((PC_RealCholesky *)pc->data)->solver_type;
+  *type = ((PC_RealCholesky *)pc->data)->factor.solver_type;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCSetFromOptions_RealCholesky(PC pc, OptionItems PetscOptionsObject)
 {
   const PC_RealCholesky *chol    = (PC_RealCholesky *)pc->data;
-  PetscEnum              library = (PetscEnum)chol->choice;
-  PetscReal              limit   = chol->memory_limit;
+  PetscEnum              library = (PetscEnum)chol->factor.choice;
+  PetscReal              limit   = chol->factor.memory.limit;
   char                   type[64];
   PetscBool              given;
 
@@ -172,7 +172,8 @@ static PetscErrorCode PCSetFromOptions_RealCholesky(PC pc, OptionItems PetscOpti
                              "PCRealCholeskySetMemoryLimit", limit, &limit, &given));
   if (given) PetscCall(PCRealCholeskySetMemoryLimit(pc, limit));
   PetscCall(PetscOptionsString("-pc_factor_mat_solver_type", "Factor with this package of PETSc's, in complex arithmetic",
-                               "PCFactorSetMatSolverType", chol->solver_type ? chol->solver_type : "", type, sizeof(type), &given));
+                               "PCFactorSetMatSolverType", chol->factor.solver_type ? chol->factor.solver_type : "", type, sizeof(type),
+                               &given));
   if (given) PetscCall(PCFactorSetMatSolverType(pc, type));
   PetscOptionsHeadEnd();
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -103,9 +103,9 @@ static PetscErrorCode FactorSymbolic(Mat A, const char package[], Native *native
   native->info.shifttype   = (PetscReal)MAT_SHIFT_INBLOCKS;
   native->info.shiftamount = small_shift;
   if (native->tiny) native->info.shifttype = (PetscReal)MAT_SHIFT_NONE;
-  PetscCall(MatSetOptionsPrefixFactor(A, factor->owner->prefix));
+  PetscCall(MatSetOptionsPrefixFactor(A, ((PetscObject)factor->owner)->prefix));
   PetscCall(MatGetFactor(A, package, native->kind, &native->F));
-  PetscCall(PetscObjectSetOptions((PetscObject)native->F, factor->owner->options));
+  PetscCall(PetscObjectSetOptions((PetscObject)native->F, ((PetscObject)factor->owner)->options));
   PetscCall(MatFactorGetCanUseOrdering(native->F, &ordered));
   if (ordered && native->own) PetscCall(MatGetOrdering(A, native->tiny ? MINIMUM_DEGREE : MATORDERINGND, &rows, &columns));
   else if (ordered) {
@@ -361,5 +361,5 @@ static PetscErrorCode Destroy(Factor *factor)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const FactorLibrary FactorLibraryPETSc      = {Analyze, Factorize, Solve, Destroy};
-const FactorLibrary FactorLibraryTinyFronts = {AnalyzeTinyFronts, FactorizeTinyFronts, Solve, Destroy};
+const FactorLibrary FactorLibraryPETSc      = {PRECISIONS_DOUBLE_ONLY, PETSC_TRUE, Analyze, Factorize, Solve, Destroy};
+const FactorLibrary FactorLibraryTinyFronts = {PRECISIONS_DOUBLE_ONLY, PETSC_FALSE, AnalyzeTinyFronts, FactorizeTinyFronts, Solve, Destroy};

@@ -13,7 +13,7 @@ static const double singular_tolerance = 1e-6, regular_tolerance = 1e-3;
 /* The largest scaled entries of b and of b - Ax, which is left in chol->residual. */
 static PetscErrorCode MeasureResidual(KSP ksp, PC_RealCholesky *chol, double largest[2])
 {
-  const double      *scale = ksp->transpose_solve ? chol->scaled.right : chol->scaled.left;
+  const double      *scale = ksp->transpose_solve ? chol->factor.scaled.right : chol->factor.scaled.left;
   const PetscScalar *b, *r;
 
   PetscFunctionBegin;
@@ -23,7 +23,7 @@ static PetscErrorCode MeasureResidual(KSP ksp, PC_RealCholesky *chol, double lar
   PetscCall(VecGetArrayRead(ksp->vec_rhs, &b));
   PetscCall(VecGetArrayRead(chol->residual, &r));
   largest[0] = largest[1] = 0;
-  for (int32_t i = 0; i < chol->A->m; i++) {
+  for (int32_t i = 0; i < chol->factor.A->m; i++) {
     const double error = PetscAbsScalar(scale[i] * r[i]);
 
     largest[0] = fmax(largest[0], PetscAbsScalar(scale[i] * b[i]));
@@ -31,7 +31,7 @@ static PetscErrorCode MeasureResidual(KSP ksp, PC_RealCholesky *chol, double lar
   }
   PetscCall(VecRestoreArrayRead(ksp->vec_rhs, &b));
   PetscCall(VecRestoreArrayRead(chol->residual, &r));
-  PetscCall(AllReduce(chol->A->comm, largest, 2, MPI_DOUBLE, MPI_MAX));
+  PetscCall(AllReduce(chol->factor.A->comm, largest, 2, MPI_DOUBLE, MPI_MAX));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,7 +1,8 @@
-/* A supernodal factor whose values are rounded to floats, and solves with it. It takes half the memory, and half the time to read. The
-   elimination and the solves still compute in doubles, so the relative error is a float's times the root of the condition number. */
+/* Rounding a supernodal factor to floats, and solves with a real one in floats. It takes half the memory, and half the time to read. Where
+   the elimination was in doubles, the relative error is a float's times only the root of the condition number. */
 #include "factor/supernodes.h"
 #include "sys/lanes.h"
+#include "sys/memory.h"
 #include <float.h>
 
 /* The scaled matrix has a diagonal near 1. A pivot below this shows a nearly singular one, whose null vectors rounding would blur. */
@@ -19,34 +20,37 @@ typedef struct {
 /* Taking this many columns at a time loads and stores the vector that much less often. */
 enum { GROUP = 4 };
 
-static PetscBool HasSmallPivot(const Supernodes *L)
+static PetscBool HasSmallPivot(const Supernodes *L, size_t parts)
 {
   for (int32_t s = 0; s < L->count; s++) {
     const Supernode node = SupernodesGet(L, s);
-    const double   *t    = node.triangle;
+    const double   *t    = (const double *)L->values + parts * node.triangle;
 
-    for (int32_t j = 0; j < node.width; t += node.width - j, j++)
-      if (*t * *t * smallest_pivot > 1) return PETSC_TRUE;
+    for (int32_t j = 0; j < node.width; t += parts * (node.width - j), j++)
+      if (PetscSqr(PetscMax(fabs(t[0]), fabs(t[parts - 1]))) * smallest_pivot > 1) return PETSC_TRUE;
   }
   return PETSC_FALSE;
 }
 
-void SupernodesRound(Supernodes *L)
+PetscBool SupernodesRound(Supernodes *L)
 {
-  const size_t count = L->value_start[L->count];
-  char        *bytes = (char *)L->values;
+  const size_t  parts = L->kind == VALUES_DOUBLE ? 1 : 2, count = parts * L->value_start[L->count];
+  char         *bytes  = (char *)L->values;
+  const double *values = (const double *)L->values;
 
-  if (!count || HasSmallPivot(L)) return;
+  if (!count || L->null_pivots || HasSmallPivot(L, parts)) return PETSC_FALSE;
   for (size_t k = 0; k < count; k++) {
     /* Some processors are a hundred times slower on subnormal numbers. */
-    const float value = fabs(L->values[k]) < FLT_MIN ? 0 : (float)L->values[k];
+    const float value = fabs(values[k]) < FLT_MIN ? 0 : (float)values[k];
 
     memcpy(bytes + k * sizeof(value), &value, sizeof(value));
   }
-  float *shrunk = (float *)realloc(bytes, count * sizeof(float));
+  MemoryDiscard(bytes + count * sizeof(float), count * sizeof(float));
+  void *shrunk = realloc(bytes, count * sizeof(float));
 
-  L->rounded = shrunk ? shrunk : (float *)bytes;
-  L->values  = NULL;
+  L->values = shrunk ? shrunk : bytes;
+  L->kind   = parts == 1 ? VALUES_FLOAT : VALUES_COMPLEX_FLOAT;
+  return PETSC_TRUE;
 }
 
 /* w -= a x, for a few columns of a that follow each other. */
@@ -103,8 +107,9 @@ INLINE void SubtractProducts(int columns, size_t height, const float a[], Split 
 INLINE void SweepRounded(const Supernodes *L, int32_t s, PetscBool forward, Split x, Split w)
 {
   const size_t   width = (size_t)(L->first[s + 1] - L->first[s]), height = L->row_start[s + 1] - L->row_start[s];
-  const int32_t *rows  = L->rows + L->row_start[s];
-  const float   *below = L->rounded + L->value_start[s] + width * (width + 1) / 2, *t = forward ? L->rounded + L->value_start[s] : below;
+  const int32_t *rows     = L->rows + L->row_start[s];
+  const float   *triangle = (const float *)L->values + L->value_start[s], *below = triangle + width * (width + 1) / 2;
+  const float   *t   = forward ? triangle : below;
   const Split    own = SplitAt(x, L->first[s]);
   size_t         j;
 
@@ -136,9 +141,9 @@ INLINE void BothSweepsRounded(const Supernodes *L, Split x, Split w)
 
 DISPATCHED(SolveRounded, (const Supernodes *L, Split x, Split w), (L, x, w), BothSweepsRounded(L, x, w))
 
-void SupernodesSolveRounded(const Supernodes *L, Pair v[], double work[])
+void SupernodesSolveFloat(const Supernodes *L, Pair v[], Pair work[])
 {
-  const Split x = {work, work + L->n + L->height};
+  const Split x = {(double *)work, (double *)work + L->n + L->height};
 
   for (int32_t k = 0; k < L->n; k++) x.re[k] = v[L->order[k]][0], x.im[k] = v[L->order[k]][1];
   SolveRounded(L, x, SplitAt(x, L->n));

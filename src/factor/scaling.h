@@ -11,10 +11,13 @@ typedef struct {
   double        *right;    /* the local columns, then the ghosts */
   PetscBool      finite;   /* nothing else is valid without it */
   PetscBool      positive; /* the matrix is real, and its whole scaled diagonal is positive */
+  PetscSF        halo;
 } ScaledMat;
 
 PetscErrorCode ScaledMatSetUp(const RealMat *, ScaledMat *);
 PetscErrorCode ScaledMatReset(ScaledMat *);
+/* Collective. y is the scaled matrix, or its transpose, times x. */
+PetscErrorCode ScaledMatMultiply(const ScaledMat *, PetscBool transpose, const Pair x[], Pair y[]);
 
 static inline Pair ScaledOwn(const ScaledMat *S, int32_t row, int32_t k)
 {

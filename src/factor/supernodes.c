@@ -1,6 +1,6 @@
-/* The layout of a supernodal factor, and solves with it. */
+/* The layout of a supernodal factor, and solves with one in doubles. */
 #include "factor/supernodes.h"
-#include "sys/pair.h"
+#include "sys/memory.h"
 
 /* Wider supernodes are cut, which bounds the work arrays. This is enough for the BLAS to run at full speed. */
 enum { PANEL = 192 };
@@ -37,22 +37,38 @@ PetscErrorCode SupernodesCreate(int32_t count, const int64_t super[], const int6
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+void SupernodesFreeValues(Supernodes *L)
+{
+  if (L->values) MemoryDiscard(L->values, SupernodesBytes(L, L->kind));
+  free(L->values);
+  L->values = NULL;
+}
+
+PetscErrorCode SupernodesAllocate(Supernodes *L, ValueKind kind)
+{
+  PetscFunctionBegin;
+  /* PetscMalloc() would raise an error where the caller can still turn to another solver. */
+  L->kind   = kind;
+  L->values = malloc(SupernodesBytes(L, kind));
+  if (L->values) PetscCall(MemoryAdviseLarge(L->values, SupernodesBytes(L, kind)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode SupernodesReset(Supernodes *L)
 {
   PetscFunctionBegin;
+  SupernodesFreeValues(L);
   PetscCall(PetscFree3(L->row_start, L->value_start, L->first));
   PetscCall(PetscFree2(L->order, L->rows));
-  free(L->values);
-  free(L->rounded);
   *L = (Supernodes){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Both sweeps take four columns at a time, to load and store w a quarter as often. */
-static inline void Forward(const Supernode *node, Pair *restrict x, Pair *restrict w)
+static inline void Forward(const Supernode *node, const double values[], Pair *restrict x, Pair *restrict w)
 {
   const size_t  height = (size_t)node->height;
-  const double *t      = node->triangle;
+  const double *t      = values + node->triangle;
   Pair         *own    = x + node->first;
   int32_t       j;
 
@@ -66,7 +82,7 @@ static inline void Forward(const Supernode *node, Pair *restrict x, Pair *restri
   }
   for (size_t i = 0; i < height; i++) w[i] = x[node->rows[i]];
   for (j = 0; j + 4 <= node->width; j += 4) {
-    const double *a = node->below + j * height, *b = a + height, *c = b + height, *d = c + height;
+    const double *a = values + node->below + j * height, *b = a + height, *c = b + height, *d = c + height;
     const Pair    xa = own[j], xb = own[j + 1], xc = own[j + 2], xd = own[j + 3];
 
     for (size_t i = 0; i < height; i++) {
@@ -75,7 +91,7 @@ static inline void Forward(const Supernode *node, Pair *restrict x, Pair *restri
     }
   }
   for (; j < node->width; j++) {
-    const double *a  = node->below + j * height;
+    const double *a  = values + node->below + j * height;
     const Pair    xa = own[j];
 
     for (size_t i = 0; i < height; i++) {
@@ -86,16 +102,16 @@ static inline void Forward(const Supernode *node, Pair *restrict x, Pair *restri
   for (size_t i = 0; i < height; i++) x[node->rows[i]] = w[i];
 }
 
-static inline void Backward(const Supernode *node, Pair *restrict x, Pair *restrict w)
+static inline void Backward(const Supernode *node, const double values[], Pair *restrict x, Pair *restrict w)
 {
   const size_t  height = (size_t)node->height;
-  const double *t      = node->below;
+  const double *t      = values + node->below;
   Pair         *own    = x + node->first;
   int32_t       j      = node->width;
 
   for (size_t i = 0; i < height; i++) w[i] = x[node->rows[i]];
   for (; j >= 4; j -= 4) {
-    const double *a = node->below + (j - 4) * height, *b = a + height, *c = b + height, *d = c + height;
+    const double *a = values + node->below + (j - 4) * height, *b = a + height, *c = b + height, *d = c + height;
     Pair          xa = own[j - 4], xb = own[j - 3], xc = own[j - 2], xd = own[j - 1];
 
     for (size_t i = height; i-- > 0;) {
@@ -111,7 +127,7 @@ static inline void Backward(const Supernode *node, Pair *restrict x, Pair *restr
     own[j - 1] = xd;
   }
   while (j-- > 0) {
-    const double *a  = node->below + j * height;
+    const double *a  = values + node->below + j * height;
     Pair          xa = own[j];
 
     for (size_t i = height; i-- > 0;) {
@@ -131,20 +147,20 @@ static inline void Backward(const Supernode *node, Pair *restrict x, Pair *restr
   }
 }
 
-void SupernodesSolve(const Supernodes *L, PetscComplex v[], PetscComplex work[])
+void SupernodesSolveDouble(const Supernodes *L, Pair v[], Pair work[])
 {
-  Pair *x = (Pair *)work, *w = x + L->n;
+  Pair *x = work, *w = x + L->n;
 
   for (int32_t k = 0; k < L->n; k++) work[k] = v[L->order[k]];
   for (int32_t s = 0; s < L->count; s++) {
     const Supernode node = SupernodesGet(L, s);
 
-    Forward(&node, x, w);
+    Forward(&node, L->values, x, w);
   }
   for (int32_t s = L->count - 1; s >= 0; s--) {
     const Supernode node = SupernodesGet(L, s);
 
-    Backward(&node, x, w);
+    Backward(&node, L->values, x, w);
   }
   for (int32_t k = 0; k < L->n; k++) v[L->order[k]] = work[k];
 }

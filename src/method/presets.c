@@ -3,6 +3,7 @@
 #include "backends/hints.h"
 #include "backends/real.h"
 #include "factor/budget.h"
+#include "factor/ordering.h"
 #include "factor/precision.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
@@ -183,6 +184,7 @@ PetscErrorCode InnerUsePreset(Inner *inner, PC outer, PCTTSCSPInner preset, cons
   if (package && !inner->imaginary && strcmp(package, MATSOLVERCHOLMOD) == 0)
     PetscCall(MatSetOption(inner->aij, MAT_HERMITIAN, PETSC_TRUE));
   PetscCall(HintsCopy(outer, pc));
+  PetscCall(OrderingShare(outer, pc));
   PetscCall(PrecisionAsk(pc, inner->precision));
   inner->configured = PETSC_TRUE;
   PetscCall(PetscStrncpy(inner->types[0], ((PetscObject)ksp)->type_name, sizeof(inner->types[0])));

@@ -1,6 +1,7 @@
 /* A last level that is solved exactly by a sparse factorization, real or complex, on the ranks that hold its rows. */
 #include "multigrid/cycle.h"
 #include "factor/cholesky.h"
+#include "factor/precision.h"
 #include "backends/real.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
@@ -23,7 +24,7 @@ static PetscErrorCode CreateSolver(PC outer, const RealMat *S, Factored *factore
   PetscCall(PCGetOptionsPrefix(outer, &prefix));
   PetscCall(PCSetOptionsPrefix(factored->pc, prefix));
   PetscCall(S->own.im ? PCSetTypeDirect(factored->pc) : PCSetType(factored->pc, PCREALCHOLESKY));
-  ((PC_RealCholesky *)factored->pc->data)->may_round = PETSC_TRUE;
+  ((PC_RealCholesky *)factored->pc->data)->factor.may_round = PETSC_TRUE;
   PetscObjectOptionsBegin((PetscObject)factored->pc);
   PetscUseTypeMethod(factored->pc, setfromoptions, PetscOptionsObject);
   PetscOptionsEnd();
@@ -74,11 +75,15 @@ static PetscErrorCode EstimateLeastEigenvalue(const RealMat *S, const Factored *
 
 static PetscErrorCode FactorOnMembers(PC outer, const RealMat *S, int64_t finest, Factored *factored)
 {
-  const double shift = PetscMax(least_shift, CoarseBlur(finest, S->rows->N));
-  double       least = 1;
+  const double      shift = PetscMax(least_shift, CoarseBlur(finest, S->rows->N));
+  double            least = 1;
+  PCTTSCSPPrecision precision;
 
   PetscFunctionBegin;
   if (!factored->pc) PetscCall(CreateSolver(outer, S, factored));
+  PetscCall(OrderingShare(outer, factored->pc));
+  PetscCall(PrecisionAsked(outer, &precision));
+  PetscCall(PrecisionAsk(factored->pc, precision));
   PetscCall(FactorShifted(S, shift, factored));
   if (!S->own.im && !factored->pc->failedreason) PetscCall(EstimateLeastEigenvalue(S, factored, &least));
   if (least < 2 * shift) PetscCall(FactorShifted(S, PetscMax(shift, singular_shift), factored));
@@ -90,6 +95,7 @@ PetscErrorCode FactoredSetUp(PC outer, RealMat *S, int group, int64_t finest, Fa
   RealMat    *expanded;
   PetscMPIInt rank, size;
   const char *message = NULL;
+  PetscBool   reduced = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(S->comm, &rank));
@@ -104,6 +110,7 @@ PetscErrorCode FactoredSetUp(PC outer, RealMat *S, int group, int64_t finest, Fa
   if (factored->pc) {
     const Factor *factor = &((const PC_RealCholesky *)factored->pc->data)->factor;
 
+    PetscCall(PrecisionIsReduced(factored->pc, &reduced));
     PetscCall(FailureGet(factored->pc, &message));
     PetscCall(PetscStrncpy(factored->outcome.text, message ? message : factor->method, sizeof(factored->outcome.text)));
     factored->outcome.reason     = factored->pc->failedreason;
@@ -111,6 +118,8 @@ PetscErrorCode FactoredSetUp(PC outer, RealMat *S, int group, int64_t finest, Fa
     factored->outcome.indefinite = factor->negative_pivots ? PETSC_TRUE : PETSC_FALSE;
   }
   PetscCallMPI(MPI_Bcast(&factored->outcome, sizeof(factored->outcome), MPI_BYTE, 0, S->comm));
+  PetscCall(AnyRank(S->comm, &reduced));
+  PetscCall(PrecisionNoteReduced(outer, reduced));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -32,10 +32,6 @@ void MemoryDiscard(void *array, size_t bytes)
 #endif
 }
 
-void MemoryReturnUnused(PETSC_UNUSED double entries)
-{
-}
-
 enum { CACHE_LINE = 64 };
 
 /* The distance back to the start of the allocation is kept in the byte before the array. */

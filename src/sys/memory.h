@@ -16,9 +16,6 @@ void MemoryDiscard(void *, size_t bytes);
 /* As PetscFree(), after that, for an array of at least n entries. */
 #define FreeLarge(n, p) (MemoryDiscard(p, (size_t)(n) * sizeof(*(p))), PetscFree(p))
 
-/* Does nothing: free with FreeLarge(). */
-void MemoryReturnUnused(double entries);
-
 /* An array that starts at a cache line, so that no row of a panel lies across two. */
 PetscErrorCode PanelAllocate(size_t n, Pair *panel[]);
 PetscErrorCode PanelFree(Pair *panel[]);

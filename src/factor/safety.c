@@ -1,0 +1,89 @@
+#include "factor/safety.h"
+#include "factor/library.h"
+#include "sys/collective.h"
+
+/* A step of refinement in single precision must leave at most this share of the error, in the direction where it does worst. */
+static const double slowest_rate = 0.1;
+/* In doubles, the growth that comes from not pivoting must leave the relative residual below this. */
+static const double unstable = 1e-6;
+/* Where the rows' sums are below this share of the diagonal, floats cannot tell the constant vector from a null vector. */
+static const double floating = 1e-7;
+/* A solid or a shell has at least three unknowns at a node, but for a few constraints. */
+static const double unknowns_of_structure = 2.5;
+
+/* A structure whose fronts are no longer than the side of a square mesh with its nodes is a plate, a shell or a beam. It bends, and so its
+   condition number grows with the fourth power of its size. */
+static int IsThinStructure(const Factor *factor)
+{
+  const Ordering *ordered = &factor->ordered;
+  const double    n       = (double)factor->A->rows->N;
+
+  return ordered->name[0] && n > unknowns_of_structure * ordered->entities &&
+         ordered->fill.flops / ordered->fill.entries < n / sqrt(ordered->centres);
+}
+
+/* The second test finds a body that is free, or a stiff part that only far softer ones hold. Null vectors that are local, such as
+   gradients, show in the first pivots. */
+PetscErrorCode SafetyForesee(const Factor *factor, const char *trouble[])
+{
+  const RealMat *A       = factor->A;
+  double         sums[2] = {0, 0};
+
+  PetscFunctionBegin;
+  for (int32_t i = 0; i < A->m; i++) {
+    const Pair diagonal = RealEntry(&A->own, A->own.i[i]);
+    Pair       sum      = {0, 0};
+
+    for (int32_t k = A->own.i[i]; k < A->own.i[i + 1]; k++) sum += RealEntry(&A->own, k);
+    for (int32_t k = A->ghost.i[i]; k < A->ghost.i[i + 1]; k++) sum += RealEntry(&A->ghost, k);
+    sums[0] += fabs(sum[0]) + fabs(sum[1]);
+    sums[1] += fabs(diagonal[0]) + fabs(diagonal[1]);
+  }
+  PetscCall(AllReduce(A->comm, sums, 2, MPI_DOUBLE, MPI_SUM));
+  *trouble = IsThinStructure(factor) ? "the mesh is that of a thin structure" : NULL;
+  if (sums[0] < floating * sums[1]) *trouble = "the matrix is nearly singular";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Norm(const RealMat *A, const Pair x[], double *norm)
+{
+  PetscFunctionBegin;
+  *norm = 0;
+  for (int32_t i = 0; i < A->m; i++) *norm += PairSquare(x[i]);
+  PetscCall(AllReduce(A->comm, norm, 1, MPI_DOUBLE, MPI_SUM));
+  *norm = sqrt(*norm);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Refinement on Sx = 0 from a random x, so that x is the error. That has a part of about 1 in the worst direction, so a first step that
+   leaves little of the whole settles the matter. Otherwise mostly that direction is left, and the second step shows its rate. In doubles
+   only the residual counts, since the matrix may be singular. */
+PetscErrorCode SafetyTest(Factor *factor)
+{
+  const RealMat *A         = factor->A;
+  double         errors[3] = {1, 0, 0}, residuals[2] = {0, 0};
+  PetscBool      passed = PETSC_FALSE;
+  Pair          *x, *r;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc2(A->m, &x, A->m, &r));
+  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
+  for (int32_t i = 0; i < A->m; i++) x[i] = PairRandom(A->rows->rstart + i);
+  for (int step = 0; step < 2 && !passed && factor->outcome == FACTOR_DONE; step++) {
+    PetscCall(ScaledMatMultiply(&factor->scaled, PETSC_FALSE, x, r));
+    PetscCall(Norm(A, r, &residuals[step]));
+    if (step && !factor->single) break;
+    PetscCall(factor->library->solve(factor, PETSC_FALSE, 1, r));
+    for (int32_t i = 0; i < A->m; i++) x[i] -= r[i];
+    PetscCall(Norm(A, x, &errors[step + 1]));
+    passed = errors[step + 1] <= (factor->single ? slowest_rate : unstable) * errors[step] ? PETSC_TRUE : PETSC_FALSE;
+  }
+  if (!passed && factor->outcome == FACTOR_DONE) {
+    if (factor->single) factor->outcome = FACTOR_NEEDS_DOUBLES;
+    else if (!(residuals[1] <= unstable * residuals[0])) factor->outcome = FACTOR_NEEDS_PIVOTING;
+  }
+  PetscCall(PetscFPTrapPop());
+  PetscCall(PetscInfo(factor->owner, "Test solves left errors of %.1e and %.1e\n", errors[1], errors[2]));
+  PetscCall(PetscFree2(x, r));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
