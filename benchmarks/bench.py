@@ -31,6 +31,7 @@ from systems import zoo
 from workspace import Workspace
 
 PARTS: dict[str, Callable[[Context], object]] = {
+    "prepare": part_regret.prepare,
     "field": part_field.field,
     **{key: partial(part_regret.section, key) for key in part_regret.SECTIONS},
     "ranks": part_field.ranks,
@@ -102,7 +103,7 @@ def parse(shared: Path | None) -> argparse.Namespace:
         choices=[*PARTS, *GROUPS],
         default=DEFAULT_PARTS,
         metavar="PART",
-        help=f"{', '.join(DEFAULT_PARTS)} by default; {groups}",
+        help=f"{', '.join(DEFAULT_PARTS)} by default; {groups}; prepare only makes the systems",
     )
     add("--systems", "--problems", nargs="+", metavar="NAME", help="only these of the zoo's, or of: " + "; ".join(names))
     add("--runs", type=int, choices=[1, 3, 5], default=3, help="for each median")
@@ -111,7 +112,7 @@ def parse(shared: Path | None) -> argparse.Namespace:
     add("--small", action="store_true", help="use the copies at a tenth of the size, for a quick look")
     add("--series", choices=zoo.SERIES, default="report", help="of the zoo; tune on the one, and report on the other")
     add("--count", type=at_least(1), default=zoo.COUNT, help="of the zoo's systems")
-    add("--most", type=at_least(2 * zoo.FEWEST_UNKNOWNS), default=zoo.MOST_UNKNOWNS, help="the most unknowns of the zoo's systems")
+    add("--most", type=at_least(6 * zoo.FEWEST_UNKNOWNS), default=zoo.MOST_UNKNOWNS, help="the most unknowns of the zoo's systems")
     add("--sample", type=at_least(1), default=30, help="systems for the regret on two ranks")
     add("--patience", type=at_least(1, float), default=1, help="cut a rung off at this multiple of the best, for longer histories")
     add("--thorough", action="store_true", help="repeat the slow runs too")

@@ -41,8 +41,8 @@ def peer_of(series: Series) -> str:
 def contest(context: Context, task: Task, ours: Result) -> list[Series]:
     """The likeliest winner runs first, so that it sets the others' limit. That is a multigrid where ours was one, except on solids."""
     field = entrants(context, task)
-    if ours.solved and ours.rung in ("amg", "ams") and task.system.facts["block_size"] == 1:
-        first = next(series for series in field if peer_of(series) not in peers.FACTORIZATIONS)
+    first = next((series for series in field if peer_of(series) not in peers.FACTORIZATIONS), None)
+    if first and ours.solved and ours.rung in ("amg", "ams") and task.system.facts["block_size"] == 1:
         first.opening = OPENING_MULTIPLE * ours.seconds
         race([first, *(series for series in field if series is not first)])
     else:

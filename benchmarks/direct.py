@@ -32,9 +32,14 @@ def matrix_at(omega: float, parts: dict[int, sp.csr_matrix]) -> sp.csr_matrix:
 
 
 def upper_triangle(A: sp.csr_matrix) -> sp.csr_matrix:
-    """With an entry, if only a zero, all along the diagonal."""
-    upper, diagonal = sp.triu(A), np.arange(A.shape[0])
-    return sp.csr_matrix((np.r_[upper.data, 0 * diagonal], (np.r_[upper.row, diagonal], np.r_[upper.col, diagonal])), A.shape)
+    """Without the zeros that couple constrained unknowns, which only add fill. Other zeros stay, since they keep a node's rows alike.
+
+    PARDISO needs an entry, if only a zero, all along the diagonal."""
+    diagonal = np.arange(A.shape[0], dtype=A.indices.dtype)
+    rows = np.repeat(diagonal, np.diff(A.indptr))
+    coupled = np.logical_or.reduceat((A.data != 0) & (A.indices != rows), A.indptr[:-1])
+    keep = np.flatnonzero((A.indices > rows) & coupled[rows] & coupled[A.indices])
+    return sp.csr_matrix((np.r_[A.diagonal(), A.data[keep]], (np.r_[diagonal, rows[keep]], np.r_[diagonal, A.indices[keep]])), A.shape)
 
 
 def refine(A: sp.csr_matrix, b: np.ndarray, x: np.ndarray, precondition: Operator, tolerance: float) -> int:

@@ -7,6 +7,7 @@ import shlex
 import signal
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -78,7 +79,11 @@ def execute(command: Sequence[object]) -> subprocess.CompletedProcess[str]:
         # These hold an old OpenBLAS to safe kernels. A current one must choose its own.
         environment = {name: value for name, value in environment.items() if name not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")}
         environment["LD_LIBRARY_PATH"] = os.pathsep.join(filter(None, [str(BLAS.folder), os.environ.get("LD_LIBRARY_PATH")]))
-    return subprocess.run(list(map(str, command)), env=environment, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
+    # Runs of Open MPI that share a session folder may remove it under each other, and one that is cut off leaves its files behind.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as session:
+        environment["OMPI_MCA_orte_tmpdir_base"] = session
+        words = list(map(str, command))
+        return subprocess.run(words, env=environment, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
 
 
 def complaint(done: subprocess.CompletedProcess[str]) -> str:

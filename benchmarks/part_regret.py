@@ -103,11 +103,22 @@ def on_one_rank(context: Context, where: str, names: list[str]) -> dict[str, Reg
     return report(context, where, names, context.side_by_side(lambda name: regret(context, systems[name], 1), names)) if names else {}
 
 
-def on_two_ranks(context: Context) -> dict[str, Regret]:
-    """A seeded sample of both sets. These are the clock's times, so the systems run one after another."""
+def sample(context: Context) -> dict[str, System]:
+    """A seeded sample of both sets, divided between two ranks."""
     pool = [*field_names(context), *context.zoo]
-    sample = sorted(pool, key=lambda name: random.Random(f"sample {name}").random())[: context.sample]
-    systems = {name: context.workspace.divided(name, 2) for name in pool if name in sample}
+    drawn = sorted(pool, key=lambda name: random.Random(f"sample {name}").random())[: context.sample]
+    return {name: context.workspace.divided(name, 2) for name in pool if name in drawn}
+
+
+def prepare(context: Context) -> None:
+    """Makes the systems of the scorecard and of the regret, which needs no quiet machine."""
+    context.workspace.systems([*field_names(context), *context.zoo], context.jobs)
+    sample(context)
+
+
+def on_two_ranks(context: Context) -> dict[str, Regret]:
+    """These are the clock's times, so the systems run one after another."""
+    systems = sample(context)
     return report(context, "on two ranks", systems, (regret(context, system, 2) for system in systems.values())) if systems else {}
 
 

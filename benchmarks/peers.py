@@ -4,6 +4,7 @@ import math
 import shlex
 
 from measure import Result, judge, measure
+from systems.catalogue import BARE_EDGES, DOUBLE_FIRST, ZERO_DIAGONAL
 from workspace import System, Workspace
 
 RIGHT = "-ksp_pc_side right"
@@ -42,12 +43,18 @@ def mumps(*orderings: str) -> list[str]:
 
 def for_system(system: System) -> dict[str, list[str]]:
     """The peers that apply. A later setting may give up on the forecast that it will lose by far; a first one never does."""
-    blocks = system.facts["block_size"] > 1
+    name, blocks = system.folder.name, system.facts["block_size"] > 1
     found = {"MUMPS single": ["-solver single"], "MUMPS double": ["-solver double"], "PARDISO": ["-solver pardiso" + " -blocks" * blocks]}
+    if name in DOUBLE_FIRST:
+        found = {"MUMPS double": found["MUMPS double"]} | found
+    if name in BARE_EDGES:
+        return found
     if system.has("gradient"):
         return found | {"hypre": AMS}
     for peer, (first, second, *_) in ("hypre", BOOMERAMG), ("GAMG", GAMG_ELASTIC if blocks else GAMG):
         found[peer] = [first, f"{second} -give_up"]
+    if name in ZERO_DIAGONAL:
+        del found["hypre"]
     return found
 
 

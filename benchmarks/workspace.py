@@ -89,7 +89,7 @@ class Workspace:
                 prepare("its packages", prefix / "bin" / "python", "-m", "pip", "install", "-q", "-r", wanted)
             else:
                 verb = "install" if (prefix / "conda-meta").exists() else "create"
-                prepare(str(prefix), conda(), verb, "-qy", "-p", prefix, "--override-channels", "-c", "conda-forge", "--file", wanted)
+                prepare(str(prefix), conda(), verb, "-y", "-p", prefix, "--override-channels", "-c", "conda-forge", "--file", wanted)
             installed.write_text(wanted.read_text())
         return prefix
 

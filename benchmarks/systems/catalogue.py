@@ -57,3 +57,9 @@ EXTRA = {
     "footing": Entry("netgen", "Concrete on soil, linear"),
 }
 CATALOGUE = FIELD | EXTRA
+# These have edge unknowns and come without a discrete gradient, so no peer's multigrid applies to them.
+BARE_EDGES = {"filter", "antenna", "lens", "lens-coarse", "microstrip", "photonic"}
+# BoomerAMG refuses the zeros that multipliers leave on the diagonal.
+ZERO_DIAGONAL = {"spider"}
+# Single precision needs much refinement on these, so double precision runs before it. That only shortens the benchmark.
+DOUBLE_FIRST = {"plate", "motor", "shell", "girder", "magnetotelluric"}

@@ -47,9 +47,9 @@ def loaded(system: System, space: ng.FESpace, source: Any) -> System:
     return replace(system, load=np.array(ng.LinearForm(space).Add(source).Assemble().vec))
 
 
-def mesh_of(shape: Any, maxh: float, refine: int = 0, dim: int = 3, grading: float = 0.3) -> ng.Mesh:
+def mesh_of(shape: Any, maxh: float, refine: int = 0, dim: int = 3, grading: float = 0.3, curvature: float = 2) -> ng.Mesh:
     """In the mesher's own numbering. A refined mesh keeps its old edges, so it serves first order only."""
-    mesh = occ.OCCGeometry(shape, dim=dim).GenerateMesh(maxh=maxh, grading=grading)
+    mesh = occ.OCCGeometry(shape, dim=dim).GenerateMesh(maxh=maxh, grading=grading, curvaturesafety=curvature)
     for _ in range(refine):
         mesh.Refine()
     return ng.Mesh(mesh)

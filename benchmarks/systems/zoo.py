@@ -54,6 +54,7 @@ KINDS = [
     Kind("eddy", "fenics", "hexahedra", (1, 2)),
     Kind("shell", "grids", "facets", (1,)),
 ]
+MESHED = ("tetrahedra", "triangles")
 # The sides of each shape's box, before they are drawn apart and scaled to a volume of 1. Grids fill the whole box.
 SHAPES = {"block": (1, 1, 1), "bar": (7, 1, 1), "plate": (10, 8, 1), "ell": (2, 2, 1), "bored": (2, 1.5, 1), "rod": (3, 1, 1)}
 # The range of the nodes in a wavelength. Where a field diffuses, the wavelength is that of the damped wave.
@@ -148,8 +149,7 @@ def recipe(name: str, most: int = MOST_UNKNOWNS) -> Recipe:
     def one_of(*choices: Any) -> Any:
         return choices[int(draw() * len(choices))]
 
-    meshed = kind.cells in ("tetrahedra", "triangles")
-    shape = one_of(*(SHAPES if meshed else list(SHAPES)[:3]))
+    shape = one_of(*(SHAPES if kind.cells in MESHED else list(SHAPES)[:3]))
     box = [side * between(0.8, 1.25) for side in SHAPES[shape][: 2 if kind.cells == "triangles" else 3]]
     sides = tuple(side / math.prod(box) ** (1 / len(box)) for side in box)
     # Each inclusion has a slice along x to itself, and keeps clear of the walls, the bore and the corner that an ell lacks.
@@ -192,24 +192,31 @@ def fitted(given: Recipe, most: int, density: float, make: Callable[[float], tup
     `make` also counts the unknowns, and `density` is a guess at those in a cube of the width."""
     low, high = max(FEWEST_UNKNOWNS, given.target / SIZE_SLACK), min(most, given.target * SIZE_SLACK)
     aim, power = math.sqrt(low * high), 1 / (dim or given.dim)
-    width, tried = (density / aim) ** power, []
+    width, tried = (density / aim) ** power, list[tuple[float, Made, float]]()
     for _ in range(MOST_MESHES):
         made, unknowns = make(width)
         if low <= unknowns <= high:
             return made, width
-        tried.append((unknowns > most, abs(math.log(unknowns / aim)), width))
+        # A coarse grid's sizes come in steps, and a coarse mesh's stop falling. So any size in the zoo's range will do in the end.
+        if FEWEST_UNKNOWNS <= unknowns <= most:
+            tried.append((abs(math.log(unknowns / aim)), made, width))
+        if len(tried) == 2:
+            break
         width *= (unknowns / aim) ** power
-    # The sizes of a coarse grid come in steps, which may all miss.
-    width = min(tried)[2]
-    return make(width)[0], width
+    if not tried:
+        raise SystemExit(f"No mesh of this shape has {FEWEST_UNKNOWNS} to {most} unknowns. Raise --most.")
+    return min(tried, key=lambda attempt: attempt[0])[1:]
 
 
 def unknowns_in_a_cube(given: Recipe) -> float:
     """Roughly, for cells of width 1."""
     fields = {"solid": 3, "mixed": 3.2, "piezo": 4, "biot": 4, "eddy": 3, "maxwell": 3}.get(given.physics, 1)
+    # A mesher's fine cells fill the inclusions, and a few times as much around them.
+    fine = min(1, 3 * sum((2 * part.radius) ** given.dim for part in given.inclusions)) if given.cells in MESHED else 0
+    graded = 1 + fine * (given.grading**-given.dim - 1)
     if given.physics in ("eddy", "maxwell") and given.cells == "tetrahedra":
-        return 8 * given.order**2.4
-    return float(1.3 * fields * given.order**given.dim)
+        return float(8 * given.order**2.4 * graded)
+    return float(1.3 * fields * given.order**given.dim * graded)
 
 
 def stretching(given: Recipe, point: Any, step: Callable[[Any], Any]) -> list[Any]:

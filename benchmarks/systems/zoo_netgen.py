@@ -14,8 +14,8 @@ from .folders import MU0, System
 from .with_ngsolve import constrained, loaded, mesh_of, nodes, with_gradient
 from .zoo import YOUNG, Recipe, fitted, stretching, unknowns_in_a_cube
 
-# Netgen is slow, so linear elements on more nodes than this get a coarser mesh that is refined once.
-MOST_NODES_UNREFINED = 8000
+# Netgen is slow, so linear elements with more unknowns than this get a coarser mesh that is refined once.
+MOST_UNKNOWNS_UNREFINED = 12_000
 
 
 def box(low: Any, high: Any) -> Any:
@@ -53,8 +53,8 @@ def geometry(given: Recipe, width: float) -> Any:
 
 def discretize(given: Recipe, width: float) -> tuple[ng.FESpace, int]:
     edge = given.physics in ("eddy", "maxwell")
-    refine = given.order == 1 and not edge and width**-given.dim > MOST_NODES_UNREFINED
-    mesh = mesh_of(geometry(given, width * 2**refine), width * 2**refine, refine, given.dim)
+    refine = given.order == 1 and not edge and given.target > MOST_UNKNOWNS_UNREFINED
+    mesh = mesh_of(geometry(given, width * 2**refine), width * 2**refine, refine, given.dim, curvature=1)
     if edge:
         fixed = "wall|floor" if given.physics == "eddy" or given.boundary == "fixed" else "floor"
         space = ng.HCurl(mesh, order=2 * (given.order - 1), type1=given.order > 1, dirichlet=fixed, complex=True)
