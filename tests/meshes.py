@@ -255,3 +255,60 @@ class Nedelec:
         forms = np.array([np.outer(unit[a], unit[b]) - np.outer(unit[b], unit[a]) for a, b in pairs(4)])
         metric = (coefficient * self.mesh.volumes)[:, None, None] * (g @ g.transpose(0, 2, 1))
         return assemble(np.tensordot(metric, np.einsum("ica,jdb,cd->abij", forms, forms, moments(4, 2))), self.cells, self.size)
+
+
+class QuadraticNedelec:
+    """Edge elements of the first kind and second order on tetrahedra, with two unknowns on each edge and each face.
+
+    On an edge, the hierarchical basis has Whitney's function and a gradient, and the other has Whitney's times either end's hat.
+    """
+
+    def __init__(self, mesh, hierarchical):
+        self.mesh, self.hierarchical = mesh, hierarchical
+        ends, cell_edges = mesh.edges
+        triples = list(combinations(range(4), 3))
+        faces, cell_faces = np.unique(mesh.cells[:, triples].reshape(-1, 3), axis=0, return_inverse=True)
+        entities = np.hstack([cell_edges, len(ends) + cell_faces.reshape(-1, 4)])
+        # An edge is a face with two corners alike.
+        corners = mesh.points[np.vstack([ends[:, [0, 1, 1]], faces])]
+        wall = ((corners == 0).all(axis=1) | (corners == mesh.sides).all(axis=1)).any(axis=1)
+        order = mesh.order(np.tile(corners.mean(axis=1), (2, 1)))
+        self.size, self.wall = len(order), np.tile(wall, 2)[order]
+        self.cells = np.argsort(order)[np.hstack([entities, len(wall) + entities])]
+        # Entry (a, b, c) is the weight of barycentric coordinates a and b times the gradient of coordinate c.
+        unit, one = np.eye(4), np.ones(4)
+
+        def form(factor, a, b, sign=-1):
+            return np.multiply.outer(factor, np.outer(unit[a], unit[b]) + sign * np.outer(unit[b], unit[a]))
+
+        whitney = [form(one, a, b) for a, b in pairs(4)]
+        first = whitney if hierarchical else [form(unit[a], a, b) for a, b in pairs(4)]
+        second = [form(one, a, b, 1) / 2 if hierarchical else form(unit[b], a, b) for a, b in pairs(4)]
+        forms = first + [form(unit[c], a, b) for a, b, c in triples] + second + [form(unit[a], b, c) for a, b, c in triples]
+        self.forms, self.whitney = ((f + f.transpose(0, 2, 1, 3)) / 2 for f in map(np.array, (forms, whitney)))
+
+    def curl_curl(self, coefficient=1):
+        g = self.mesh.gradients
+        curls = 2 * np.einsum("iabc,eacx->eibx", self.forms, np.cross(g[:, :, None], g[:, None, :]), optimize=True)
+        blocks = np.einsum("eibx,bd,ejdx->eij", curls, moments(4, 2), curls, optimize=True)
+        return assemble((coefficient * self.mesh.volumes)[:, None, None] * blocks, self.cells, self.size)
+
+    def mass(self, coefficient=1):
+        g = self.mesh.gradients
+        metric = (coefficient * self.mesh.volumes)[:, None, None] * (g @ g.transpose(0, 2, 1))
+        unit = np.einsum("iabc,jdef,abde->cfij", self.forms, self.forms, moments(4, 4), optimize=True)
+        return assemble(np.tensordot(metric, unit), self.cells, self.size)
+
+    def interpolation(self):
+        """From the elements of lowest order."""
+        local = np.linalg.lstsq(self.forms.reshape(20, -1).T, self.whitney.reshape(6, -1).T, rcond=None)[0].round(12)
+        return from_cells(local, self.cells, self.mesh.edges[1])
+
+
+def from_cells(local, rows, columns):
+    """The matrix that has the same block in every cell, where cells that share an entry agree on it."""
+    rows, columns, values = (a.ravel() for a in np.broadcast_arrays(rows[:, :, None], columns[:, None, :], local))
+    kept = np.unique(rows * (columns.max() + 1) + columns, return_index=True)[1]
+    P = sp.csr_matrix((values[kept], (rows[kept], columns[kept])))
+    P.eliminate_zeros()
+    return P

@@ -138,3 +138,11 @@ def test_a_reused_level_that_moved_to_fewer_ranks_keeps_its_modes(tmp_path):
     views = solve_again(A, "-matload_block_size 2 -pc_ttscsp_inner waves", 3, tmp_path)
     assert "reused" in views[3] and "on 1 rank" in views[3]
     assert len({re.search(r"(\d+)% more mass", view)[1] for view in views}) == 1
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_space_in_another_numbering_is_not_used(ranks, tmp_path):
+    space = quadratic(3)
+    result = solve_with(space.interpolation()[np.random.default_rng(0).permutation(space.size)], diffusion(space), ranks, tmp_path)
+    result.assert_solved(1e-8, 24)
+    assert "not used, since its rows are not numbered as" in result.output and "found in a Lagrange basis" in result.output

@@ -63,20 +63,46 @@ static PetscErrorCode RegroupLast(Stack *stack, int group)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds the level that the last one's P leads to. A coarse unknown that interpolates to nothing gets an equation of its own. */
-static PetscErrorCode Descend(Stack *stack)
+PetscErrorCode HierarchyMakeCoarse(const RealMat *fine, const RealMat *P, RealMat **coarse)
 {
-  const int l = stack->last++;
-
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(RealAMG_Galerkin, 0, 0, 0, 0));
-  PetscCall(RealMatGalerkin(stack->S[l], stack->P[l], &stack->S[l + 1]));
+  PetscCall(RealMatGalerkin(fine, P, coarse));
   PetscCall(PetscLogEventEnd(RealAMG_Galerkin, 0, 0, 0, 0));
-  const RealMat *S = stack->S[l + 1];
+  const RealMat *S = *coarse;
 
   for (int32_t i = 0; i < S->m * S->br; i++) {
     if (RealMatDiagonal(S, i) == 0) S->own.a[(size_t)S->own.i[i / S->br] * S->br * S->br + (size_t)(i % S->br) * (S->br + 1)] = 1;
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the level that the last one's P leads to. */
+static PetscErrorCode Descend(Stack *stack)
+{
+  const int l = stack->last++;
+
+  return HierarchyMakeCoarse(stack->S[l], stack->P[l], &stack->S[l + 1]);
+}
+
+PetscErrorCode HierarchyTakeGiven(Hierarchy *h, const RealMat *S, Modes *modes, RealMat **P, RealMat **coarse)
+{
+  PetscBool local = PETSC_FALSE;
+  LowModes  low = {0, 0}, finer = {0, 0};
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(RealAMG_Linear, 0, 0, 0, 0));
+  PetscCall(CoarsenAsGiven(S, h->given, h->edges, modes, P));
+  PetscCall(TransferIsLocal(S, *P, &local));
+  PetscCall(PetscLogEventEnd(RealAMG_Linear, 0, 0, 0, 0));
+  if (!local) h->refusal = "its rows are not numbered as the matrix's are";
+  else if (!(*P)->cols->N) h->refusal = "all of its functions are constrained";
+  else PetscCall(HierarchyMakeCoarse(S, *P, coarse));
+  if (!h->refusal && (h->waves || h->edges)) PetscCall(SpectrumProbe(*coarse, &low));
+  if (PlanMayBeRough(low.least)) PetscCall(SpectrumProbe(S, &finer));
+  if (PlanIsRough(low.least, finer.least)) h->refusal = "it holds no smooth function";
+  if (h->refusal) PetscCall(RealMatDestroy(P));
+  if (h->refusal) PetscCall(RealMatDestroy(coarse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,10 +132,12 @@ static PetscErrorCode DescendToLinear(Hierarchy *h, Stack *stack)
   PetscFunctionBegin;
   if (h->given || !h->linear) {
     PetscCall(RealMatDestroy(&h->linear));
-    PetscCall(PetscLogEventBegin(RealAMG_Linear, 0, 0, 0, 0));
     h->basis = BASIS_GIVEN;
-    PetscCall(h->given ? CoarsenAsGiven(S, h->given, &stack->modes[0], &h->linear)
-                       : CoarsenToLinear(S, &stack->modes[0], &h->linear, &h->basis));
+    if (h->given && !h->refusal) PetscCall(HierarchyTakeGiven(h, S, &stack->modes[0], &h->linear, &stack->S[1]));
+    if (h->refusal) PetscCall(ModesDestroy(&stack->modes[0]));
+    if (h->refusal) PetscCall(ModesCreate(S, h->near, &stack->modes[0]));
+    PetscCall(PetscLogEventBegin(RealAMG_Linear, 0, 0, 0, 0));
+    if (!h->linear) PetscCall(CoarsenToLinear(S, &stack->modes[0], &h->linear, &h->basis));
     PetscCall(PetscLogEventEnd(RealAMG_Linear, 0, 0, 0, 0));
     if (!h->linear) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(ModesCopy(&stack->modes[0], h->linear, h->linear->n, &h->linearModes));
@@ -117,7 +145,8 @@ static PetscErrorCode DescendToLinear(Hierarchy *h, Stack *stack)
   PetscCall(ModesDestroy(&stack->modes[0]));
   PetscCall(ModesCopy(&h->linearModes, h->linear, h->linear->n, &stack->modes[1]));
   stack->P[0] = RealMatReference(h->linear);
-  PetscCall(Descend(stack));
+  if (stack->S[1]) stack->last++;
+  else PetscCall(Descend(stack));
   PetscCall(GatherLevelFacts(h, stack));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -202,8 +231,8 @@ static PetscErrorCode CoarsenAfresh(PC pc, Hierarchy *h, Stack *stack, LevelPlan
   }
   if (!h->waves || *plan == LEVEL_FACTOR) PetscFunctionReturn(PETSC_SUCCESS);
   if (*plan == LEVEL_UNRESOLVED) PetscCall(DropLast(stack));
-  h->unresolved = stack->last == 0 ? PETSC_TRUE : PETSC_FALSE;
-  if (!h->unresolved) PetscCall(FactorLast(pc, h, stack));
+  if (stack->last == 0) h->obstacle = OBSTACLE_UNRESOLVED;
+  else PetscCall(FactorLast(pc, h, stack));
   *plan = LEVEL_FACTOR;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -248,7 +277,7 @@ static PetscErrorCode Pack(PC pc, Hierarchy *h, Stack *stack, LevelPlan plan)
   RealMat *last = stack->S[stack->last];
 
   PetscFunctionBegin;
-  if (h->unresolved || h->cycle.factored.outcome.reason) PetscFunctionReturn(PETSC_SUCCESS);
+  if (h->obstacle || h->cycle.factored.outcome.reason) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CycleForgetTransfers(&h->cycle));
   PetscCall(ModesDestroy(&h->baseModes));
   PetscCall(ModesDestroy(&h->lastModes));
@@ -265,20 +294,17 @@ static PetscErrorCode Pack(PC pc, Hierarchy *h, Stack *stack, LevelPlan plan)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode HierarchySetUp(PC pc, RealMat *S, Hierarchy *h)
+/* sameKind says that the earlier matrix was complex too, or real too. */
+static PetscErrorCode SetUpNodal(PC pc, RealMat *S, PetscBool sameKind, Hierarchy *h)
 {
-  const PetscBool waves   = S->own.im ? PETSC_TRUE : PETSC_FALSE;
-  const int       library = (h->wish == PC_REALAMG_HIERARCHY_HYPRE || h->wish == PC_REALAMG_HIERARCHY_GAMG) && !waves && !h->given;
-  Stack           stack   = {.S = {RealMatReference(S)}};
-  LevelPlan       plan    = LEVEL_DENSE;
-  PetscBool       alike   = PETSC_FALSE;
+  const int library = (h->wish == PC_REALAMG_HIERARCHY_HYPRE || h->wish == PC_REALAMG_HIERARCHY_GAMG) && !h->waves && !h->given;
+  Stack     stack   = {.S = {RealMatReference(S)}};
+  LevelPlan plan    = LEVEL_DENSE;
+  PetscBool alike   = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(LikenessHolds(&h->likeness, S, h->near, &alike));
-  h->reused     = alike && h->cycle.keep && h->cycle.transfers[0] && waves == h->waves && !h->given ? PETSC_TRUE : PETSC_FALSE;
-  h->waves      = waves;
-  h->unresolved = PETSC_FALSE;
-  PetscCall(CycleClear(&h->cycle));
+  h->reused = alike && h->cycle.keep && h->cycle.transfers[0] && sameKind && !h->given ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(GatherLevelFacts(h, &stack));
   if (h->reused) PetscCall(CoarsenAsBefore(pc, h, &stack, &plan));
   if (!h->reused) {
@@ -296,6 +322,28 @@ PetscErrorCode HierarchySetUp(PC pc, RealMat *S, Hierarchy *h)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode HierarchySetUp(PC pc, RealMat *S, Hierarchy *h)
+{
+  const PetscBool waves = S->own.im ? PETSC_TRUE : PETSC_FALSE, sameKind = waves == h->waves ? PETSC_TRUE : PETSC_FALSE;
+
+  PetscFunctionBegin;
+  h->waves    = waves;
+  h->obstacle = OBSTACLE_NONE;
+  h->refusal  = NULL;
+  PetscCall(CycleClear(&h->cycle));
+  if (h->edges) {
+    h->reused = PETSC_FALSE;
+    h->used   = PC_REALAMG_HIERARCHY_AGGREGATION;
+    h->excess = 0;
+    PetscCall(ForgetCoarsening(h));
+    PetscCall(sameKind ? CycleForgetTransfers(&h->cycle) : CycleDestroy(&h->cycle));
+    PetscCall(EdgesSetUp(pc, S, h));
+  }
+  if (!h->edges) PetscCall(SetUpNodal(pc, S, sameKind, h));
+  PetscCall(EntitiesDestroy(&h->entities));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode HierarchyDestroy(Hierarchy *h)
 {
   PetscFunctionBegin;
@@ -303,5 +351,6 @@ PetscErrorCode HierarchyDestroy(Hierarchy *h)
   PetscCall(ForgetCoarsening(h));
   PetscCall(ModesDestroy(&h->baseModes));
   PetscCall(ModesDestroy(&h->lastModes));
+  PetscCall(EntitiesDestroy(&h->entities));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -18,19 +18,26 @@ typedef struct {
   double  *near; /* a random sum of the near-null vectors in each of those rows */
 } Likeness;
 
+/* Why there is no cycle for waves. */
+typedef enum { OBSTACLE_NONE, OBSTACLE_UNRESOLVED, OBSTACLE_NO_LOWEST_ORDER } Obstacle;
+
 typedef struct {
   /* What is asked for */
   PCRealAMGHierarchy wish;
   Coarsening         coarsening; /* each library fills in what it chose */
   Mat                given;      /* the user's linear space, or NULL; borrowed for one set-up */
   MatNullSpace       near;       /* likewise */
+  PetscBool          gradient;   /* one was given, so these are edge elements */
 
   /* What came of it */
   PCRealAMGHierarchy used;
   Basis              basis; /* of the finest level, where the next is its linear elements */
-  PetscBool          waves, unresolved, reused;
-  double             inertia; /* of the last level, for waves */
-  double             excess;  /* of its stiffness, which has been corrected */
+  PetscBool          waves, edges, reused;
+  Obstacle           obstacle;
+  const char        *refusal;  /* why the given space was not used, or NULL */
+  Entities           entities; /* of the finest level, where they have been looked for; kept for one set-up */
+  double             inertia;  /* of the last level, for waves */
+  double             excess;   /* of its stiffness, which has been corrected */
   Cycle              cycle;
 
   /* For the next matrix, if it is like this one. The cycle keeps the other transfers. */
@@ -41,9 +48,18 @@ typedef struct {
 } Hierarchy;
 
 /* hierarchy.c. For a matrix with an imaginary part, the last level is complex. Where that level cannot be had, the cycle is left empty, and
-   either unresolved is set or the factorization's outcome says why. */
+   either the obstacle or the factorization's outcome says why. */
 PetscErrorCode HierarchySetUp(PC, RealMat *, Hierarchy *);
 PetscErrorCode HierarchyDestroy(Hierarchy *);
+/* P^T S P, in which a coarse unknown that interpolates to nothing has an equation of its own. */
+PetscErrorCode HierarchyMakeCoarse(const RealMat *S, const RealMat *P, RealMat **);
+/* The transfer from the given space and its coarse matrix; or NULL for both and a refusal, where it is no coarse space for S. */
+PetscErrorCode HierarchyTakeGiven(Hierarchy *, const RealMat *S, Modes *, RealMat **P, RealMat **coarse);
+
+/* edges.c. The first comes before every set-up, and says in edges whether the second is to be tried. That one clears edges where it leaves a
+   real matrix to the other methods. */
+PetscErrorCode EdgesRecognise(const RealMat *, Hierarchy *);
+PetscErrorCode EdgesSetUp(PC, const RealMat *, Hierarchy *);
 
 /* likeness.c */
 PetscErrorCode LikenessTake(const RealMat *, MatNullSpace near, Likeness *);

@@ -2,8 +2,8 @@
 #ifndef TTSCSP_LEVEL_H
 #define TTSCSP_LEVEL_H
 
-#include "matrix/realmat.h"
 #include "backends/stream.h"
+#include "multigrid/entities.h"
 
 /* The way up is the transpose of the way down, so that the cycle is symmetric. With wide set, they may use AVX2. */
 typedef struct {
@@ -29,5 +29,12 @@ typedef struct {
 /* Gauss-Seidel by nodes, in one pass each way. P is NULL on a last level that is only smoothed. The smoother has S's imaginary part only if
    asked. */
 PetscErrorCode LevelCreateFused(const RealMat *S, const RealMat *P, PetscBool imaginary, Level *);
+
+/* The unknowns that no chosen star holds are solved by entities. A turned row is one of a matched layer: see PlanRowIsTurned(). */
+typedef enum { PATCH_ENTITIES, PATCH_STARS_WHERE_TURNED, PATCH_STARS } PatchRule;
+
+/* Gauss-Seidel by patches, each of which is solved exactly. For edge elements, and else NULL, faintest gets the least ratio of a gradient's
+   energy to that of a curl beside it, among those that have any. */
+PetscErrorCode LevelCreatePatches(const RealMat *S, RealMat *P, const Entities *, PatchRule, double *faintest, Level *);
 
 #endif

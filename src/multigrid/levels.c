@@ -19,6 +19,12 @@ static const double forecast_share = 0.35;
    that resolves the waves. Above the second, at under 5 points in a wavelength, it is too coarse itself. */
 static const double resolved = 0.1, barely_resolved = 0.3;
 
+/* Edge elements have another measure. It is about 0.12 with 7 tetrahedra in a wavelength, and 0.4 with 4, where no smoother converges. */
+static const double resolved_by_edges = 0.25;
+/* A few steps of Lanczos's method find an eigenvalue below this on any mesh that is worth a multigrid, unless a mass term outweighs the
+   stiffness. */
+static const double rough = 0.1;
+
 /* Aggregation follows the couplings above this share of the strongest. On unstructured meshes the higher value saves about a tenth of the
    iterations of a scalar problem, and only makes the coarse levels of elasticity larger. */
 static const double strong_scalar = 0.2, strong_block = 0.1;
@@ -54,6 +60,21 @@ LevelPlan PlanLevel(const LevelFacts *facts)
 int PlanLevelStillServes(double inertiaThen, double inertiaNow)
 {
   return inertiaNow <= PetscClipInterval(1.5 * inertiaThen, resolved, barely_resolved);
+}
+
+int PlanEdgesResolveWaves(double inertia)
+{
+  return inertia < resolved_by_edges;
+}
+
+int PlanMayBeRough(double least)
+{
+  return least > rough;
+}
+
+int PlanIsRough(double least, double finer)
+{
+  return PlanMayBeRough(least) && finer < least / 10;
 }
 
 int PlanCorrectsDispersion(const LevelFacts *facts)

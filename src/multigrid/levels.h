@@ -31,6 +31,12 @@ enum { COARSEST_SIZE = 100 };
 LevelPlan PlanLevel(const LevelFacts *);
 /* Whether a level that was chosen for waves of another frequency still serves. */
 int PlanLevelStillServes(double inertiaThen, double inertiaNow);
+/* Whether edge elements of the lowest order with this inertia (see SpectrumProbe()) resolve their waves. */
+int PlanEdgesResolveWaves(double inertia);
+/* Whether a coarse level with this least eigenvalue, beside its diagonal, may lack the smooth vectors; and whether it does, given the finer
+   level's. */
+int PlanMayBeRough(double least);
+int PlanIsRough(double least, double finer);
 /* Whether the last level is worth correcting for its error in the speed of waves. */
 int PlanCorrectsDispersion(const LevelFacts *);
 /* The share of the strongest couplings above which aggregation follows a coupling. */

@@ -113,6 +113,7 @@ static PetscErrorCode SetUpHierarchy(PC pc, RealMat *given)
   Hierarchy         *h      = &amg->hierarchy;
   PCRealAMGHierarchy source = amg->wish;
   MatNullSpace       null;
+  PetscObject        gradient;
   PetscInt           dimension = 0;
   int                scalars   = 1;
   RealMat           *S;
@@ -133,11 +134,23 @@ static PetscErrorCode SetUpHierarchy(PC pc, RealMat *given)
   PetscCall(CountVectors(h->near, &amg->modes, NULL));
   h->wish = source;
   if (!h->cycle.transfers[0]) h->coarsening = amg->coarsening;
-  PetscCall(Equilibrate(given, h->near ? PETSC_TRUE : PETSC_FALSE, &S, &amg->scale));
+  PetscCall(HintGet(pc, HINT_GRADIENT, &gradient));
+  h->gradient = gradient ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(EdgesRecognise(given, h));
+  PetscCall(Equilibrate(given, h->near || h->edges ? PETSC_TRUE : PETSC_FALSE, &S, &amg->scale));
   PetscCall(HierarchySetUp(pc, S, h));
   PetscCall(RealMatDestroy(&S));
   PetscCall(MatNullSpaceDestroy(&h->near));
-  if (h->unresolved)
+  if (h->obstacle == OBSTACLE_NO_LOWEST_ORDER && h->refusal)
+    PetscCall(FailureSet(pc, PC_SETUP_ERROR,
+                         "The linear space is not that of these edge elements, since %s. Give the interpolation from the elements of "
+                         "lowest order, or use -pc_ttscsp_inner auto or direct",
+                         h->refusal));
+  else if (h->obstacle == OBSTACLE_NO_LOWEST_ORDER)
+    PetscCall(FailureSet(pc, PC_SETUP_ERROR,
+                         "No elements of lower order were found in these edge elements. If they are of higher order, give those with "
+                         "PCTTSCSPSetLinearSpace(); else use -pc_ttscsp_inner auto, ams or direct"));
+  else if (h->obstacle)
     PetscCall(FailureSet(pc, PC_SETUP_ERROR, "No coarser level resolves the waves of this matrix: use -pc_ttscsp_inner auto or direct"));
   else if (h->cycle.factored.outcome.reason)
     PetscCall(FailureSet(pc, h->cycle.factored.outcome.reason, "%s", h->cycle.factored.outcome.text));
@@ -228,10 +241,11 @@ static PetscErrorCode PCView_RealAMG(PC pc, PetscViewer viewer)
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FailureView(pc, viewer));
+  if (h->refusal) PetscCall(PetscViewerASCIIPrintf(viewer, "  the given linear space is not used, since %s\n", h->refusal));
   if (!amg->ready) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TTSCSPHasExternalPackage("hypre", &hypre));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  Gauss-Seidel cycle in %s arithmetic, on a hierarchy from %s%s\n",
-                                   h->cycle.levels[0].imaginary ? "complex" : "real", sources[h->used],
+                                   h->cycle.levels[0].imaginary ? "complex" : "real", h->edges ? "the elements' orders" : sources[h->used],
                                    hypre ? "" : " (this build has no hypre)"));
   if (h->cycle.nlevels && h->used != PC_REALAMG_HIERARCHY_AGGREGATION)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  threshold %g, aggressive levels %" PetscInt_FMT "\n", (double)h->coarsening.threshold,
@@ -240,7 +254,9 @@ static PetscErrorCode PCView_RealAMG(PC pc, PetscViewer viewer)
                                    amg->scale ? ", rows and columns rescaled" : "",
                                    amg->arrangement && amg->arrangement->moves ? ", unknowns renumbered" : "",
                                    h->reused ? ", an earlier matrix's coarsening reused" : ""));
-  if (h->basis) PetscCall(PetscViewerASCIIPrintf(viewer, "  level 1 is the linear elements, %s\n", bases[h->basis]));
+  if (h->basis)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  level 1 is the %s, %s\n", h->edges ? "edge elements of lowest order" : "linear elements",
+                                     bases[h->basis]));
   PetscCall(CycleView(&h->cycle, viewer));
   if (h->waves && h->excess > 0)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  the last level has %.0f%% more mass, to match the speed of waves\n", 100 * h->excess));

@@ -92,7 +92,7 @@ static PetscErrorCode SetCoordinates(PC pc, PetscInt dim, Vec X)
 static PetscErrorCode SetHints(PC pc)
 {
   static const char *const constantNames[] = {"constant0", "constant1", "constant2"}, *const partNames[] = {"part0", "part1", "part2"};
-  Mat       G, whole, parts[3];
+  Mat       G, whole, linear, parts[3];
   Vec       X, constants[3];
   PetscInt  dim    = 3;
   PetscBool uneven = PETSC_FALSE;
@@ -103,6 +103,7 @@ static PetscErrorCode SetHints(PC pc)
   if (uneven) emptyRank = 0;
   PetscCall(LoadMatrix("gradient", 1, &G));
   PetscCall(LoadMatrix("interpolation", dim, &whole));
+  PetscCall(LoadMatrix("linear_space", 1, &linear));
   PetscCall(LoadVector("coordinates", dim, &X));
   for (int d = 0; d < 3; d++) PetscCall(LoadMatrix(partNames[d], 1, &parts[d]));
   for (int d = 0; d < 3; d++) PetscCall(LoadVector(constantNames[d], 1, &constants[d]));
@@ -110,6 +111,8 @@ static PetscErrorCode SetHints(PC pc)
   if (X) PetscCall(SetCoordinates(pc, dim, X));
   if (constants[0]) PetscCall(PCTTSCSPSetEdgeConstantVectors(pc, constants[0], constants[1], constants[2]));
   if (whole || parts[0]) PetscCall(PCTTSCSPSetInterpolations(pc, dim, whole, parts[0] ? parts : NULL));
+  if (linear) PetscCall(PCTTSCSPSetLinearSpace(pc, linear));
+  PetscCall(MatDestroy(&linear));
   PetscCall(MatDestroy(&G));
   PetscCall(MatDestroy(&whole));
   PetscCall(VecDestroy(&X));

@@ -2,7 +2,7 @@
 #ifndef TTSCSP_COARSEN_H
 #define TTSCSP_COARSEN_H
 
-#include "matrix/realmat.h"
+#include "multigrid/entities.h"
 
 /* The smooth vectors that a coarse level must be able to hold. For each node there is a block with a row for each of its unknowns and a
    column for each vector. */
@@ -47,8 +47,20 @@ PetscErrorCode VerticesDestroy(Vertices *);
 typedef enum { BASIS_UNKNOWN, BASIS_LAGRANGE, BASIS_HIERARCHICAL, BASIS_GIVEN } Basis;
 
 PetscErrorCode CoarsenToLinear(const RealMat *, Modes *, RealMat **P, Basis *);
-/* given.c: the same from the user's interpolation. */
-PetscErrorCode CoarsenAsGiven(const RealMat *, Mat given, Modes *, RealMat **P);
+/* whitney.c: the same for edge elements in a hierarchical basis. */
+PetscErrorCode CoarsenToWhitney(const RealMat *, const Entities *, RealMat **P);
+/* given.c: the same from the user's interpolation. Below edge elements the coarse level has no blocks, and no constrained unknowns. */
+PetscErrorCode CoarsenAsGiven(const RealMat *, Mat given, PetscBool edges, Modes *, RealMat **P);
+/* Whether the neighbours of a row interpolate from fewer unknowns than they are, as they do from any coarser space on the mesh. */
+PetscErrorCode TransferIsLocal(const RealMat *S, const RealMat *P, PetscBool *);
+
+/* spectrum.c: eigenvalues of the real part, with its diagonal scaled to 1. */
+typedef struct {
+  double least;
+  double inertia; /* the size of the negative ones, each weighted by that size. In edge elements they are the gradients'. */
+} LowModes;
+
+PetscErrorCode SpectrumProbe(const RealMat *, LowModes *);
 
 /* dispersion.c: changes the diagonal of the last of the levels S, so that it resonates with the same waves as the first. The modes are
    those of the level base, the first that has linear elements. Gives the share by which the last level was too stiff. */

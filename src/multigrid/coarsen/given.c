@@ -36,17 +36,47 @@ static PetscErrorCode CheckGiven(const RealMat *S, Mat given, int *bc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Gives each own and ghost column of G its global number on the coarse level. An edge function that is not zero on a constrained unknown is
+   constrained itself, and gets -1: what is left of it would only enlarge the factorization. */
+static PetscErrorCode NumberColumns(const RealMat *S, const RealMat *G, PetscBool edges, int bc, PetscInt *numbers[], PetscLayout *nodes)
+{
+  PetscInt *number, count = 0;
+  PetscSF   halo;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1((size_t)G->n + G->nghost + 1, &number));
+  for (int32_t i = 0; edges && i < G->m; i++) {
+    const int32_t row = S->arrangement ? S->arrangement->order[i] : i;
+
+    if (!UnknownIsAlone(S, i / S->br, i % S->br)) continue;
+    for (int32_t k = G->own.i[row]; k < G->own.i[row + 1]; k++) number[G->own.j[k]] = -1;
+    for (int32_t k = G->ghost.i[row]; k < G->ghost.i[row + 1]; k++) number[G->n + G->ghost.j[k]] = -1;
+  }
+  PetscCall(RealMatCreateHalo(G, &halo));
+  PetscCall(PetscSFReduceBegin(halo, MPIU_INT, number + G->n, number, MPI_MIN));
+  PetscCall(PetscSFReduceEnd(halo, MPIU_INT, number + G->n, number, MPI_MIN));
+  for (int32_t j = 0; j < G->n; j++) count += number[j] == 0;
+  PetscCall(PetscLayoutCreateFromSizes(S->comm, count / bc, PETSC_DECIDE, 1, nodes));
+  count = (*nodes)->rstart * bc;
+  for (int32_t j = 0; j < G->n; j++) number[j] = number[j] ? -1 : count++;
+  PetscCall(HaloFetch(halo, MPIU_INT, number, number + G->n));
+  PetscCall(PetscSFDestroy(&halo));
+  *numbers = number;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Adds the entries of one of the user's rows, as row r of a node's blocks. */
-static PetscErrorCode AddGivenRow(const RealMat *G, int32_t row, int32_t node, int r, int bc, Rows *rows)
+static PetscErrorCode AddGivenRow(const RealMat *G, const PetscInt number[], int32_t row, int32_t node, int r, int bc, Rows *rows)
 {
   PetscFunctionBeginHot;
   for (int ghost = 0; ghost < 2; ghost++) {
     const RealCSR *part = ghost ? &G->ghost : &G->own;
 
     for (int32_t k = part->i[row]; k < part->i[row + 1]; k++) {
-      const PetscInt column = ghost ? G->ghosts[part->j[k]] : G->cols->rstart + part->j[k];
+      const PetscInt column = number[part->j[k] + (ghost ? G->n : 0)];
       int32_t        at     = rows->start[node];
 
+      if (column < 0) continue;
       while (at < rows->start[node + 1] && rows->column[at] != column / bc) at++;
       if (at == rows->start[node + 1]) {
         PetscCall(RowsReserve(rows, (size_t)++rows->start[node + 1]));
@@ -90,7 +120,7 @@ static PetscErrorCode InjectModes(const RealMat *S, const RealMat *G, int bc, Mo
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CoarsenAsGiven(const RealMat *S, Mat given, Modes *modes, RealMat **P)
+PetscErrorCode CoarsenAsGiven(const RealMat *S, Mat given, PetscBool edges, Modes *modes, RealMat **P)
 {
   const int   bs      = S->br;
   int         bc      = 1;
@@ -98,21 +128,23 @@ PetscErrorCode CoarsenAsGiven(const RealMat *S, Mat given, Modes *modes, RealMat
   PetscLayout nodes;
   RealMat    *G;
   Rows        rows;
+  PetscInt   *number = NULL;
 
   PetscFunctionBegin;
   PetscCall(CheckGiven(S, given, &bc));
+  if (edges) bc = 1;
   PetscCall(RealMatFromTransfer(given, &G));
   /* Libraries that interpolate cell by cell leave rounding where a zero belongs. */
   PetscCall(RealMatDropRounding(1, &G));
+  PetscCall(NumberColumns(S, G, edges, bc, &number, &nodes));
   PetscCall(RowsCreate(S->m, bs * bc, 2 * (size_t)S->m, &rows));
   for (int32_t i = 0; i < G->m; i++) {
     if (i % bs == 0) rows.start[i / bs + 1] = rows.start[i / bs];
     if (!UnknownIsAlone(S, i / bs, i % bs))
-      PetscCall(AddGivenRow(G, S->arrangement ? S->arrangement->order[i] : i, i / bs, i % bs, bc, &rows));
+      PetscCall(AddGivenRow(G, number, S->arrangement ? S->arrangement->order[i] : i, i / bs, i % bs, bc, &rows));
   }
   for (size_t k = 0; k < (size_t)rows.start[S->m] * rows.size; k++)
     invalid = invalid || !isfinite(rows.value[k]) ? PETSC_TRUE : PETSC_FALSE;
-  PetscCall(PetscLayoutCreateFromSizes(S->comm, G->n / bc, G->cols->N / bc, 1, &nodes));
   PetscCall(RealMatCreate(S->rows, nodes, P));
   (*P)->br = bs;
   (*P)->bc = bc;
@@ -120,8 +152,40 @@ PetscErrorCode CoarsenAsGiven(const RealMat *S, Mat given, Modes *modes, RealMat
   PetscCall(InjectModes(S, G, bc, modes));
   PetscCall(PetscLayoutDestroy(&nodes));
   PetscCall(RowsDestroy(&rows));
+  PetscCall(PetscFree(number));
   PetscCall(RealMatDestroy(&G));
   PetscCall(AnyRank(S->comm, &invalid));
   PetscCheck(!invalid, S->comm, PETSC_ERR_FP, "There is a NaN or an infinity in the linear space. " HOW);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The rows that are looked at, on each rank. */
+enum { SAMPLES = 200 };
+
+PetscErrorCode TransferIsLocal(const RealMat *S, const RealMat *P, PetscBool *local)
+{
+  double   counts[] = {0, 0}; /* the coarse unknowns that are reached, and the neighbours */
+  int32_t *stamp;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1((size_t)P->n + P->nghost + 1, &stamp));
+  for (int32_t i = 0; i < S->m; i += S->m / SAMPLES + 1) {
+    for (int32_t k = S->own.i[i]; k < S->own.i[i + 1]; k++) {
+      for (int ghost = 0; ghost < 2; ghost++) {
+        const RealCSR *part = ghost ? &P->ghost : &P->own;
+
+        for (int32_t e = part->i[S->own.j[k]]; e < part->i[S->own.j[k] + 1]; e++) {
+          int32_t *seen = stamp + part->j[e] + (ghost ? P->n : 0);
+
+          counts[0] += *seen == i + 1 ? 0 : P->bc;
+          *seen = i + 1;
+        }
+      }
+    }
+    counts[1] += S->br * (S->own.i[i + 1] - S->own.i[i] + S->ghost.i[i + 1] - S->ghost.i[i]);
+  }
+  PetscCall(PetscFree(stamp));
+  PetscCall(AllReduce(S->comm, counts, 2, MPI_DOUBLE, MPI_SUM));
+  *local = counts[0] <= counts[1] ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,0 +1,190 @@
+/* The inner loops of a level with patches, for each width and each precision, for any processor and for AVX2. */
+#include "multigrid/smooth/patches.h"
+
+#define Widen(a) ((Quad){(a)[0], (a)[1], (a)[2], (a)[3]})
+
+/* Rows are asked for this many bundles before their turn, and factors this many bytes. The processor cannot foresee the way up. */
+enum { BUNDLES_AHEAD = 6, BYTES_AHEAD = 2048, CACHE_LINE = 64 };
+
+INLINE void PrefetchBytes(const void *start, size_t bytes)
+{
+  for (size_t at = 0; at < bytes; at += 2 * (size_t)CACHE_LINE) {
+    __builtin_prefetch((const char *)start + at);
+    __builtin_prefetch((const char *)start + at + CACHE_LINE);
+  }
+}
+
+INLINE void PrefetchColumns(const Patches *level, const Bundle *bundle, int32_t first, int32_t end, int doubles)
+{
+  const size_t size = doubles ? sizeof(double) : sizeof(float), stride = (size_t)bundle->rows * level->parts;
+
+  PrefetchBytes(level->values + (bundle->value + first * stride) * size, (size_t)(end - first) * stride * size);
+  PrefetchBytes(level->columns + bundle->column + first, (size_t)(end - first) * sizeof(int32_t));
+}
+
+/* A Quad of values is multiplied by the real and the imaginary part of x apart, so the loop is the same for real and complex values. */
+INLINE void AddQuad(const char *values, int doubles, const double x[], int width, Quad re[], Quad im[])
+{
+  const Quad a = doubles ? *(const Quad *)values : Widen((const float *)values);
+
+  for (size_t v = 0; v < (size_t)width; v++) re[v] += a * x[2 * v], im[v] += a * x[2 * v + 1];
+}
+
+/* to = from less the bundle's columns first ... end - 1 times x. A column's values fill one or two Quads, whose spare lanes are ignored. */
+INLINE void SubtractQuads(const Patches *level, const Bundle *bundle, int32_t first, int32_t end, int quads, int width, int doubles,
+                          const Pair from[], Pair to[])
+{
+  const size_t    size = doubles ? sizeof(double) : sizeof(float), stride = (size_t)bundle->rows * level->parts * size;
+  const uint32_t *column = (const uint32_t *)level->columns + bundle->column + first, *last = column + (end - first);
+  const char     *a    = level->values + bundle->value * size + first * stride;
+  const double   *x    = (const double *)level->x;
+  const size_t    step = 2 * (size_t)width;
+  Quad            re[2][PANEL_COLUMNS], im[2][PANEL_COLUMNS];
+
+  for (int v = 0; v < width; v++) re[0][v] = re[1][v] = im[0][v] = im[1][v] = (Quad){0};
+  if (quads * width == 1) { /* one sum would have to wait for itself, so even and odd columns have their own */
+    for (; column + 1 < last; column += 2, a += 2 * stride) {
+      AddQuad(a, doubles, x + step * column[0], 1, re[0], im[0]);
+      AddQuad(a + stride, doubles, x + step * column[1], 1, re[1], im[1]);
+    }
+    if (column < last) AddQuad(a, doubles, x + step * column[0], 1, re[0], im[0]);
+    re[0][0] += re[1][0], im[0][0] += im[1][0];
+  } else {
+    for (; column < last; column++, a += stride) {
+      AddQuad(a, doubles, x + step * column[0], width, re[0], im[0]);
+      if (quads == 2) AddQuad(a + 4 * size, doubles, x + step * column[0], width, re[1], im[1]);
+    }
+  }
+#pragma GCC unroll 4
+  for (int r = 0; r < BUNDLE_ROWS; r++) {
+    for (int v = 0; v < width && r < bundle->rows; v++) {
+      const size_t at = (size_t)bundle->row[r] * width + v;
+      const Quad   p = re[r / 2 % quads][v], q = im[r / 2 % quads][v];
+      const int    lane = r % 2 * 2;
+
+      to[at] = from[at] - (level->parts == 2 ? (Pair){p[lane] - q[lane + 1], p[lane + 1] + q[lane]} : (Pair){re[0][v][r], im[0][v][r]});
+    }
+  }
+}
+
+INLINE void Subtract(const Patches *level, const Bundle *bundle, int32_t first, int32_t end, int width, int doubles, const Pair from[],
+                     Pair to[])
+{
+  if (first == end) {
+    for (int r = 0; r < bundle->rows; r++) {
+      for (int v = 0; v < width; v++) to[(size_t)bundle->row[r] * width + v] = from[(size_t)bundle->row[r] * width + v];
+    }
+  } else if (bundle->rows * level->parts <= 4) SubtractQuads(level, bundle, first, end, 1, width, doubles, from, to);
+  else SubtractQuads(level, bundle, first, end, 2, width, doubles, from, to);
+}
+
+/* The sum of the two complex products whose parts are in p = a r and q = a QuadSwap(r). */
+#define SumOfProducts(p, q) ((Pair){((p)[0] + (p)[2]) - ((p)[1] + (p)[3]), ((q)[0] + (q)[2]) + ((q)[1] + (q)[3])})
+
+/* x += M^T M r, for one column of a panel. Each two rows of M give their products with r, and at once their share of the result. */
+INLINE void SolveInRoom(const float *M, size_t twos, const int32_t unknown[], size_t width, const Pair r[], Pair x[], Quad given[],
+                        Quad sum[])
+{
+  for (size_t j = 0; j < twos; j++) {
+    const Pair first = r[unknown[2 * j] * width], second = r[unknown[2 * j + 1] * width];
+
+    given[j] = (Quad){first[0], first[1], second[0], second[1]};
+    sum[j]   = (Quad){0};
+  }
+  for (size_t i = 0; i < twos; M += 8 * ++i) {
+    Quad p = {0}, q = {0}, s = {0}, t = {0};
+
+    for (size_t j = 0; j <= i; j++) {
+      const Quad a = Widen(M + 8 * j), b = Widen(M + 8 * j + 4), swapped = QuadSwap(given[j]);
+
+      p += a * given[j], q += a * swapped, s += b * given[j], t += b * swapped;
+    }
+    const Pair y = SumOfProducts(p, q), z = SumOfProducts(s, t);
+
+    for (size_t j = 0; j <= i; j++) {
+      const Quad a = Widen(M + 8 * j), b = Widen(M + 8 * j + 4), turned = a * y[1] + b * z[1];
+
+      sum[j] = sum[j] + a * y[0] + b * z[0] + QuadTurn(turned);
+    }
+  }
+  for (size_t j = 0; j < twos; j++) {
+    x[unknown[2 * j] * width] += (Pair){sum[j][0], sum[j][1]};
+    x[unknown[2 * j + 1] * width] += (Pair){sum[j][2], sum[j][3]};
+  }
+}
+
+INLINE void Solve(const Patches *level, const Patch *patch, int width)
+{
+  const size_t   twos    = (patch[1].unknown - patch->unknown) / 2;
+  const int32_t *unknown = level->unknowns + patch->unknown;
+  const float   *M       = level->factors + patch->factor;
+
+  for (int v = 0; v < width; v++) {
+    Quad given, sum;
+
+    if (twos == 1) SolveInRoom(M, 1, unknown, (size_t)width, level->r + v, level->x + v, &given, &sum);
+    else SolveInRoom(M, twos, unknown, (size_t)width, level->r + v, level->x + v, (Quad *)level->room, (Quad *)level->room + twos);
+  }
+}
+
+INLINE void Sweep(const Patches *level, int width, int doubles, int down, int32_t lo, int32_t hi)
+{
+  const ptrdiff_t way = down ? 1 : -1, visits = (ptrdiff_t)level->patches[level->npatches].visit;
+
+  for (int32_t step = lo; step < hi; step++) {
+    const int32_t p     = down ? step : lo + hi - 1 - step;
+    const Patch  *patch = level->patches + p;
+
+    PrefetchBytes((const char *)(level->factors + patch->factor) + way * BYTES_AHEAD, (patch[1].factor - patch->factor) * sizeof(float));
+    for (ptrdiff_t k = (ptrdiff_t)patch->visit; k < (ptrdiff_t)patch[1].visit; k++) {
+      const Bundle *bundle = level->bundles + level->visits[k];
+      const Bundle *coming = level->bundles + level->visits[PetscClipInterval(k + way * BUNDLES_AHEAD, 0, visits - 1)];
+
+      __builtin_prefetch(level->bundles + level->visits[PetscClipInterval(k + 4 * way * BUNDLES_AHEAD, 0, visits - 1)]);
+      if (down ? coming->first >= p : coming->last <= p) PrefetchColumns(level, coming, 0, down ? coming->later : coming->active, doubles);
+      PrefetchColumns(level, coming, coming->active, coming->length, doubles);
+      if (p == (down ? bundle->first : bundle->last))
+        Subtract(level, bundle, 0, down ? bundle->later : bundle->active, width, doubles, level->b, level->rest);
+      Subtract(level, bundle, bundle->active, bundle->length, width, doubles, level->rest, level->r);
+    }
+    Solve(level, patch, width);
+  }
+}
+
+INLINE void FindResidual(const Patches *level, int width, int doubles)
+{
+  for (int32_t k = 0; k < level->nbundles; k++) {
+    const Bundle *bundle = level->bundles + k, *coming = level->bundles + PetscMin(k + 2 * BUNDLES_AHEAD, level->nbundles - 1);
+
+    if (coming->restricted) PrefetchColumns(level, coming, coming->later, coming->length, doubles);
+    if (bundle->restricted)
+      Subtract(level, bundle, bundle->later, bundle->length, width, doubles, bundle->first < 0 ? level->b : level->rest, level->rest);
+  }
+}
+
+INLINE void RunAs(const Patches *original, int width, int doubles, PatchWork work, int32_t lo, int32_t hi)
+{
+  const Patches level = *original; /* a Pair may alias the original, whose fields would be loaded again after each store */
+
+  if (work == PATCH_RESIDUAL) FindResidual(&level, width, doubles);
+  else Sweep(&level, width, doubles, work == PATCH_DOWN, lo, hi);
+}
+
+INLINE void Run(const Patches *level, int width, PatchWork work, int32_t lo, int32_t hi)
+{
+  if (width == 1 && level->doubles) RunAs(level, 1, 1, work, lo, hi);
+  else if (width == 1) RunAs(level, 1, 0, work, lo, hi);
+  else if (level->doubles) RunAs(level, PANEL_COLUMNS, 1, work, lo, hi);
+  else RunAs(level, PANEL_COLUMNS, 0, work, lo, hi);
+}
+
+WITH_AVX2 static void RunWithAVX2(const Patches *level, int width, PatchWork work, int32_t lo, int32_t hi)
+{
+  Run(level, width, work, lo, hi);
+}
+
+void PatchesRun(const Patches *level, PetscBool wide, int width, PatchWork work, int32_t lo, int32_t hi)
+{
+  if (wide) RunWithAVX2(level, width, work, lo, hi);
+  else Run(level, width, work, lo, hi);
+}

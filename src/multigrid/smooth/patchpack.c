@@ -1,0 +1,190 @@
+/* Packs the rows into bundles, in the order in which the way down first meets them. */
+#include "multigrid/smooth/patches.h"
+#include "sys/memory.h"
+
+typedef struct {
+  int32_t first, last;
+} Span;
+
+typedef struct {
+  const Overlap  *overlap;
+  const Entities *entities;
+  Span           *visited; /* for each leader, by this rank's patches */
+  Span           *changes; /* for each node. A shared one may change at any time. */
+  int32_t        *bundle;  /* each leader's first, or -1 */
+  int32_t        *place;   /* of each node among the columns of the entity at hand */
+} Packer;
+
+static const Span always = {-1, INT32_MAX};
+
+static void FindSpans(const Schedule *schedule, Packer *packer)
+{
+  const Entities *entities = packer->entities;
+
+  for (int32_t v = 0; v < entities->n; v++) packer->visited[v] = always, packer->bundle[v] = -1;
+  for (int32_t p = 0; p < schedule->count; p++) {
+    for (int32_t k = schedule->start[p]; k < schedule->start[p + 1]; k++) {
+      Span *span = packer->visited + schedule->member[k];
+
+      *span = (Span){span->first < 0 ? p : span->first, p};
+    }
+  }
+  for (int32_t v = 0; v < entities->n; v++) packer->changes[v] = schedule->shared[v] ? always : packer->visited[entities->leader[v]];
+}
+
+enum { DONE, LATER, ACTIVE };
+
+/* A column that changes in an entity's only patch is still zero then, so it too counts as later. */
+static inline int ClassOf(Span column, Span entity)
+{
+  const int done = column.last<entity.first, later = column.first> entity.last - (entity.first == entity.last);
+
+  return ACTIVE - 2 * done - later;
+}
+
+/* Sorts the columns of an entity into their classes. */
+INLINE void PlaceColumns(const Packer *packer, int32_t leader, int bs, Bundle *bundle, int32_t columns[])
+{
+  const Span span = packer->visited[leader];
+  int32_t    done = 0, later = 0, active = 0;
+
+  for (int part = 0; part < 2; part++) {
+    const RowPart row = OverlapRow(packer->overlap, leader, part);
+
+    for (int32_t k = row.first; k < row.end; k++) {
+      const int class = ClassOf(packer->changes[row.csr->j[k] + row.offset], span);
+
+      later += class == DONE, active += class != ACTIVE;
+    }
+  }
+  *bundle = (Bundle){.first = span.first, .last = span.last, .later = later * bs, .active = active * bs};
+  for (int part = 0; part < 2; part++) {
+    const RowPart row = OverlapRow(packer->overlap, leader, part);
+
+    for (int32_t k = row.first; k < row.end; k++) {
+      const int32_t j  = row.csr->j[k] + row.offset;
+      const int class  = ClassOf(packer->changes[j], span);
+      const int32_t at = bs * (done * (class == DONE) + later * (class == LATER) + active * (class == ACTIVE));
+
+      done += class == DONE, later += class == LATER, active += class == ACTIVE;
+      packer->place[j] = at;
+      for (int c = 0; c < bs; c++) columns[at + c] = j * bs + c;
+    }
+  }
+  bundle->length = active * bs;
+}
+
+INLINE void FillRow(const Packer *packer, const Patches *level, const Bundle *bundle, int r, int bs, int doubles)
+{
+  const int32_t v = bundle->row[r] / bs, component = bundle->row[r] % bs, *place = packer->place;
+  const size_t  parts = (size_t)level->parts, stride = bundle->rows * parts;
+  double *const exact   = doubles ? (double *)level->values + bundle->value + r * parts : NULL;
+  float *const  rounded = doubles ? NULL : (float *)level->values + bundle->value + r * parts;
+
+  for (int part = 0; part < 2; part++) {
+    const RowPart row = OverlapRow(packer->overlap, v, part);
+    const RealCSR csr = *row.csr;
+
+    for (int32_t k = row.first; k < row.end; k++) {
+      for (int c = 0; c < bs; c++) {
+        const size_t from = ((size_t)k * bs + component) * bs + c, to = (place[csr.j[k] + row.offset] + c) * stride;
+
+        if (doubles) exact[to] = csr.a[from];
+        else rounded[to] = (float)csr.a[from];
+        if (csr.im && doubles) exact[to + 1] = csr.im[from];
+        else if (csr.im) rounded[to + 1] = (float)csr.im[from];
+      }
+    }
+  }
+}
+
+static int32_t CountUnknowns(const Entities *entities, int32_t leader, int bs)
+{
+  int32_t count = 0;
+
+  for (int32_t v = leader; v >= 0; v = entities->next[v]) count += bs;
+  return count;
+}
+
+static int32_t CountBundles(int32_t unknowns)
+{
+  return (unknowns + BUNDLE_ROWS - 1) / BUNDLE_ROWS;
+}
+
+INLINE void PackEntityOfBlocks(const Packer *packer, int32_t leader, int bs, Patches *level)
+{
+  const RealMat *P = level->P;
+  int32_t        v = leader, component = 0;
+  Bundle         common;
+
+  packer->bundle[leader] = level->nbundles;
+  PlaceColumns(packer, leader, bs, &common, level->columns + level->ncolumns);
+  common.column = level->ncolumns;
+  level->ncolumns += common.length;
+  while (v >= 0) {
+    Bundle *bundle = level->bundles + level->nbundles++;
+
+    *bundle       = common;
+    bundle->value = level->nvalues;
+    while (v >= 0 && bundle->rows < BUNDLE_ROWS) {
+      if (v < P->m && (P->own.i[v] < P->own.i[v + 1] || P->ghost.i[v] < P->ghost.i[v + 1])) bundle->restricted = 1;
+      bundle->row[bundle->rows++] = v * bs + component++;
+      if (component == bs) component = 0, v = packer->entities->next[v];
+    }
+    for (int r = 0; r < bundle->rows; r++) {
+      if (level->doubles) FillRow(packer, level, bundle, r, bs, 1);
+      else FillRow(packer, level, bundle, r, bs, 0);
+    }
+    level->nvalues += (size_t)bundle->rows * level->parts * bundle->length;
+  }
+}
+
+static void PackEntity(const Packer *packer, int32_t leader, Patches *level)
+{
+  if (packer->bundle[leader] >= 0) return;
+  if (level->bs == 1) PackEntityOfBlocks(packer, leader, 1, level);
+  else PackEntityOfBlocks(packer, leader, level->bs, level);
+}
+
+/* The kernels load whole Quads, and so up to this many values beyond the last. */
+enum { SPARE_VALUES = 4 };
+
+PetscErrorCode PatchesPack(const Overlap *overlap, const Entities *entities, const Schedule *schedule, Patches *level)
+{
+  const size_t bytes   = level->doubles ? sizeof(double) : sizeof(float);
+  Packer       packer  = {.overlap = overlap, .entities = entities};
+  size_t       bundles = 0, columns = 0, values = 0, visits = 0;
+
+  PetscFunctionBegin;
+  PetscCall(
+      PetscMalloc4(entities->n, &packer.visited, entities->n, &packer.changes, entities->n, &packer.bundle, entities->n, &packer.place));
+  FindSpans(schedule, &packer);
+  for (int32_t v = 0; v < entities->n; v++) {
+    if (entities->leader[v] != v) continue;
+    const size_t rows = (size_t)CountUnknowns(entities, v, level->bs), length = (size_t)OverlapDegree(overlap, v) * level->bs;
+
+    bundles += CountBundles((int32_t)rows), columns += length, values += rows * length * level->parts;
+  }
+  for (int32_t k = 0; k < schedule->start[schedule->count]; k++)
+    visits += CountBundles(CountUnknowns(entities, schedule->member[k], level->bs));
+  PetscCall(MallocLarge(bundles, &level->bundles));
+  PetscCall(MallocLarge(columns, &level->columns));
+  PetscCall(MallocLarge((values + SPARE_VALUES) * bytes, &level->values));
+  PetscCall(MallocLarge(visits, &level->visits));
+  visits = 0;
+  for (int32_t p = 0; p < schedule->count; p++) {
+    for (int32_t k = schedule->start[p]; k < schedule->start[p + 1]; k++) {
+      const int32_t leader = schedule->member[k];
+
+      PackEntity(&packer, leader, level);
+      for (int32_t b = 0, count = CountBundles(CountUnknowns(entities, leader, level->bs)); b < count; b++)
+        level->visits[visits++] = packer.bundle[leader] + b;
+    }
+    level->patches[p + 1].visit = visits;
+  }
+  /* The rows that only other ranks' patches hold have a residual too. */
+  for (int32_t v = 0; v < overlap->S->m; v++) PackEntity(&packer, entities->leader[v], level);
+  PetscCall(PetscArrayzero(level->values + level->nvalues * bytes, SPARE_VALUES * bytes));
+  PetscCall(PetscFree4(packer.visited, packer.changes, packer.bundle, packer.place));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,125 @@
+"""Edge elements of higher order, smoothed by patches over the elements of lowest order."""
+
+import functools
+import re
+
+import numpy as np
+import oracle
+import pytest
+import scipy.sparse as sp
+import test_ams
+import test_columns
+from meshes import Mesh, QuadraticNedelec, combine, remove_constrained, zero_constrained
+from sequences import solve_all, with_compatible_rhs
+
+COCG = "-ksp_type cocg -pc_type ttscsp -ksp_rtol 1e-8 -ksp_max_it 100 -ksp_view -pc_ttscsp_inner "
+RANKS = pytest.mark.parametrize("ranks", [1, 2])
+
+
+@functools.cache
+def elements(hierarchical, numbering="x"):
+    space = QuadraticNedelec(Mesh((1.3, 1, 1), 130, numbering), hierarchical)
+    return space, space.curl_curl(), space.mass()
+
+
+def cavity(hierarchical, wavenumber, numbering="x", walls=True):
+    space, K, M = elements(hierarchical, numbering)
+    A = combine(K, -(1 - 0.02j) * wavenumber**2 * M)
+    return zero_constrained(A, space.wall) if walls else A
+
+
+def eddy(hierarchical, conductivity, air=0):
+    space, K, _ = elements(hierarchical)
+    inside = (abs(space.mesh.centres - 0.5) < 0.3).all(axis=1)
+    return zero_constrained(combine(K, space.mass(1j * np.where(inside, conductivity, air))), space.wall)
+
+
+def solve_each(matrices, rung, ranks, options=""):
+    return solve_all(with_compatible_rhs(*matrices), re.sub(r"(^| )-", r"\1-s_", f"{COCG}{rung} {options}"), ranks)
+
+
+def solve_given(A, P, rung, ranks, options="", **hints):
+    return test_ams.solve(A, {"linear_space": P, **hints}, f"{COCG}{rung} {options}", A @ oracle.random_vector(A.shape[0]), ranks)
+
+
+def assert_patched(result, rung, iterations, words):
+    result.assert_solved(1e-8, iterations)
+    assert f"inner solver: {rung}" in result.output and f"edge elements of lowest order, {words}" in result.output, result.output
+
+
+def coarse_rows(result):
+    return int(re.search(r"level 1: (\d+) rows, factored", result.output)[1])
+
+
+@RANKS
+def test_a_hierarchical_basis_needs_no_hint(ranks):
+    space = elements(True)[0]
+    whitney = space.interpolation().getnnz(axis=1) > 0
+    # Where nothing conducts, programs leave out the gradients of higher order.
+    singular = eddy(True, 100)
+    singular = remove_constrained(singular, abs(singular.diagonal()) < 1e-12)
+    waves = [cavity(True, 3), cavity(True, 3.2), cavity(True, 3, walls=False), remove_constrained(cavity(True, 3), space.wall)]
+    results = solve_each([*waves, cavity(True, 3, "shuffled"), cavity(True, 1e-4), eddy(True, 100, 1e-6), singular], "waves", ranks)
+    for result in results:
+        assert_patched(result, "waves", 32, "found in a hierarchical basis")
+        assert "of which 0 are stars" in result.output
+    assert 1 <= coarse_rows(results[0]) / (whitney & ~space.wall).sum() < 1.1
+    assert "in floats" in results[0].output and "in doubles" in results[-1].output
+
+
+@pytest.mark.parametrize(("system", "ranks"), [("waves", 1), ("slow", 2), ("singular", 1), ("singular", 2)])
+def test_another_basis_needs_only_its_linear_space(system, ranks):
+    space = elements(False)[0]
+    A = eddy(False, 100) if system == "singular" else cavity(False, 3 if system == "waves" else 1e-3)
+    result = solve_given(A, space.interpolation(), "waves", ranks)
+    assert_patched(result, "waves", 30, "as given")
+    assert ("in floats" in result.output) == (system == "waves")
+    assert coarse_rows(result) == (space.interpolation().T @ space.wall == 0).sum()
+
+
+@RANKS
+def test_the_half_steps_run_over_the_same_levels(ranks):
+    space = elements(False)[0]
+    P, ends = space.interpolation(), space.mesh.edges[0]
+    G = sp.csr_matrix((np.tile([-1.0, 1.0], len(ends)), ends.ravel(), 2 * np.arange(len(ends) + 1)))
+    result = solve_given(eddy(False, 100), P, "amg", ranks, gradient=P @ G)
+    assert_patched(result, "amg", 30, "as given")
+    assert "cycle in real arithmetic" in result.output
+
+
+def test_the_iterations_do_not_depend_on_how_the_rows_are_divided(tmp_path):
+    """In a random numbering, every patch has unknowns of other ranks."""
+    A, P = cavity(False, 3, "shuffled"), elements(False, "shuffled")[0].interpolation()
+    alone, shared = (solve_given(A, P, "waves", ranks, "-probe -ttscsp_pc_realamg_kernels portable") for ranks in (1, 4))
+    assert_patched(shared, "waves", alone.iterations + 2, "as given")
+    assert "4 phases" in shared.output
+    asymmetry, nonlinearity = map(float, re.search(r"PROBE (\S+) (\S+)", shared.output).groups())
+    assert asymmetry < 1e-10 and nonlinearity < 1e-10
+
+
+@RANKS
+def test_several_columns_go_through_the_patches_together(ranks):
+    A = cavity(True, 3)
+    result = test_columns.solve(A, A @ np.random.default_rng(0).standard_normal((A.shape[0], 4)), COCG + "waves", ranks)
+    assert_patched(result, "waves", 26, "found in a hierarchical basis")
+
+
+@RANKS
+def test_what_cannot_work_fails_in_the_set_up(ranks):
+    unresolved, unknown = solve_each([cavity(True, 12), cavity(False, 3)], "waves", ranks)
+    assert unresolved.reason < 0 and "No coarser level resolves the waves" in unresolved.output
+    assert unknown.reason < 0 and "give those with PCTTSCSPSetLinearSpace()" in unknown.output
+    assert unresolved.iterations == unknown.iterations == 0
+
+
+def spoilt(P, fault):
+    rng = np.random.default_rng(0)
+    return P[rng.permutation(P.shape[0])] if fault == "rows" else sp.csr_matrix((rng.standard_normal(P.nnz), P.indices, P.indptr))
+
+
+@pytest.mark.parametrize(("fault", "ranks"), [("rows", 1), ("values", 2)])
+def test_a_linear_space_of_the_wrong_content_is_named(fault, ranks):
+    result = solve_given(cavity(False, 3), spoilt(elements(False)[0].interpolation(), fault), "waves", ranks)
+    assert result.reason < 0 and result.iterations == 0 and "The linear space is not that of these edge elements" in result.output, (
+        result.output
+    )
