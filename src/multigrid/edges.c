@@ -72,11 +72,7 @@ static PetscErrorCode SetUpLevels(PC pc, const RealMat *S, Hierarchy *h, RealMat
   PetscFunctionBegin;
   PetscCall(Regroup(h, P, coarse, &group));
   PetscCall(PetscLogEventBegin(RealAMG_Pack, 0, 0, 0, 0));
-  PetscCall(LevelCreatePatches(S, *P, &h->entities,
-                               getenv("RULE")            ? atoi(getenv("RULE"))
-                               : h->basis == BASIS_GIVEN ? PATCH_STARS
-                                                         : PATCH_ENTITIES,
-                               &faintest, &level));
+  PetscCall(LevelCreatePatches(S, *P, &h->entities, h->basis == BASIS_GIVEN ? PATCH_STARS : PATCH_ENTITIES, &faintest, &level));
   PetscCall(CycleTakeLevel(&h->cycle, S, NULL, &level));
   PetscCall(PetscLogEventEnd(RealAMG_Pack, 0, 0, 0, 0));
   const RealCSR *own    = &(*coarse)->own;
