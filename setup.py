@@ -47,7 +47,7 @@ class BuildLibrary(build_ext):
         shutil.copy(ROOT / library, target)
         found = dict(re.findall(r"FOUND_(\w+) := (.*)", (ROOT / build / "config" / "found.mk").read_text()))
         record = {"version": VERSION, "petsc_prefix": found["PETSC_PREFIX"], "petsc_version": found["PETSC_VERSION"]}
-        record["scalars"] = found["SCALARS"]
+        record.update(scalars=found["SCALARS"], mpiexec=found["MPIEXEC"])
         target.with_name("built.json").write_text(json.dumps(record))
 
 

@@ -1,5 +1,6 @@
-"""The Python package, DOLFINx and SLEPc, as Debian ships them."""
+"""The Python package, DOLFINx and SLEPc, as Debian or conda-forge ships them, and NGSolve."""
 
+import importlib.util
 import json
 import re
 import shutil
@@ -11,11 +12,14 @@ import numpy as np
 import oracle
 import pytest
 import scipy.io
+from toolchain import PETSC
 
 pytestmark = pytest.mark.clients
 CLIENTS, EXAMPLES = harness.ROOT / "tests" / "clients", harness.ROOT / "examples"
 PIP = "-m pip --disable-pip-version-check --no-cache-dir"
 OFFLINE = "--no-index --no-build-isolation"
+CONDA = (PETSC / "conda-meta").is_dir()
+only_debian = pytest.mark.skipif(CONDA, reason="is about Debian's packages")
 
 
 def debian(pattern):
@@ -27,7 +31,8 @@ def debian(pattern):
 
 def python(interpreter, *arguments, ranks=1, check=True, cwd="/", **variables):
     """Runs with the complex PETSc, outside the checkout. The make that runs the tests must not steer the one that pip runs."""
-    env = {"PETSC_DIR": debian("petscdir/petsc3.*/*-complex"), "PETSC_OPTIONS": "", "MAKEFLAGS": "", "PYTHONPATH": "", **variables}
+    stack = {} if CONDA else {"PETSC_DIR": debian("petscdir/petsc3.*/*-complex"), "SLEPC_DIR": debian("slepcdir/slepc3.*/*-complex")}
+    env = {**stack, "PETSC_OPTIONS": "", "MAKEFLAGS": "", "PYTHONPATH": "", **variables}
     return harness.run(interpreter, *arguments, ranks=ranks, check=check, cwd=cwd, env=env)
 
 
@@ -68,7 +73,7 @@ def installed_from_git(checkout, tmp_path_factory):
     return interpreter
 
 
-@pytest.mark.parametrize("route", ["installed", "installed_from_git"])
+@pytest.mark.parametrize("route", ["installed", pytest.param("installed_from_git", marks=only_debian)])
 @pytest.mark.parametrize("matrix", ["example2", "concrete_w20"])
 def test_the_installed_package_solves(route, matrix, request, tmp_path):
     A = oracle.example2(30)[0] if matrix == "example2" else scipy.io.mmread(harness.shared(f"matrices/{matrix}.mtx"))
@@ -80,14 +85,30 @@ def test_the_installed_package_solves(route, matrix, request, tmp_path):
     assert oracle.residual(A, np.load(tmp_path / "x.npy"), b) <= 1e-8
 
 
-def test_the_package(installed):
-    python(installed, "-m pytest -q -p no:cacheprovider --noconftest", CLIENTS / "package_cases.py")
+def run_cases(interpreter, name, ranks=1, **variables):
+    python(interpreter, "-m pytest -q -x -p no:cacheprovider --noconftest", CLIENTS / f"{name}_cases.py", ranks=ranks, **variables)
 
 
-def test_sweeps_of_scipy_matrices(installed):
-    python(installed, "-m pytest -q -p no:cacheprovider --noconftest", CLIENTS / "sweep_cases.py")
+@pytest.mark.parametrize("name", ["package", "sweep", "factorized", "workers"])
+def test_the_package(installed, name):
+    run_cases(installed, name)
 
 
+def test_threads_and_failed_calls(installed):
+    run_cases(installed, "host", PETSC_OPTIONS="-malloc_debug")
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_dolfinx_spaces(installed, ranks):
+    run_cases(installed, "dolfinx", ranks)
+
+
+@pytest.mark.skipif(not (CONDA or importlib.util.find_spec("ngsolve")), reason="needs NGSolve, which `make test-conda` installs")
+def test_ngsolve(installed):
+    run_cases(installed, "ngsolve")
+
+
+@only_debian
 @pytest.mark.parametrize(
     ("other", "message"), [("petsc3.*/*-real", "has real scalars"), ("petsc64-*/*-complex", "not the PETSc that ttscsp was built for")]
 )
@@ -116,6 +137,7 @@ def cube(interpreter, cases, ranks, **variables):
     return results
 
 
+@only_debian
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_eddy_currents_with_options_alone(ranks):
     cases = [{"cells": 10}, {"cells": 10, "upper": 0}, *({"cells": 8, "lower": sigma} for sigma in (1e-2, 1, 1e4, 1e6))]
@@ -123,6 +145,7 @@ def test_eddy_currents_with_options_alone(ranks):
     assert all(r["iterations"] <= 25 and not r["imported"] for r in results), results
 
 
+@only_debian
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_eddy_currents_with_the_import_alone(installed, ranks):
     cases = [{"cells": 10}, {"cells": 32, "dim": 2, "upper": 1}, {"cells": 4, "order": 2}, {"cells": 4, "order": 2, "upper": 0}]
@@ -151,9 +174,7 @@ def test_the_tomography_example(installed):
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_the_slepc_example(installed, ranks):
     m, options = 48, "-st_type sinvert -st_ksp_type bcgs -st_pc_type ttscsp -eps_view"
-    output = python(
-        installed, EXAMPLES / "slepc_damped.py", f"-m {m}", options, ranks=ranks, SLEPC_DIR=debian("slepcdir/slepc3.*/*-complex")
-    ).stdout
+    output = python(installed, EXAMPLES / "slepc_damped.py", f"-m {m}", options, ranks=ranks).stdout
     kappa = 8 * (m + 1) ** 2 * np.sin(np.pi / (2 * m + 2)) ** 2
     lowest = complex(re.search(r"^eigenvalue (\S+),", output, re.MULTILINE).group(1))
     assert abs(lowest - (kappa - np.pi**2 + 1j * (10 * np.pi + 0.02 * kappa))) <= 1e-7 and "type: ttscsp" in output
@@ -161,7 +182,7 @@ def test_the_slepc_example(installed, ranks):
 
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_slepcs_contour_solver_finds_what_it_finds_with_lu(installed, ranks):
-    output = python(installed, CLIENTS / "contour.py", ranks=ranks, SLEPC_DIR=debian("slepcdir/slepc3.*/*-complex")).stdout
+    output = python(installed, CLIENTS / "contour.py", ranks=ranks).stdout
     found = {name: np.array(values) for name, values in json.loads(re.search(r"^RESULT (.*)", output, re.MULTILINE)[1]).items()}
     assert len(found["dense"]) == 4
     assert found["ttscsp"] == pytest.approx(found["lu"], abs=1e-7) and found["ttscsp"] == pytest.approx(found["dense"], abs=1e-7)
@@ -203,6 +224,13 @@ def test_the_duct_example(installed, tmp_path):
     assert (tmp_path / "duct.png").read_bytes().startswith(b"\x89PNG")
 
 
+@only_debian
 def test_the_eddy_benchmark_prints_a_row_for_each_size():
     output = python(sys.executable, harness.ROOT / "benchmarks" / "eddy.py", "4 6", TTSCSP_BUILD=str(harness.BUILD)).stdout
     assert re.findall(r"^\| (\d+)³ \| ([\d,]+) \|", output, re.MULTILINE) == [("4", "604"), ("6", "1,854")]
+
+
+def test_the_adjoint_gradient_agrees_with_differences(installed):
+    output = python(installed, EXAMPLES / "adjoint.py").stdout
+    coarse, middle, fine = map(float, re.findall(r"relative difference (\S+)", output))
+    assert coarse / middle == pytest.approx(100, rel=0.2) and middle / fine == pytest.approx(100, rel=0.2) and fine <= 1e-4

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from petsc4py import PETSc
 
+from ._turn import turn
+
 
 def set_fields(pc: PETSc.PC, real: PETSc.IS, imaginary: PETSc.IS) -> None:
     """Gives the global rows of the real parts, and in the same order those of the imaginary parts. Collective.
@@ -12,5 +14,6 @@ def set_fields(pc: PETSc.PC, real: PETSc.IS, imaginary: PETSc.IS) -> None:
     """
     if not (isinstance(real, PETSc.IS) and isinstance(imaginary, PETSc.IS)):
         raise TypeError("real and imaginary must each be a PETSc.IS.")
-    pc.compose("real_parts", real)
-    pc.compose("imaginary_parts", imaginary)
+    with turn():
+        pc.compose("real_parts", real)
+        pc.compose("imaginary_parts", imaginary)

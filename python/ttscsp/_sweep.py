@@ -4,25 +4,29 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from petsc4py import PETSc
 
-from ._edges import set_edge_elements
+from ._arrays import Int, canonical, handle, on_all_ranks, scalars, to_columns, to_system
+from ._hints import Hints
 from ._library import PARTS, call
-from ._solve import ConvergenceError, _matrix, _options, _scalars, _system
+from ._options import Options, warn_of_unused
+from ._remote import start, wants_workers
+from ._solve import check_limits
+from ._solver import ConvergenceError
+from ._turn import Scope, turn
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
-_Int: Any = np.ctypeslib.as_ctypes_type(np.dtype(PETSc.IntType))
 _Handles = ctypes.POINTER(ctypes.c_void_p)
 _CoefficientFn = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_double, ctypes.POINTER(ctypes.c_double), ctypes.c_void_p)
 _RightHandSideFn = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_double, _Handles, ctypes.c_void_p)
-_SolutionFn = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p, _Int, ctypes.c_double, _Handles, ctypes.c_void_p)
+_SolutionFn = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p, Int, ctypes.c_double, _Handles, ctypes.c_void_p)
 _ErrorHandlerFn = ctypes.PYFUNCTYPE(
     ctypes.c_int,
     ctypes.c_void_p,
@@ -53,6 +57,23 @@ class SweepResult:
     message: str | None
 
 
+@dataclass
+class Problem:
+    """The arguments of `sweep` but for the hints, as far as they can be checked without the ranks."""
+
+    omega: NDArray[np.float64]
+    b: Any
+    matrices: dict[str, Any]
+    coefficients: dict[str, Any]
+    outputs: Any
+    each: Callable[[int, float, NDArray[np.complex128]], object] | None
+    rtol: float
+    maxiter: int
+    basis_limit: int | None
+    options: Mapping[str, object] | None
+    configure: Callable[[PETSc.KSP], object] | None
+
+
 class _Bridge:
     """Carries errors across the C library, both ways."""
 
@@ -75,6 +96,10 @@ class _Bridge:
         self.alive.append(prototype(guarded))
         return self.alive[-1]
 
+    def forget(self) -> None:
+        """The functions and the exception refer back to the bridge, in a cycle that would hold the caller's arrays for a while."""
+        self.alive, self.raised = [], None
+
     @contextmanager
     def errors(self) -> Iterator[None]:
         """Raises a callback's own exception, or the library's message, in place of PETSc's bare code."""
@@ -96,16 +121,12 @@ class _Bridge:
             call("PetscPopErrorHandler")
 
 
-def _handle(thing: Any) -> ctypes.c_void_p:
-    return ctypes.c_void_p(None if thing is None else thing.handle)
-
-
 def _pointer(array: NDArray[Any]) -> ctypes.c_void_p:
-    return array.ctypes.data_as(ctypes.c_void_p)
+    return ctypes.c_void_p(array.ctypes.data)
 
 
-def _matrices(given: Mapping[str, Any], stack: ExitStack) -> dict[str, PETSc.Mat]:
-    """The matrices that are not None, as PETSc's."""
+def _matrices(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that are not None: all PETSc's, or all canonical and of one size."""
     given = {name: A for name, A in given.items() if A is not None}
     kinds = {isinstance(A, PETSc.Mat) for A in given.values()}
     if not kinds:
@@ -114,53 +135,39 @@ def _matrices(given: Mapping[str, Any], stack: ExitStack) -> dict[str, PETSc.Mat
         raise TypeError("The matrices must be all SciPy's or all petsc4py's.")
     if kinds == {True}:
         return dict(given)
+    first = next(iter(given))
     for name, A in given.items():
-        if len(np.shape(A)) != 2:
-            raise ValueError(f"{name} must be a square matrix, and its shape is {np.shape(A)}.")
-    return {name: _system(A, name, stack) for name, A in given.items()}
+        shape = np.shape(A)
+        if len(shape) != 2 or shape[0] != shape[1]:
+            raise ValueError(f"{name} must be a square matrix, and its shape is {shape}.")
+        if shape != np.shape(given[first]):
+            raise ValueError(f"{name} has {shape[0]} rows and {first} has {np.shape(given[first])[0]}. All must have one size.")
+    return {name: canonical(A, name) for name, A in given.items()}
+
+
+def _is_function(b: Any) -> bool:
+    return callable(b) and not isinstance(b, PETSc.Vec)
 
 
 def _columns(b: Any, rows: int) -> NDArray[np.complex128]:
-    """This rank's rows of the right-hand sides: a vector, or a column for each."""
-    if isinstance(b, PETSc.Vec):
-        values = np.array(b.getArray(readonly=True)).view(np.complex128)
-    elif isinstance(b, Sequence) and b and all(isinstance(side, PETSc.Vec) for side in b):
-        values = np.array([side.getArray(readonly=True).view(np.complex128) for side in b]).T
-    else:
-        values = np.asarray(b.toarray() if hasattr(b, "toarray") else b, dtype=np.complex128)
-    if values.ndim not in (1, 2) or len(values) != rows or values.shape[1:] == (0,):
-        raise ValueError(f"b must have the {rows} rows that the matrices have on this rank, and its shape is {values.shape}.")
+    values = to_columns(b, rows)
+    if values.shape[1:] == (0,):
+        raise ValueError(f"b must have a column, and its shape is {values.shape}.")
     return values
-
-
-def _first_sides(b: Any, omega: float, A: PETSc.Mat) -> NDArray[np.complex128]:
-    """Where b is wrong on one rank, all of them raise, or the others would wait for it."""
-    failed = np.ones(1, PETSc.ScalarType)
-    try:
-        sides = _columns(b(omega) if callable(b) and not isinstance(b, PETSc.Vec) else b, A.getLocalSize()[0] // PARTS)
-        failed[0] = 0
-    finally:
-        flag = PETSc.Vec().createWithArray(failed, comm=A.getComm())
-        wrong = flag.sum()
-        flag.destroy()
-    if wrong:
-        raise ValueError("b is wrong on another rank: see that rank's error.")
-    return sides
 
 
 class _Sweep:
     """A TTSCSPSweep, and the vectors through which arrays go in and come out."""
 
-    def __init__(self, A: PETSc.Mat, shape: tuple[int, ...], stack: ExitStack) -> None:
+    def __init__(self, A: PETSc.Mat, shape: tuple[int, ...], scope: Scope) -> None:
         self.handle, self.bridge, self.shape = ctypes.c_void_p(), _Bridge(), shape
-        self.vectors = [A.createVecLeft() for _ in range(int(np.prod(shape[1:])))]
-        for vector in self.vectors:
-            stack.callback(vector.destroy)
+        self.vectors = [scope.own(A.createVecLeft()) for _ in range(int(np.prod(shape[1:])))]
         # An MPI_Comm is an integer or a pointer, and either travels in a pointer's place.
         comm = ctypes.c_void_p()
-        call("PetscObjectGetComm", _handle(A), ctypes.byref(comm))
+        call("PetscObjectGetComm", handle(A), ctypes.byref(comm))
         call("TTSCSPSweepCreate", comm, ctypes.byref(self.handle))
-        stack.callback(call, "TTSCSPSweepDestroy", ctypes.byref(self.handle))
+        scope.callback(self.bridge.forget)
+        scope.callback(call, "TTSCSPSweepDestroy", ctypes.byref(self.handle))
 
     def call(self, name: str, *arguments: object) -> None:
         with self.bridge.errors():
@@ -171,32 +178,32 @@ class _Sweep:
             value = complex(coefficient(omega) if callable(coefficient) else coefficient)
             parts[0], parts[1] = value.real, value.imag
 
-        self.call("AddTerm", _handle(A), self.bridge.wrap(_CoefficientFn, evaluate), None)
+        self.call("AddTerm", handle(A), self.bridge.wrap(_CoefficientFn, evaluate), None)
 
     def fill(self, sides: NDArray[np.complex128]) -> None:
         if sides.shape != self.shape:
             raise ValueError(f"b must have one shape at every frequency, and it has had {self.shape} and {sides.shape}.")
         for vector, column in zip(self.vectors, sides.reshape(len(sides), len(self.vectors)).T):
-            vector.setArray(_scalars(column))
+            vector.setArray(scalars(column))
 
     def set_sides(self, b: Any, first: NDArray[np.complex128]) -> None:
         def fetch(omega: float, handles: Any, context: int) -> None:
             self.fill(_columns(b(omega), len(first)))
             for j, vector in enumerate(self.vectors):
-                call("VecCopy", _handle(vector), ctypes.c_void_p(handles[j]))
+                call("VecCopy", handle(vector), ctypes.c_void_p(handles[j]))
 
         count = len(self.vectors)
-        if callable(b) and not isinstance(b, PETSc.Vec):
-            self.call("SetRightHandSideFunction", _Int(count), self.bridge.wrap(_RightHandSideFn, fetch), None)
+        if _is_function(b):
+            self.call("SetRightHandSideFunction", Int(count), self.bridge.wrap(_RightHandSideFn, fetch), None)
         else:
             self.fill(first)
-            self.call("SetRightHandSides", _Int(count), (ctypes.c_void_p * count)(*(vector.handle for vector in self.vectors)))
+            self.call("SetRightHandSides", Int(count), (ctypes.c_void_p * count)(*(vector.handle for vector in self.vectors)))
 
     def set_receiver(self, receive: Callable[[int, float, NDArray[np.complex128]], None], work: PETSc.Vec) -> None:
         def take(sweep: int, index: int, omega: float, handles: Any, context: int) -> None:
             x = np.empty((self.shape[0], len(self.vectors)), np.complex128)
             for j in range(len(self.vectors)):
-                call("VecCopy", ctypes.c_void_p(handles[j]), _handle(work))
+                call("VecCopy", ctypes.c_void_p(handles[j]), handle(work))
                 x[:, j] = work.getArray(readonly=True).view(np.complex128)
             receive(index, omega, x.reshape(self.shape))
 
@@ -205,7 +212,7 @@ class _Sweep:
     def outputs(self, count: int, rows: int) -> NDArray[np.complex128]:
         values, x = ctypes.c_void_p(), np.empty((count, len(self.vectors), rows), np.complex128)
         for k in range(count if rows else 0):
-            call("TTSCSPSweepGetOutputs", self.handle, _Int(k), ctypes.byref(values))
+            call("TTSCSPSweepGetOutputs", self.handle, Int(k), ctypes.byref(values))
             ctypes.memmove(_pointer(x[k]), values, x[k].nbytes)
         return x.transpose(0, 2, 1).reshape(count, rows, *self.shape[1:])
 
@@ -213,11 +220,11 @@ class _Sweep:
         table = []
         for k in range(len(omega)):
             # A PetscBool has one byte or four, and a zeroed int reads as true in either case.
-            entries: list[Any] = [ctypes.c_int(), ctypes.c_double(), ctypes.c_int(), _Int()]
-            call("TTSCSPSweepGetResult", self.handle, _Int(k), *map(ctypes.byref, entries))
+            entries: list[Any] = [ctypes.c_int(), ctypes.c_double(), ctypes.c_int(), Int()]
+            call("TTSCSPSweepGetResult", self.handle, Int(k), *map(ctypes.byref, entries))
             table.append([entry.value for entry in entries])
         converged, residuals, full, iterations = np.array(table).T
-        solves, message = _Int(), ctypes.c_char_p()
+        solves, message = Int(), ctypes.c_char_p()
         self.call("GetCounts", None, ctypes.byref(solves), None, None)
         self.call("GetFailureMessage", ctypes.byref(message))
         text = message.value.decode() if message.value else None
@@ -238,13 +245,81 @@ def _rows(outputs: ArrayLike, unknowns: int) -> NDArray[Any]:
     return np.array(given, dtype=PETSc.IntType)
 
 
-def _give_mesh(pc: PETSc.PC, gradient: Any, coordinates: ArrayLike | None, stack: ExitStack) -> None:
-    if gradient is not None:
-        if coordinates is None:
-            raise ValueError("Edge elements need both gradient and coordinates.")
-        set_edge_elements(pc, gradient if isinstance(gradient, PETSc.Mat) else _matrix(gradient, "gradient", stack), coordinates)
-    elif coordinates is not None:
-        pc.setCoordinates(np.ascontiguousarray(coordinates, dtype=np.float64))
+def run(problem: Problem, hints: Hints, space: Any, options: Options) -> SweepResult:
+    """On this process, or on the ranks of the matrices."""
+    omega, b, each, outputs = problem.omega, problem.b, problem.each, problem.outputs
+    with turn() as scope, options.present():
+        parts = {name: A if isinstance(A, PETSc.Mat) else to_system(A, name, scope) for name, A in problem.matrices.items()}
+        A = next(iter(parts.values()))
+        comm, rows = A.getComm(), A.getLocalSize()[0] // PARTS
+        hints = hints.with_space(space, rows, comm, scope).checked(rows, comm)
+        hints.give_to_matrix(A, scope)
+        with on_all_ranks("b", comm):
+            first = _columns(b(omega[0]) if _is_function(b) else b, rows)
+        native = _Sweep(A, first.shape, scope)
+        native.call("SetMatrices", *(handle(parts.get(name)) for name in "KCM"))
+        for name, coefficient in problem.coefficients.items():
+            native.add_term(parts[name], coefficient)
+        native.set_sides(b, first)
+        native.call("SetFrequencies", Int(len(omega)), _pointer(omega))
+        if outputs is not None:
+            native.call("SetOutputs", Int(len(outputs)), _pointer(outputs))
+        if problem.basis_limit is not None:
+            native.call("SetBasisLimit", Int(max(-2, min(problem.basis_limit, 2**31 - 1))))
+
+        x = np.empty((len(omega), *first.shape), np.complex128) if outputs is None and each is None else None
+
+        def receive(index: int, frequency: float, solution: NDArray[np.complex128]) -> None:
+            if x is not None:
+                x[index] = solution
+            if each is not None:
+                each(index, frequency, solution)
+
+        if x is not None or each is not None:
+            native.set_receiver(receive, scope.own(A.createVecLeft()))
+
+        ksp = scope.own(PETSc.KSP()).create(comm)
+        ksp.setTolerances(rtol=problem.rtol, max_it=problem.maxiter)
+        native.call("SetKSP", handle(ksp))
+        native.call("SetOptionsPrefix", options.prefix.encode())
+        native.call("SetFromOptions")
+        native.call("SetUp")
+        hints.give_to_pc(scope.own(ksp.getPC()), scope)
+        if problem.configure is not None:
+            problem.configure(ksp)
+        native.call("Solve")
+        return native.result(omega, x if outputs is None else native.outputs(len(omega), outputs.shape[0]))
+
+
+def _run_on_workers(problem: Problem, hints: Hints, space: Any, workers: int) -> tuple[SweepResult, list[str]]:
+    """Gives the unused options too. The caller's functions are called here, whenever the ranks ask."""
+    if problem.configure is not None:
+        raise ValueError("configure cannot reach the solver of the workers. Give options in its place, or leave out workers.")
+    graph = max(problem.matrices.values(), key=lambda A: A.nnz)
+    rows = graph.shape[0]
+    functions = {
+        name: given for name, given in {**problem.coefficients, "b": problem.b, "each": problem.each}.items() if _is_function(given)
+    }
+    constants = {name: None if name in functions else complex(given) for name, given in problem.coefficients.items()}
+    plain = replace(problem, b=None if "b" in functions else _columns(problem.b, rows), coefficients=constants, each=None)
+    with start(graph, hints, space, workers) as (ranks, division, hints):
+        reply: Any = ("sweep", division, hints, plain, list(functions))
+        while True:
+            requests = ranks.ask(reply)
+            name, arguments = requests[0]
+            if name == "result":
+                break
+            if name == "each":
+                functions[name](*arguments[:2], division.join([request[1][2] for request in requests]))
+                reply = None
+            else:
+                value = functions[name](*arguments)
+                reply = _columns(value, rows) if name == "b" else complex(value)
+        ranks.close()
+    result, unused = arguments
+    if result.x is not None and problem.outputs is None:
+        result.x = division.join([request[1][0].x for request in requests], axis=1)
+    return result, unused
 
 
 def sweep(
@@ -260,12 +335,17 @@ def sweep(
     rtol: float = 1e-8,
     maxiter: int = 1000,
     basis_limit: int | None = None,
+    space: Any = None,
     block_size: int | None = None,
-    gradient: Any = None,
     coordinates: ArrayLike | None = None,
+    modes: ArrayLike | None = None,
+    gradient: Any = None,
+    interpolation: Any = None,
+    linear_space: Any = None,
     options: Mapping[str, object] | None = None,
     configure: Callable[[PETSc.KSP], object] | None = None,
     check: bool = True,
+    workers: int = 1,
 ) -> SweepResult:
     """Solves (K + i omega C - omega^2 M + terms) x = b at every omega, to |b - Ax| <= rtol |b|, with only a few full solves.
 
@@ -275,59 +355,25 @@ def sweep(
     of them. An array holds the rows that the rank owns.
     The result's x holds the unknowns listed in outputs, or else every solution. With each(index, omega, x), which takes the solutions
     one at a time, it holds only the outputs.
+    The hints from space to linear_space, the options and workers are as for factorized.
     configure(ksp) may change the solver of the full solves. A frequency that fails raises ConvergenceError, unless check is False.
     """
     frequencies = _frequencies(omega)
-    if not 0 < rtol < 1 or maxiter < 1:
-        raise ValueError("rtol must lie between 0 and 1, and maxiter must be positive.")
+    check_limits(rtol, maxiter)
     if not all(isinstance(term, Sequence) and len(term) == 2 and term[0] is not None for term in terms):
         raise TypeError("Each of the terms must be a pair of a matrix and its coefficient.")
-    with ExitStack() as stack:
-        parts = _matrices({"K": K, "C": C, "M": M, **{f"terms[{t}]": term[0] for t, term in enumerate(terms)}}, stack)
-        A = next(iter(parts.values()))
-        unknowns = A.getSize()[0] // PARTS
-        if block_size is not None:
-            if block_size < 1 or unknowns % block_size:
-                raise ValueError(f"block_size must divide the {unknowns} rows of the matrices.")
-            A.setBlockSize(PARTS * block_size)
-        rows = None if outputs is None else _rows(outputs, unknowns)
-        first = _first_sides(b, frequencies[0], A)
-        native = _Sweep(A, first.shape, stack)
-        native.call("SetMatrices", *(_handle(parts.get(name)) for name in "KCM"))
-        for t, (_, coefficient) in enumerate(terms):
-            native.add_term(parts[f"terms[{t}]"], coefficient)
-        native.set_sides(b, first)
-        native.call("SetFrequencies", _Int(len(frequencies)), _pointer(frequencies))
-        if rows is not None:
-            native.call("SetOutputs", _Int(len(rows)), _pointer(rows))
-        if basis_limit is not None:
-            native.call("SetBasisLimit", _Int(max(-2, min(basis_limit, 2**31 - 1))))
-
-        x = np.empty((len(frequencies), *first.shape), np.complex128) if rows is None and each is None else None
-
-        def receive(index: int, frequency: float, solution: NDArray[np.complex128]) -> None:
-            if x is not None:
-                x[index] = solution
-            if each is not None:
-                each(index, frequency, solution)
-
-        if x is not None or each is not None:
-            work = A.createVecLeft()
-            stack.callback(work.destroy)
-            native.set_receiver(receive, work)
-
-        ksp = PETSc.KSP().create(A.getComm())
-        stack.callback(ksp.destroy)
-        ksp.setTolerances(rtol=rtol, max_it=maxiter)
-        native.call("SetKSP", _handle(ksp))
-        native.call("SetOptionsPrefix", stack.enter_context(_options(options or {})).encode())
-        native.call("SetFromOptions")
-        native.call("SetUp")
-        _give_mesh(ksp.getPC(), gradient, coordinates, stack)
-        if configure is not None:
-            configure(ksp)
-        native.call("Solve")
-        result = native.result(frequencies, x if rows is None else native.outputs(len(frequencies), len(rows)))
+    matrices = _matrices({"K": K, "C": C, "M": M, **{f"terms[{t}]": term[0] for t, term in enumerate(terms)}})
+    coefficients = {f"terms[{t}]": term[1] for t, term in enumerate(terms)}
+    A = next(iter(matrices.values()))
+    kept = None if outputs is None else _rows(outputs, A.getSize()[0] // PARTS if isinstance(A, PETSc.Mat) else A.shape[0])
+    problem = Problem(frequencies, b, matrices, coefficients, kept, each, rtol, maxiter, basis_limit, options, configure)
+    hints = Hints(block_size, coordinates, modes, gradient, interpolation, linear_space)
+    if wants_workers(workers, [A]):
+        result, unused = _run_on_workers(problem, hints, space, workers)
+    else:
+        present = Options(options)
+        result, unused = run(problem, hints, space, present), present.take_unused()
+    warn_of_unused(unused)
     if check and result.message:
         failed = int(np.sum(~result.converged))
         raise ConvergenceError(

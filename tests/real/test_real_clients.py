@@ -55,8 +55,9 @@ def test_the_python_package(tmp_path):
     python = tmp_path / "venv" / "bin" / "python"
     offline = "--disable-pip-version-check --no-cache-dir install --no-index --no-build-isolation"
     harness.run(python, "-m pip", offline, source, env={**PYTHON, "CFLAGS": "-O0"})
-    cases = harness.ROOT / "tests" / "clients" / "real_cases.py"
-    harness.run(python, "-m pytest -q -p no:cacheprovider --noconftest", cases, env=PYTHON, cwd=tmp_path)
+    cases = [harness.ROOT / "tests" / "clients" / f"{name}_cases.py" for name in ("real", "factorized", "workers")]
+    chosen = "-k 'not workers_cases or solver_on_workers or follows_its_rows or sweep_with'"
+    harness.run(python, "-m pytest -q -p no:cacheprovider --noconftest", chosen, *cases, env=PYTHON, cwd=tmp_path)
     for other in PETSC.parent.glob("*-complex/lib/python3/dist-packages/petsc4py"):
         done = harness.run(python, "-c 'import ttscsp'", env={**PYTHON, "PETSC_DIR": str(other.parents[3])}, cwd=tmp_path, check=False)
         assert done.returncode == 1 and re.search("ImportError: .*has complex scalars.*export PETSC_DIR=", done.stdout), done.stdout
