@@ -1,4 +1,4 @@
-"""The sound field in a ventilation duct whose middle part has an absorbing lining. For DOLFINx 0.5.
+"""The sound field in a ventilation duct whose middle part has an absorbing lining.
 
     -div grad p - k^2 p = 0,  with  dp/dn = -i k beta p  on the lining and the outlet, and a piston in the inlet
 
@@ -11,6 +11,7 @@ import argparse
 from collections.abc import Callable
 
 import numpy as np
+import older_dolfinx  # noqa: F401  (only DOLFINx 0.5 needs it)
 import ttscsp  # noqa: F401  (registers the types)
 import ufl
 from dolfinx import fem, mesh
@@ -27,7 +28,7 @@ arguments = parser.parse_args()
 length, width, height, c, rho, velocity = 2.4, 0.6, 0.3, 343.0, 1.2, 1e-3
 k = 2 * np.pi * arguments.hertz / c
 domain = mesh.create_box(MPI.COMM_WORLD, [np.zeros(3), np.array([length, width, height])], [n * arguments.cells for n in (8, 2, 1)])
-space = fem.FunctionSpace(domain, ("Lagrange", 2))
+space = fem.functionspace(domain, ("Lagrange", 2))
 p, v = ufl.TrialFunction(space), ufl.TestFunction(space)
 
 
@@ -48,19 +49,19 @@ a = (ufl.inner(ufl.grad(p), ufl.grad(v)) - k**2 * ufl.inner(p, v)) * ufl.dx + 1j
 piston = ufl.inner(1j * k * rho * c * velocity, v) * wall(lambda x: np.isclose(x[0], 0))
 
 options = {"pc_type": "ttscsp", "ksp_type": "cocg", "ksp_rtol": 1e-8, "ksp_error_if_not_converged": True}
-problem = LinearProblem(a, piston, petsc_options=options)
+problem = LinearProblem(a, piston, petsc_options=options, petsc_options_prefix="duct_")
 pressure = problem.solve()
 
-residual = (problem.b - problem.A * pressure.vector).norm() / problem.b.norm()
+residual = (problem.b - problem.A * problem.x).norm() / problem.b.norm()
 mean_square = integral(ufl.inner(pressure, pressure) * wall(lambda x: np.isclose(x[0], length))) / (width * height)
 if domain.comm.rank == 0:
     print(f"{problem.b.size} unknowns, {problem.solver.its} iterations, residual {residual:.1e}")
     print(f"the outlet is quieter than with hard walls by {10 * np.log10((rho * c * velocity) ** 2 / mean_square):.2f} dB")
 
 if arguments.plot:
-    points = space.tabulate_dof_coordinates()[: len(pressure.vector.array)]
+    points = space.tabulate_dof_coordinates()[: len(problem.x.array)]
     floor = np.isclose(points[:, 2], 0)
-    pieces = domain.comm.gather(np.column_stack([points[floor, :2], pressure.vector.array[floor].real]))
+    pieces = domain.comm.gather(np.column_stack([points[floor, :2], problem.x.array[floor].real]))
     if domain.comm.rank == 0:
         from matplotlib.figure import Figure
 

@@ -1,4 +1,4 @@
-"""Eddy currents in an aluminium plate with a hole, in air, under a coil at 50 Hz. For DOLFINx 0.5.
+"""Eddy currents in an aluminium plate with a hole, in air, under a coil at 50 Hz.
 
     curl (curl A / mu0) + i omega sigma A = curl T
 
@@ -10,9 +10,10 @@ Air does not conduct, so the matrix is singular. The coil's current is given as 
 import argparse
 
 import numpy as np
-import ttscsp
+import older_dolfinx  # noqa: F401  (only DOLFINx 0.5 needs it)
+import ttscsp.dolfinx
 import ufl
-from dolfinx import cpp, fem, mesh
+from dolfinx import fem, mesh
 from dolfinx.fem.petsc import LinearProblem
 from mpi4py import MPI
 
@@ -39,7 +40,7 @@ def coil(x: np.ndarray) -> np.ndarray:
 
 
 domain = mesh.create_box(MPI.COMM_WORLD, [np.zeros(3), np.full(3, side)], [n, n, n])
-edges, nodes, cells = (fem.FunctionSpace(domain, element) for element in [("N1curl", 1), ("Lagrange", 1), ("DG", 0)])
+edges, cells = fem.functionspace(domain, ("N1curl", 1)), fem.functionspace(domain, ("DG", 0))
 sigma, T = fem.Function(cells), fem.Function(cells)
 sigma.interpolate(lambda x: aluminium * plate(x))
 T.interpolate(coil)
@@ -51,12 +52,11 @@ domain.topology.create_connectivity(2, 3)
 walls = fem.dirichletbc(fem.Function(edges), fem.locate_dofs_topological(edges, 2, mesh.exterior_facet_indices(domain.topology)))
 
 options = {"pc_type": "ttscsp", "ksp_type": "gmres", "ksp_pc_side": "right", "ksp_rtol": 1e-8, "ksp_error_if_not_converged": True}
-problem = LinearProblem(a, L, [walls], petsc_options=options)
-gradient = cpp.fem.petsc.discrete_gradient(nodes._cpp_object, edges._cpp_object)
-ttscsp.set_edge_elements(problem.solver.getPC(), gradient, nodes.tabulate_dof_coordinates()[: nodes.dofmap.index_map.size_local])
+problem = LinearProblem(a, L, bcs=[walls], petsc_options=options, petsc_options_prefix="eddy_")
+ttscsp.dolfinx.set_space(problem.solver.getPC(), edges)
 A = problem.solve()
 
-residual = (problem.b - problem.A * A.vector).norm() / problem.b.norm()
+residual = (problem.b - problem.A * problem.x).norm() / problem.b.norm()
 loss = domain.comm.allreduce(fem.assemble_scalar(fem.form(omega**2 * sigma * ufl.inner(A, A) / 2 * ufl.dx))).real
 if domain.comm.rank == 0:
     print(f"{problem.b.size} unknowns, {problem.solver.its} iterations, residual {residual:.1e}, loss {loss:.3f} W")

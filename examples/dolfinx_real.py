@@ -8,7 +8,9 @@ import sys
 from typing import Any
 
 import numpy as np
+import older_dolfinx
 import ufl
+from basix.ufl import mixed_element
 from dolfinx import fem, mesh
 from dolfinx.fem import petsc
 from mpi4py import MPI
@@ -16,7 +18,6 @@ from petsc4py import PETSc
 
 cells = int(sys.argv[1]) if len(sys.argv) > 1 else 32
 cube = mesh.create_unit_cube(MPI.COMM_WORLD, cells, cells, cells)
-linear = ufl.FiniteElement("Lagrange", cube.ufl_cell(), 1)
 floor = mesh.locate_entities_boundary(cube, 2, lambda x: np.isclose(x[2], 0))
 # 1 gives [W -T; T W], and -1 the symmetric [W -T; -T -W].
 sign = fem.Constant(cube, PETSc.ScalarType(1))
@@ -44,7 +45,7 @@ def grounded(V: Any) -> Any:
 
 
 def one_space(element: Any) -> tuple[PETSc.Mat, PETSc.Vec]:
-    V = fem.FunctionSpace(cube, element)
+    V = fem.functionspace(cube, element)
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
     bcs = [grounded(V.sub(part)) for part in range(2)]
     A = petsc.assemble_matrix(fem.form(sum(block for row in blocks(u, v) for block in row)), bcs)
@@ -55,16 +56,17 @@ def one_space(element: Any) -> tuple[PETSc.Mat, PETSc.Vec]:
 
 
 def two_spaces(nest: bool) -> tuple[PETSc.Mat, PETSc.Vec]:
-    spaces = [fem.FunctionSpace(cube, linear) for _ in range(2)]
+    spaces = [fem.functionspace(cube, ("Lagrange", 1)) for _ in range(2)]
     u, v = [ufl.TrialFunction(V) for V in spaces], [ufl.TestFunction(V) for V in spaces]
     a, L, bcs = fem.form(blocks(u, v)), fem.form(loads(v)), [grounded(V) for V in spaces]
-    if not nest:
-        return petsc.assemble_matrix_block(a, bcs), petsc.assemble_vector_block(L, a, bcs)
-    b = petsc.assemble_vector_nest(L)
-    for part in b.getNestSubVecs():
+    if older_dolfinx.IS_OLD:
+        return older_dolfinx.assemble_blocks(a, L, bcs, nest)
+    kind = "nest" if nest else "mpi"
+    b = petsc.assemble_vector(L, kind=kind)
+    for part in b.getNestSubVecs() if nest else [b]:
         part.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
-    petsc.set_bc_nest(b, [[bc] for bc in bcs])
-    return petsc.assemble_matrix_nest(a, bcs), b
+    petsc.set_bc(b, [[bc] for bc in bcs])
+    return petsc.assemble_matrix(a, bcs, kind=kind), b
 
 
 def solve(title: str, A: PETSc.Mat, b: PETSc.Vec) -> None:
@@ -84,8 +86,9 @@ def solve(title: str, A: PETSc.Mat, b: PETSc.Vec) -> None:
         thing.destroy()
 
 
+linear = fem.functionspace(cube, ("Lagrange", 1)).ufl_element()
 for sign.value, form in [(1, "plain"), (-1, "symmetric")]:
-    solve(f"vector element, {form}", *one_space(ufl.VectorElement(linear, dim=2)))
-    solve(f"mixed element, {form}", *one_space(ufl.MixedElement([linear, linear])))
+    solve(f"vector element, {form}", *one_space(("Lagrange", 1, (2,))))
+    solve(f"mixed element, {form}", *one_space(mixed_element([linear, linear])))
     solve(f"block matrix, {form}", *two_spaces(nest=False))
     solve(f"nest, {form}", *two_spaces(nest=True))

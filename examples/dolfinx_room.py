@@ -1,4 +1,4 @@
-"""The sound at a microphone in a small room with a porous ceiling, from 20 to 150 Hz, by ttscsp.sweep. For DOLFINx 0.5.
+"""The sound at a microphone in a small room with a porous ceiling, from 20 to 150 Hz, by ttscsp.sweep.
 
     -div grad p - (omega / c)^2 p = i omega rho q,  with  dp/dn = -i omega rho p / Z(omega)  on the ceiling
 
@@ -10,9 +10,11 @@ The ceiling's impedance Z follows Delany and Bazley's law, which is no polynomia
 import argparse
 
 import numpy as np
+import older_dolfinx  # noqa: F401  (only DOLFINx 0.5 needs it)
 import ttscsp
 import ufl
 from dolfinx import fem, mesh
+from dolfinx.fem.petsc import assemble_matrix, assemble_vector
 from mpi4py import MPI
 from petsc4py import PETSc
 
@@ -24,14 +26,14 @@ arguments = parser.parse_args()
 
 size, c, rho, resistivity = np.array([3.4, 2.7, 2.2]), 343.0, 1.2, 2e4
 domain = mesh.create_box(MPI.COMM_WORLD, [np.zeros(3), size], [arguments.cells] * 3)
-space = fem.FunctionSpace(domain, ("Lagrange", 2))
+space = fem.functionspace(domain, ("Lagrange", 2))
 p, v = ufl.TrialFunction(space), ufl.TestFunction(space)
 facets = np.sort(mesh.locate_entities_boundary(domain, 2, lambda x: np.isclose(x[2], size[2])))
 ceiling = ufl.Measure("ds", domain, subdomain_data=mesh.meshtags(domain, 2, facets, np.ones_like(facets)))(1)
 
 
 def matrix(form: ufl.Form) -> PETSc.Mat:
-    A = fem.petsc.assemble_matrix(fem.form(form))
+    A = assemble_matrix(fem.form(form))
     A.assemble()
     return A
 
@@ -40,7 +42,7 @@ def average_around(centre: list[float]) -> PETSc.Vec:
     """The weights of a mean over some 30 cm. They serve as a loudspeaker and as a microphone."""
     bump = fem.Function(space)
     bump.interpolate(lambda x: np.exp(-np.sum((x.T - centre) ** 2, axis=1) / 0.3**2))
-    weights = fem.petsc.assemble_vector(fem.form(ufl.inner(bump, v) * ufl.dx))
+    weights = assemble_vector(fem.form(ufl.inner(bump, v) * ufl.dx))
     weights.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
     weights.scale(1 / weights.sum())
     return weights
@@ -67,6 +69,7 @@ result = ttscsp.sweep(
     M=matrix(ufl.inner(p, v) / c**2 * ufl.dx),
     terms=[(matrix(ufl.inner(p, v) * ceiling), absorption)],
     each=listen,
+    space=space,
     rtol=1e-6,
 )
 

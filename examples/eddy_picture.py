@@ -9,9 +9,9 @@ from matplotlib.patches import Rectangle
 
 def on_grid(field: ufl.core.expr.Expr, domain: mesh.Mesh, n: int, side: float) -> np.ndarray:
     """The mean of a vector field over the six tetrahedra of each cube."""
-    space = fem.VectorFunctionSpace(domain, ("DG", 0))
+    space = fem.functionspace(domain, ("DG", 0, (3,)))
     values, owned = fem.Function(space), space.dofmap.index_map.size_local
-    values.interpolate(fem.Expression(field, space.element.interpolation_points()))
+    values.interpolate(fem.Expression(field, np.full((1, 3), 0.25)))  # at the centre of each cell
     cubes = (space.tabulate_dof_coordinates()[:owned] * n / side).astype(int)
     grid = np.zeros((n, n, n, 3), complex)
     np.add.at(grid, tuple(cubes.T), values.x.array.reshape(-1, 3)[:owned] / 6)
