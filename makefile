@@ -23,7 +23,7 @@ ifneq ($(filter deps clean,$(MAKECMDGOALS)),)
 else
   include config/lanes.mk config/dist.mk
   # These goals look for no PETSc in $(BUILD).
-  ifneq ($(filter-out test-int64 real-programs test-real test-latest memcheck dist uninstall check,$(or $(MAKECMDGOALS),all)),)
+  ifneq ($(filter-out test-int64 real-programs test-real test-latest test-conda test-conda-% memcheck dist uninstall check,$(or $(MAKECMDGOALS),all)),)
     include config/settings.mk config/build.mk config/install.mk config/test.mk config/lint.mk
   endif
 endif

@@ -8,7 +8,7 @@ deps:
 
 clean:
 	rm -rf $(if $(wildcard $(BUILD)/config/settings),$(addprefix $(BUILD)/,bin lib include obj tests examples benchmarks config lint fuzz)) \
-	  $(patsubst %/config/settings,%,$(wildcard $(foreach l,int64 real memcheck petsc-*,$(BUILD)/$l/config/settings))) $(BUILD)/ttscsp-*.tar.gz
+	  $(patsubst %/config/settings,%,$(wildcard $(foreach l,int64 real memcheck petsc-* conda-*,$(BUILD)/$l/config/settings))) $(BUILD)/ttscsp-*.tar.gz
 
 $(LATER): later
 	@:

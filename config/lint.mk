@@ -2,7 +2,7 @@
 LINT_TOOLS := $(CACHE)/lint
 C_SOURCES  := $(SOURCES) $(PROGRAM_SOURCES) examples/downstream/main.c
 C_FILES    := $(C_SOURCES) include/ttscsp.h $(shell find src -name '*.h') $(wildcard config/probes/*.c benchmarks/*.h)
-SCRIPTS    := .ci/run config/check config/configure config/deps config/dist config/get-petsc
+SCRIPTS    := .ci/run config/check config/conda config/configure config/deps config/dist config/get-petsc
 # mypy takes one folder at a time, because scripts in different folders may share a name.
 PYTHON_FOLDERS = ./ $(sort $(dir $(shell find $(wildcard python benchmarks examples) -name '*.py' -not -path '*/build/*')))
 MPI_INCLUDES   = $(patsubst -I%,-isystem %,$(filter -I%,$(shell $(FOUND_CC) -show 2>/dev/null)))

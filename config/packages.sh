@@ -18,14 +18,14 @@ library_path() {
 # Each of these sets cflags and libs, for the prefix $dir or else for PETSc's own copy or the system's.
 flags_HYPRE() {
   if [ -z "$dir" ] && [ "$scalars" = real ] && petsc_defines "$petsc_prefix" HAVE_HYPRE; then
-    cflags="$(petsc_variable HYPRE_INCLUDE) $(includes /usr/include/superlu-dist)"
+    cflags="$(petsc_variable HYPRE_INCLUDE) $(includes "$system/include/superlu-dist")"
     libs=$(petsc_variable HYPRE_LIB)
     return
   fi
   if [ -n "$dir" ]; then
-    cflags=$(includes "$dir/include/hypre" "$dir/include" /usr/include/superlu-dist)
+    cflags=$(includes "$dir/include/hypre" "$dir/include" "$system/include/superlu-dist")
   else
-    cflags=$(includes /usr/include/hypre /usr/include/superlu-dist)
+    cflags=$(includes "$system/include/hypre" "$system/include/superlu-dist")
   fi
   libs=-lHYPRE
   # The symbols of PETSc's own hypre would take the place of a shared one's, so ours must be a hidden static copy.
@@ -50,7 +50,7 @@ flags_CHOLMOD() {
     cflags=$(petsc_variable SUITESPARSE_INCLUDE)
     libs=$(petsc_variable SUITESPARSE_LIB)
   else
-    cflags=$(includes "${dir:-/usr}/include/suitesparse" ${dir:+"$dir/include"})
+    cflags=$(includes "${dir:-$system}/include/suitesparse" ${dir:+"$dir/include"})
     libs=-lcholmod
   fi
 }

@@ -27,6 +27,11 @@ petsc_candidates() {
     if [ -n "${PETSC_ARCH:-}" ] && [ ! -f "$PETSC_DIR/include/petscconf.h" ]; then echo "$PETSC_DIR/$PETSC_ARCH"; else echo "$PETSC_DIR"; fi
     return
   fi
+  # An active conda environment has its own compilers and MPI on the path, which suit no other PETSc.
+  if [ -n "${CONDA_PETSC:-}" ]; then
+    echo "$CONDA_PETSC"
+    return
+  fi
   pkg-config --variable=prefix PETSc 2>/dev/null || pkg-config --variable=prefix petsc 2>/dev/null || true
   for folder in /usr/lib/petscdir/petsc-complex /usr/lib/petscdir/petsc[0-9].*/*-complex /usr/lib/petscdir/petsc64-*/*-complex \
     /usr/lib/petscdir/petsc-real /usr/lib/petscdir/petsc[0-9].*/*-real /usr/lib/petscdir/petsc64-*/*-real; do
@@ -61,6 +66,9 @@ mpi_libraries() {
 
 find_petsc() {
   choose_petsc
+  # Where the optional libraries are looked for. The system's would not suit a conda environment's compiler and MPI.
+  system=/usr
+  if [ -d "$petsc_prefix/conda-meta" ]; then system=$petsc_prefix; fi
   cc=${MPICC:-$(petsc_variable CC)}
   mpiexec=${MPIEXEC:-$(petsc_variable MPIEXEC)}
   mpiexec=${mpiexec:-mpiexec}

@@ -1,11 +1,14 @@
 # Runs config/configure when a setting changes. The build folder remembers the settings, so `sudo make install` needs none of them.
 CONFIG   := $(BUILD)/config
-SETTINGS := PETSC_DIR PETSC_ARCH MPICC MPIEXEC $(foreach p,HYPRE MUMPS CHOLMOD ZLIB MATIO,$p $p_DIR $p_LIBS)
+SETTINGS := PETSC_DIR PETSC_ARCH CONDA_PETSC MPICC MPIEXEC $(foreach p,HYPRE MUMPS CHOLMOD ZLIB MATIO,$p $p_DIR $p_LIBS)
 
 remembered = $(shell sed -n 's/^$1=//p' $(CONFIG)/settings 2>/dev/null)
 
 ifneq ($(origin PETSC_DIR),undefined)
   PETSC_ARCH ?=
+endif
+ifneq ($(origin CONDA_PREFIX),undefined)
+  CONDA_PETSC := $(if $(CONDA_PREFIX),$(if $(wildcard $(CONDA_PREFIX)/include/petscconf.h),$(CONDA_PREFIX)))
 endif
 $(foreach s,$(SETTINGS),$(if $(filter undefined,$(origin $s)),$(eval $s := $$(call remembered,$s))))
 ASSIGNMENTS := $(foreach s,$(SETTINGS),$(call quote,$s=$($s)))

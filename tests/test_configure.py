@@ -164,9 +164,18 @@ def test_complex_petsc_is_found_where_the_default_is_real(tmp_path):
     real = mock_petsc(tmp_path / "real", lambda text: text.replace("#define PETSC_USE_COMPLEX 1", ""))
     write(tmp_path / "PETSc.pc", f"prefix={real}\nName: PETSc\nDescription: a real one\nVersion: 3\n")
     # Debian's PETSc needs Debian's mpicc, which a loaded module would hide.
-    env = {"PKG_CONFIG_PATH": str(tmp_path), "PATH": "/usr/bin:/bin"}
+    env = {"PKG_CONFIG_PATH": str(tmp_path), "PATH": "/usr/bin:/bin", "CONDA_PREFIX": ""}
     info = make("info", f"BUILD={tmp_path}/build", "HYPRE=no", "MUMPS=no", "CHOLMOD=no", env=env).stdout
     assert re.search("complex, 32-bit indices, in /usr/lib/petscdir", info), info
+
+
+def test_the_petsc_of_an_active_conda_environment_comes_first(tmp_path):
+    environment = mock_petsc(tmp_path / "environment", lambda text: text)
+    (environment / "conda-meta").mkdir()
+    settings = "info", f"BUILD={tmp_path}/build", f"MPICC={FOUND['CC']}", "MUMPS=no", "CHOLMOD=no", "ZLIB=no", "MATIO=no"
+    assert f"indices, in {environment}\n" in make(*settings, env={"CONDA_PREFIX": str(environment)}).stdout
+    assert "/usr/include/hypre" not in (tmp_path / "build" / "config" / "found.mk").read_text()
+    assert f"indices, in {PETSC}\n" in make(*settings, "HYPRE=no", f"PETSC_DIR={PETSC}", env={"CONDA_PREFIX": str(environment)}).stdout
 
 
 def test_clean_leaves_a_folder_that_is_not_ours(tmp_path):
