@@ -109,3 +109,65 @@ def matlab_73(folder, **variables):
     library.Mat_Close(old)
     library.Mat_Close(new)
     return (folder / "new.mat").read_bytes()
+
+
+def matlab_narrow(name, matrices, order="<"):
+    """A cell array of complex sparse matrices, or a single one. Each comes with the types in which its two parts are stored."""
+    codes = {"i1": 1, "u1": 2, "i2": 3, "i4": 5, "u4": 6, "f4": 7, "f8": 9}
+
+    def element(code, data):
+        return np.array([code, len(data)], order + "u4").tobytes() + data + bytes(-len(data) % 8)
+
+    def numbers(values, kind):
+        return element(codes[kind], np.asarray(values).astype(order + kind).tobytes())
+
+    def array(flags, shape, name, body):
+        return element(14, numbers(flags, "u4") + numbers(shape, "i4") + element(1, name.encode()) + body)
+
+    def sparse(A, real, imaginary, name=""):
+        A = sp.csc_matrix(A)
+        body = numbers(A.indices, "i4") + numbers(A.indptr, "i4") + numbers(A.data.real, real) + numbers(A.data.imag, imaginary)
+        return array([0x805, A.nnz], A.shape, name, body)
+
+    header = b"MATLAB 5.0 MAT-file".ljust(124) + np.array([0x100, 0x4D49], order + "u2").tobytes()
+    if len(matrices) == 1:
+        return header + sparse(*matrices[0], name)
+    return header + array([1, 0], [1, len(matrices)], name, b"".join(sparse(*matrix) for matrix in matrices))
+
+
+def matlab_73_with_objects(folder, objects, **variables):
+    """MATLAB saves a function handle or an object as a group of that class. This relabels structures, which libmatio can write."""
+    matlab_73(folder, **variables)
+    library, identifier = ctypes.CDLL(ctypes.util.find_library("matio")), ctypes.c_int64
+
+    def call(name, *arguments):
+        function = getattr(library, name)
+        function.restype = identifier
+        return identifier(function(*arguments))
+
+    default = identifier(0)
+    file = call("H5Fopen", bytes(folder / "new.mat"), 1, default)
+    for name, kind in objects.items():
+        group = call("H5Gopen2", file, name.encode(), default)
+        attribute = call("H5Aopen", group, b"MATLAB_class", default)
+        text, space = call("H5Tcopy", call("H5Aget_type", attribute)), call("H5Aget_space", attribute)
+        library.H5Aclose(attribute)
+        assert library.H5Adelete(group, b"MATLAB_class") == 0 == library.H5Tset_size(text, ctypes.c_size_t(len(kind)))
+        attribute = call("H5Acreate2", group, b"MATLAB_class", text, space, default, default)
+        assert library.H5Awrite(attribute, text, kind.encode()) == 0 == library.H5Aclose(attribute) == library.H5Gclose(group)
+    assert library.H5Fclose(file) == 0
+    return (folder / "new.mat").read_bytes()
+
+
+def saved(function, *arguments, **settings):
+    """What a function such as numpy.save writes to a file."""
+    stream = io.BytesIO()
+    function(stream, *arguments, **settings)
+    return stream.getvalue()
+
+
+def table(A, form, heading=""):
+    """A line for each entry, from a format in i, j (counted from 1), v, re and im."""
+    A = sp.coo_matrix(A)
+    entries = zip(A.row.tolist(), A.col.tolist(), A.data.tolist(), strict=True)
+    return heading + "".join(form.format(i=i + 1, j=j + 1, v=v, re=v.real, im=v.imag) + "\n" for i, j, v in entries)

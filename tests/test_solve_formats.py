@@ -1,11 +1,15 @@
 """ttscsp-solve reads the files that other programs export, or refuses them with the cause."""
 
 import gzip
+import json
 import os
 import re
 import resource
 import shlex
+import signal
 import struct
+import subprocess
+import time
 import zlib
 
 import exports
@@ -74,6 +78,16 @@ def sample(name):
             held + 1j * DAMPER,
             B,
         ),
+        "csv": lambda: (
+            {
+                "A": exports.table(K + 1j * M, "{i};{j};{re};{im}", "row;col;re;im\n").replace(".", ","),
+                "b": exports.table(B[:, None], "{v}"),
+            },
+            "-A A -b b",
+            K + 1j * M,
+            B,
+        ),
+        "numpy": lambda: ({"A": exports.saved(sp.save_npz, K + 1j * M, False), "b": exports.saved(np.save, B)}, "-A A -b b", K + 1j * M, B),
         "matlab": lambda: ({"m": exports.matlab(K=K, M=M, f=B)}, "-W m:K -T m:M -b m", K + 1j * M, B),
     }[name]()
 
@@ -91,6 +105,40 @@ def test_each_form_gives_scipys_solution(tmp_path, name, ranks, packed):
     result = summary(tmp_path, options, "-x x", ranks=ranks)
     assert result["symmetric"] and result["warning"] is None
     assert_solution(tmp_path, A, b)
+
+
+@pytest.mark.parametrize("name, ranks", [("csv", 2), ("numpy", 1)])
+def test_tables_and_arrays_give_scipys_solution(tmp_path, name, ranks):
+    test_each_form_gives_scipys_solution(tmp_path, name, ranks, False)
+
+
+def test_each_files_doubt_is_printed_once_and_kept_in_the_summary(tmp_path):
+    write(tmp_path, {"K": "1,1,4,1\n2,2,3,1\n", "b": "1.0 1\n2.0 1\n", "w": "Hz\n1\n2\n"})
+    output = solver(tmp_path, "-K K -b b -omega_file w -json s", ranks=2).stdout
+    warnings = [line.removeprefix("ttscsp-solve: warning: ") for line in output.splitlines() if line.startswith("ttscsp-solve:")]
+    assert [warning.split(":")[0] for warning in warnings] == ["w, line 1", "K, line 2", "b"]
+    assert json.loads((tmp_path / "s").read_text())["warning"] == "; ".join(warnings)
+
+
+@pytest.mark.parametrize(
+    "options, phrase, ranks",
+    [("-omega 100 200 3", "'200' belongs to no option, since -omega takes only '100'", 2), ("b -omega 1", "'b' belongs to no option", 1)],
+)
+def test_a_stray_word_is_refused(tmp_path, options, phrase, ranks):
+    write(tmp_path, {"K": exports.triplets(K)})
+    assert_one_message(solver(tmp_path, options, "-K K", ranks=ranks, check=False), BAD_INPUT, phrase)
+
+
+def test_a_closed_terminal_leaves_no_partial_output(tmp_path):
+    write(tmp_path, {"K": exports.triplets(K), "x": "older"})
+    command = [harness.SOLVER, *"-K K -C K -omega 1,7,100000 -x x -sweep_basis_limit 0".split()]
+    settings = {"env": os.environ | harness.ENVIRONMENT, "preexec_fn": lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)}
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, **settings) as process:
+        process.stdout.readline()  # The outputs have been probed by now, so the next temporary file is the sweep's.
+        while process.poll() is None and not any(path.stat().st_size for path in tmp_path.glob(".ttscsp-*")):
+            time.sleep(0.02)
+        process.send_signal(signal.SIGHUP)
+    assert process.returncode == -signal.SIGHUP and (tmp_path / "x").read_text() == "older" and not list(tmp_path.glob(".ttscsp-*"))
 
 
 @WAYS
@@ -224,6 +272,49 @@ def test_matlab_arrays_by_name_and_by_shape(tmp_path, ranks):
         assert_equal(result, expected.get(name.partition(":")[2], SMALL), name)
 
 
+@needs_matio
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_matlab_parts_in_narrow_types_and_arrays_among_objects(tmp_path, ranks):
+    whole = 8 * SMALL.real
+    narrow = [(whole + 1j * SMALL.imag, "i1", "f8"), (whole + 200j * np.eye(4), "i1", "u1"), (8 * SMALL, "i2", "i2")]
+    narrow += [(abs(whole) - 300j * np.eye(4), "u1", "i2"), (SMALL + 0.1j * np.eye(4), "f4", "f8"), (SMALL.real + 1j * whole, "f8", "i1")]
+    cells, handle = exports.matlab_narrow("c", narrow), {"workspace": np.eye(4)}
+    files = {"little": cells, "big": exports.matlab_narrow("c", narrow, ">"), "packed": compressed(cells)}
+    files["second"] = exports.matlab_narrow("A", narrow[:1]) + cells[128:]
+    expected = {f"{name}:c{{{k + 1}}}": case[0] for name in files for k, case in enumerate(narrow)}
+    # The header points at a last variable that holds the contents of objects.
+    first, contents = exports.matlab(A=SMALL), exports.matlab(A=np.eye(4, dtype="u1"))[128:]
+    files["classes"] = first[:116] + struct.pack("<Q", len(first)) + first[124:] + contents
+    expected["classes"] = SMALL
+    objects = {"f": "function_handle", "g": "inline", "model/law": "function_handle"}
+    files["nested"] = exports.matlab_73_with_objects(tmp_path, objects, f=handle, g=handle, model={"law": handle, "z": SMALL}, rhs=SIDES)
+    expected |= {"second:A": narrow[0][0], "nested": SMALL, "nested:rhs": SIDES, "nested:model.z": SMALL}
+    write(tmp_path, files)
+    for name, result in read(tmp_path, dict.fromkeys(expected), ranks).items():
+        assert_equal(result, expected[name], name)
+    assert (tmp_path / "nested").read_bytes() == files["nested"]
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_fields_have_the_values_that_fortran_reads(tmp_path, ranks):
+    cases = {
+        "(1P,3E8.2)": ("     2.5 1.0E+00     4.0", [0.25, 1, 0.4]),
+        "(-1P3G8.2)": ("     2.5   1.0Q0   4.0+0", [25, 1, 4]),
+        "(F8.2,2P,D8.2)": ("     2.5    50.0\n    25.0", [2.5, 0.5, 0.25]),
+        "(1PF8.2,0P2F8.2)": ("     2.5     2.5     2.5", [0.25, 2.5, 2.5]),
+        "(3E8.2)": (" 1.25+05-2.50-03  4.00+1", [1.25e5, -2.5e-3, 40]),
+        "(SP,BN,3F6.1)": ("  +1.0  +2.0  -3.0", [1, 2, -3]),
+        "(T3,F4.1,TR2,2F4.1)": ("   1.0  -2.0-3.0", [1, -2, -3]),
+        "(3F6.2)": ("   125   2.0   3.0", [125, 2, 3]),
+    }
+    forms = {f"f{k}": form for k, form in enumerate(cases)}
+    heads = {name: exports.boeing(np.eye(3), "RUA", reals=(form, 3, "%g"))[: -len("111\n")] for name, form in forms.items()}
+    for name, result in read(tmp_path, {name: heads[name] + cases[form][0] + "\n" for name, form in forms.items()}, ranks).items():
+        assert_equal(result, np.diag(cases[forms[name]][1]), forms[name])
+    (warning,) = tmp_path.glob("*.warning")
+    assert forms[warning.stem] == "(3F6.2)" and "Fortran would take its last 2 digits for decimals" in warning.read_text()
+
+
 def assert_refusals(folder, cases, ranks, *options):
     for name, result in read(folder, {name: case[0] for name, case in cases.items()}, ranks, *options).items():
         assert isinstance(result, str) and re.match(re.escape(name) + cases[name][1], result), (name, result)
@@ -243,7 +334,6 @@ def test_damaged_text_is_named_with_its_file_and_line(tmp_path, ranks):
         "value": (boeing.replace(" 7.0000000000000000E+00", "*" * 23), r", line 11: '\*+' is not a number"),
         "short_line": (boeing.replace(" 4.0000000000000000E+00", ""), ", line 7: .*should hold 3 numbers"),
         "both_triangles": (exports.boeing(SMALL, "CUA").replace("CUA", "CSA"), ": .*3 of its entries stand in both triangles"),
-        "title": ("row,column,value\n1,1,2.0\n", ": .*put # before the title"),
         "late_banner": ("% mine\n%%MatrixMarket matrix coordinate real symmetric\n" + sized, ": its Matrix Market banner"),
         "decimal_comma": (sized.replace("-1.5", "-1,5"), ", line 3: '-1,5.*' holds a comma"),
         "windows_nan": ("1 1 2.0\n2 2 1.#QNAN\n", ", line 2: '1.#QNAN' is not a number"),
@@ -310,7 +400,7 @@ def test_matlab_files_that_are_ambiguous_or_damaged(tmp_path, ranks):
         "checksum": (compressed(sparse)[:-1] + b"?", ": its variable at byte 128 is damaged"),
         "version4": (exports.matlab(version="4", A=SMALL), ": .*version 4.*save -v7"),
         "other": ("1 1\n", ", line 1: it has 2 numbers"),
-        "other:A": (None, ": only a MATLAB file has variables"),
+        "other:A": (None, ": only MATLAB and .npz files have variables"),
     }
     assert_refusals(tmp_path, cases, ranks)
 

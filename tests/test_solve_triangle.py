@@ -54,6 +54,20 @@ def test_mirror_leaves_a_whole_matrix_and_completes_the_other(tmp_path):
     assert oracle.residual(A, solve(tmp_path, "-W W -T T -mirror")[2], B) <= 1e-8
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_half_that_lies_on_both_sides_of_the_diagonal(tmp_path, ranks):
+    order = np.random.default_rng(0).permutation(48)
+    harness.write_matrix(tmp_path / "A", sp.csr_matrix(sp.tril(A))[order][:, order])
+    _, result, x = solve(tmp_path, "-A A -mirror", ranks)
+    assert result["warning"] is None and oracle.residual(A[order][:, order], x, B) <= 1e-8
+    assert "no entry whose mirror image is stored too" in solver(tmp_path, "-A A -convert out", ranks=ranks).stdout
+
+
+def test_mirror_warns_where_only_some_pairs_are_whole(tmp_path):
+    harness.write_matrix(tmp_path / "A", sp.triu(A, -1))
+    assert "taken as it stands in spite of -mirror" in solver(tmp_path, "-A A -mirror -convert out").stdout
+
+
 def test_stored_zeros_do_not_hide_a_triangle(tmp_path):
     half = A.tocoo()
     half.data = half.data * (half.row >= half.col)

@@ -73,6 +73,21 @@ PetscErrorCode EntriesCheckRows(const char name[], int64_t rows, int64_t entries
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode EntriesWarn(const Entries *list, const Warning *w, char warnings[])
+{
+  char message[PETSC_MAX_PATH_LEN + sizeof(w->text) + 32];
+
+  PetscFunctionBeginUser;
+  if (!w->text[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (w->line) PetscCall(PetscSNPrintf(message, sizeof(message), "%s, line %lld: %s", list->path, (long long)w->line, w->text));
+  else PetscCall(PetscSNPrintf(message, sizeof(message), "%s: %s", list->path, w->text));
+  ProgressClear();
+  PetscCall(PetscFPrintf(PETSC_COMM_WORLD, stderr, "ttscsp-solve: warning: %s\n", message));
+  const size_t used = strlen(warnings);
+  PetscCall(PetscSNPrintf(warnings + used, WARNINGS_SIZE - used, "%s%s", used ? "; " : "", message));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Take(Entries *list, const Entry *e)
 {
   PetscFunctionBeginUser;
@@ -194,11 +209,13 @@ static PetscErrorCode ReadEntries(Reader *r, PetscMPIInt rank, Entries *list)
   PetscCallMPI(MPI_Allreduce(&r->count, &found, 1, MPI_INT64_T, MPI_SUM, PETSC_COMM_WORLD));
   if (!rank) (void)ReaderCheckCount(r, found);
   PetscCall(RaiseFirst(list->path, &r->source));
+  list->warning = r->source.warning;
+  PetscCallMPI(MPI_Bcast(&list->warning, (int)sizeof(Warning), MPI_BYTE, 0, PETSC_COMM_WORLD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Every file is opened before any is read, because each may add to the numbering that they share. */
-static PetscErrorCode ReadFiles(int count, Reader readers[], bool prefer_vectors, Numbering *numbering, Entries lists[])
+static PetscErrorCode ReadFiles(int count, Reader readers[], Purpose purpose, Numbering *numbering, Entries lists[])
 {
   PetscMPIInt rank;
 
@@ -206,7 +223,7 @@ static PetscErrorCode ReadFiles(int count, Reader readers[], bool prefer_vectors
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   for (int k = 0; k < count; k++) {
     Progress("reading %s ...", lists[k].path);
-    if (!rank) (void)ReaderOpen(&readers[k], lists[k].path, prefer_vectors, numbering);
+    if (!rank) (void)ReaderOpen(&readers[k], lists[k].path, purpose, numbering);
     PetscCall(RaiseFirst(lists[k].path, &readers[k].source));
   }
   for (int k = 0; k < count; k++) {
@@ -217,7 +234,7 @@ static PetscErrorCode ReadFiles(int count, Reader readers[], bool prefer_vectors
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode EntriesRead(int count, const char *const paths[], bool prefer_vectors, Numbering *numbering, Entries lists[])
+PetscErrorCode EntriesRead(int count, const char *const paths[], Purpose purpose, Numbering *numbering, Entries lists[])
 {
   Reader *readers;
 
@@ -225,7 +242,7 @@ PetscErrorCode EntriesRead(int count, const char *const paths[], bool prefer_vec
   for (int k = 0; k < count; k++) lists[k] = (Entries){.path = paths[k]};
   PetscCall(PetscMalloc1(count, &readers));
   for (int k = 0; k < count; k++) ReaderInitialize(&readers[k]);
-  const PetscErrorCode code = ReadFiles(count, readers, prefer_vectors, numbering, lists);
+  const PetscErrorCode code = ReadFiles(count, readers, purpose, numbering, lists);
   for (int k = 0; k < count; k++) ReaderClose(&readers[k]);
   PetscCall(PetscFree(readers));
   PetscCall(code);

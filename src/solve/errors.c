@@ -37,9 +37,10 @@ PetscErrorCode ErrorsStart(void)
   PetscCallMPI(MPI_Comm_dup(PETSC_COMM_WORLD, &caught.comm));
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-traceback", &trace, NULL));
   if (trace) PetscCall(PetscPushErrorHandler(PetscTraceBackErrorHandler, NULL));
-  /* PETSc would report a cancelled job or a closed pipe as a crash. A limit on file size should fail the write, not end us. */
+  /* PETSc would report a cancelled job, or a closed pipe or terminal, as a crash. A limit on file size should fail the write, not end us. */
   (void)signal(SIGTERM, SIG_DFL);
   (void)signal(SIGPIPE, SIG_DFL);
+  if (signal(SIGHUP, SIG_DFL) == SIG_IGN) (void)signal(SIGHUP, SIG_IGN);
   (void)signal(SIGXFSZ, SIG_IGN);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

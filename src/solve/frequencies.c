@@ -54,14 +54,15 @@ static PetscErrorCode FrequenciesFromRange(const char text[], Frequencies *f)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FrequenciesFromFile(const char path[], Frequencies *f)
+static PetscErrorCode FrequenciesFromFile(const char path[], Frequencies *f, char warnings[])
 {
   Numbering numbering = {0};
   Entries   list;
   int       imaginary = 0;
 
   PetscFunctionBeginUser;
-  PetscCall(EntriesRead(1, &path, true, &numbering, &list));
+  PetscCall(EntriesRead(1, &path, FOR_FREQUENCIES, &numbering, &list));
+  PetscCall(EntriesWarn(&list, &list.warning, warnings));
   NumberingDestroy(&numbering);
   const int64_t rows = list.header.rows, columns = list.header.columns, count = rows == 1 ? columns : rows;
 
@@ -101,7 +102,7 @@ static PetscErrorCode UnknownsFromList(const char text[], Frequencies *f)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode FrequenciesCreate(const Files *files, Frequencies *f)
+PetscErrorCode FrequenciesCreate(const Files *files, Frequencies *f, char warnings[])
 {
   const char *range = NULL, *at = NULL;
 
@@ -114,7 +115,7 @@ PetscErrorCode FrequenciesCreate(const Files *files, Frequencies *f)
   Require(range || files->omega[0], "-K needs a frequency: give -omega W, -omega FROM,TO,COUNT or -omega_file FILE");
   Require(!range || !files->omega[0], "give only one of -omega and -omega_file");
   Require(!at == !files->response[0], "-response FILE and -at UNKNOWNS go together, as in -response table.csv -at 1,250");
-  PetscCall(range ? FrequenciesFromRange(range, f) : FrequenciesFromFile(files->omega, f));
+  PetscCall(range ? FrequenciesFromRange(range, f) : FrequenciesFromFile(files->omega, f, warnings));
   for (PetscInt k = 0; k < f->count; k++)
     Require(isfinite(f->omega[k] * f->omega[k]), "the frequencies are so large that their squares overflow: use other units");
   if (at) PetscCall(UnknownsFromList(at, f));

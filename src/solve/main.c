@@ -1,35 +1,36 @@
 /* ttscsp-solve: the command line. The manual is docs/solver.md. */
 #include "solve/solve.h"
 
-static const char usage[] = "Solves a complex symmetric system (W + iT) x = b.\n"
-                            "\n"
-                            "Usage: [mpiexec -n RANKS] ttscsp-solve SYSTEM [-b FILE] [-x FILE] [-json [FILE]] [PETSc's options]\n"
-                            "\n"
-                            "SYSTEM is one of:\n"
-                            "  -A FILE            the matrix: Matrix Market, PETSc binary, Harwell-Boeing, MATLAB, Abaqus or triplets,\n"
-                            "                     gzipped or not; FILE:NAME is one variable of a MATLAB file\n"
-                            "  -W FILE -T FILE    its real and imaginary parts\n"
-                            "  -K FILE [-C FILE] [-M FILE] -omega W\n"
-                            "                     K + i W C - W^2 M; -omega FROM,TO,COUNT or -omega_file FILE makes it a sweep\n"
-                            "  -problem NAME      example1, example2, example3, helmholtz, jumps or elasticity, with\n"
-                            "                     -m SIZE, -dim 2|3, -rhs paper|random, -tau_steps, -wavenumber, -damping\n"
-                            "\n"
-                            "  -b FILE            the right-hand side, or several as columns; without it the one in a Harwell-Boeing\n"
-                            "                     file, or else a random one (-seed N)\n"
-                            "  -mirror            a matrix file that holds one triangle stands for the symmetric matrix\n"
-                            "  -x FILE            where to write the solution: Matrix Market for *.mtx, or else PETSc binary\n"
-                            "  -response FILE -at I,J,...\n"
-                            "                     a CSV table of these unknowns, counted from 1, at each frequency\n"
-                            "  -json [FILE]       a summary for scripts; without FILE it replaces the printed one\n"
-                            "  -convert FILE      write the matrix as PETSc binary, for MatLoad(), and solve nothing\n"
-                            "  -ksp_rtol TOL      the bound on |b - Ax| / |b| (1e-8)\n"
-                            "  -options_file FILE more options\n"
-                            "  -progress 0|1      show progress (on a terminal)\n"
-                            "  -traceback         show where an error arose\n"
-                            "  -help              with a SYSTEM, list PETSc's and the solver's options too\n"
-                            "\n"
-                            "Exit status: 0 solved, 1 not solved, 2 bad input or options, 3 cannot write, 4 any other error.\n"
-                            "Try: ttscsp-solve -problem example2 -m 256\n";
+static const char usage[] =
+    "Solves a complex symmetric system (W + iT) x = b.\n"
+    "\n"
+    "Usage: [mpiexec -n RANKS] ttscsp-solve SYSTEM [-b FILE] [-x FILE] [-json [FILE]] [PETSc's options]\n"
+    "\n"
+    "SYSTEM is one of:\n"
+    "  -A FILE            the matrix: Matrix Market, PETSc binary, Harwell-Boeing, MATLAB, NumPy, Abaqus, or triplets\n"
+    "                     as text or CSV, gzipped or not; FILE:NAME is one array of a MATLAB or .npz file\n"
+    "  -W FILE -T FILE    its real and imaginary parts\n"
+    "  -K FILE [-C FILE] [-M FILE] -omega W\n"
+    "                     K + i W C - W^2 M; -omega FROM,TO,COUNT or -omega_file FILE makes it a sweep\n"
+    "  -problem NAME      example1, example2, example3, helmholtz, jumps or elasticity, with\n"
+    "                     -m SIZE, -dim 2|3, -rhs paper|random, -tau_steps, -wavenumber, -damping\n"
+    "\n"
+    "  -b FILE            the right-hand side, or several as columns; without it the one in a Harwell-Boeing\n"
+    "                     file, or else a random one (-seed N)\n"
+    "  -mirror            a matrix file that holds one triangle stands for the symmetric matrix\n"
+    "  -x FILE            where to write the solution: Matrix Market for *.mtx, or else PETSc binary\n"
+    "  -response FILE -at I,J,...\n"
+    "                     a CSV table of these unknowns, counted from 1, at each frequency\n"
+    "  -json [FILE]       a summary for scripts; without FILE it replaces the printed one\n"
+    "  -convert FILE      write the matrix as PETSc binary, for MatLoad(), and solve nothing\n"
+    "  -ksp_rtol TOL      the bound on |b - Ax| / |b| (1e-8)\n"
+    "  -options_file FILE more options\n"
+    "  -progress 0|1      show progress (on a terminal)\n"
+    "  -traceback         show where an error arose\n"
+    "  -help              with a SYSTEM, list PETSc's and the solver's options too\n"
+    "\n"
+    "Exit status: 0 solved, 1 not solved, 2 bad input or options, 3 cannot write, 4 any other error.\n"
+    "Try: ttscsp-solve -problem example2 -m 256\n";
 
 typedef struct {
   Files   files;
@@ -86,6 +87,35 @@ static PetscErrorCode GetFiles(Run *run)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* PETSc takes one word after each option, and drops any other in silence. */
+static PetscErrorCode RefuseStrayWords(void)
+{
+  const char *option = NULL, *value = NULL;
+  char      **words;
+  int         count;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscGetArgs(&count, &words));
+  for (int k = 1; k < count; k++) {
+    PetscBool is_option;
+
+    PetscCall(PetscOptionsValidKey(words[k], &is_option));
+    if (is_option) {
+      option = strcmp(words[k], "-prefix_pop") != 0 ? words[k] : NULL;
+      value  = NULL;
+    } else if (option && !value) value = words[k];
+    else if (words[k][0]) {
+      Require(option, "'%.200s' belongs to no option: put one before it, as in -A FILE or -b FILE", words[k]);
+      SETERRQ(
+          PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
+          "'%.200s' belongs to no option, since %.100s takes only '%.200s': put an option such as -b before it, join a list with commas "
+          "and no spaces, or quote a name that has spaces",
+          words[k], option, value);
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A misspelt option would otherwise pass in silence. */
 static PetscErrorCode WarnOfUnusedOptions(void)
 {
@@ -131,6 +161,7 @@ static PetscErrorCode Execute(Run *run)
   PetscCall(ProgressStart());
   PetscCall(TTSCSPInitializePackage());
   PetscCall(GetFiles(run));
+  PetscCall(RefuseStrayWords());
   PetscCall(SystemCreate(&run->files, &run->system));
   if (run->files.convert[0]) PetscCall(MatrixWrite(run->files.convert, run->system.A));
   else PetscCall(SolveAndReport(run));

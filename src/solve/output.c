@@ -10,6 +10,9 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
+/* A sweep writes its table while the file of its solutions is open. */
+#define MAX_OPEN 2
+
 static bool SameFile(const struct stat *a, const struct stat *b)
 {
   return a->st_dev == b->st_dev && a->st_ino == b->st_ino;
@@ -45,6 +48,37 @@ static int Resolve(const char path[], char target[PETSC_MAX_PATH_LEN])
   return length < PETSC_MAX_PATH_LEN ? 0 : ENAMETOOLONG;
 }
 
+/* The temporary files that are open. A signal handler can reach only what is global. */
+static char guarded[MAX_OPEN][sizeof(((Output *)NULL)->temporary)];
+
+static void RemoveGuardedFiles(int number)
+{
+  for (int k = 0; k < MAX_OPEN; k++)
+    if (guarded[k][0]) (void)unlink(guarded[k]);
+  (void)signal(number, SIG_DFL);
+  (void)raise(number);
+}
+
+/* Puts one name in the place of another among the guarded files. An empty name is a free place. */
+static void ReplaceGuarded(const char old[], const char name[])
+{
+  for (int k = 0; k < MAX_OPEN; k++) {
+    if (strcmp(guarded[k], old) != 0) continue;
+    (void)snprintf(guarded[k], sizeof(guarded[k]), "%s", name);
+    return;
+  }
+}
+
+/* The signals by which a user, a terminal, a pipe or a batch system ends a run. One that is ignored, as under nohup, stays so. */
+static void Guard(const char temporary[])
+{
+  const int numbers[] = {SIGHUP, SIGINT, SIGQUIT, SIGPIPE, SIGTERM, SIGXCPU};
+
+  ReplaceGuarded("", temporary);
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(numbers); k++)
+    if (signal(numbers[k], RemoveGuardedFiles) == SIG_IGN) (void)signal(numbers[k], SIG_IGN);
+}
+
 int OutputOpen(Output *o, const char path[])
 {
   struct stat status;
@@ -63,6 +97,7 @@ int OutputOpen(Output *o, const char path[])
     if (exists && access(path, W_OK)) return errno;
     (void)snprintf(o->temporary, sizeof(o->temporary), "%.*s/.ttscsp-XXXXXX", (int)(strrchr(o->target, '/') - o->target), o->target);
     fd = mkstemp(o->temporary);
+    if (fd >= 0) Guard(o->temporary);
     if (fd >= 0) (void)fchmod(fd, exists ? status.st_mode & 0777 : 0666 & ~mask);
   }
   if (fd < 0) return errno;
@@ -84,25 +119,6 @@ double OutputRoom(const Output *o)
   return room;
 }
 
-/* A signal handler can reach only what is global. Once the file has been closed, nothing has this name any more. */
-static char guarded[sizeof(((Output *)NULL)->temporary)];
-
-static void RemoveGuardedFile(int number)
-{
-  (void)unlink(guarded);
-  (void)signal(number, SIG_DFL);
-  (void)raise(number);
-}
-
-void OutputGuard(const Output *o)
-{
-  const int numbers[] = {SIGINT, SIGTERM};
-
-  memcpy(guarded, o->temporary, sizeof(guarded));
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(numbers); k++)
-    if (signal(numbers[k], RemoveGuardedFile) == SIG_IGN) (void)signal(numbers[k], SIG_IGN);
-}
-
 int OutputClose(Output *o, bool keep)
 {
   int error = 0;
@@ -114,6 +130,7 @@ int OutputClose(Output *o, bool keep)
   if (!o->temporary[0]) return error;
   if (!error && keep && rename(o->temporary, o->target)) error = errno;
   if (error || !keep) (void)unlink(o->temporary);
+  ReplaceGuarded(o->temporary, "");
   return error;
 }
 

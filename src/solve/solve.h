@@ -6,7 +6,8 @@
 #include "solve/problems/problems.h"
 #include "solve/formats/reader.h"
 
-#define TEXT_SIZE 2048
+#define TEXT_SIZE     2048
+#define WARNINGS_SIZE (3 * PETSC_MAX_PATH_LEN + 4096)
 
 /* Fails on all ranks together, for something that the user can put right. */
 #define Require(condition, ...) PetscCheck(condition, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, __VA_ARGS__)
@@ -31,13 +32,16 @@ void           ProgressClear(void);
 typedef struct {
   const char   *path;
   Header        header;
+  Warning       warning; /* the reader's */
   PetscCount    count, capacity;
   PetscInt     *rows, *columns;
   PetscComplex *values;
 } Entries;
 
 /* Reads all the matrices of a system in one call, and then its right-hand sides with the same numbering. Only rank 0 fills that. */
-PetscErrorCode EntriesRead(int count, const char *const paths[], bool prefer_vectors, Numbering *, Entries lists[]);
+PetscErrorCode EntriesRead(int count, const char *const paths[], Purpose, Numbering *, Entries lists[]);
+/* Prints a warning about the file, and adds it to `warnings`, which holds WARNINGS_SIZE characters. It passes over an empty one. */
+PetscErrorCode EntriesWarn(const Entries *, const Warning *, char warnings[]);
 PetscErrorCode EntriesAppend(Entries *, PetscInt row, PetscInt column, PetscComplex);
 /* Refuses to allocate for a great many rows that the entries cannot fill. */
 PetscErrorCode EntriesCheckRows(const char name[], int64_t rows, int64_t entries);
@@ -48,8 +52,8 @@ PetscErrorCode EntriesDestroy(Entries *);
 /* triangle.c */
 /* Adds the mirror images that the file's header or its format implies. */
 PetscErrorCode TriangleFollowHeader(Entries *);
-/* For a square matrix that is still triangular: mirrors it, or else prints a warning and adds that to `warnings`. */
-PetscErrorCode TriangleMirrorOrWarn(Entries *, bool mirror, char warnings[], size_t size);
+/* For a square matrix that still has each pair of entries once: mirrors it, or else warns. */
+PetscErrorCode TriangleMirrorOrWarn(Entries *, bool mirror, char warnings[]);
 
 /* The files that the command line names. A name is empty where its option is absent. */
 typedef struct {
@@ -66,7 +70,7 @@ typedef struct {
   PetscInt   watched, *unknowns; /* those of -at, counted from 0 */
 } Frequencies;
 
-PetscErrorCode FrequenciesCreate(const Files *, Frequencies *);
+PetscErrorCode FrequenciesCreate(const Files *, Frequencies *, char warnings[]);
 PetscErrorCode FrequenciesDestroy(Frequencies *);
 
 /* system.c */
@@ -79,7 +83,7 @@ typedef struct {
   double      nonzeros, seconds;
   PetscBool   symmetric;
   char        matrix[3 * PETSC_MAX_PATH_LEN + 1024], side[PETSC_MAX_PATH_LEN + 256]; /* where they came from */
-  char        warning[3 * PETSC_MAX_PATH_LEN + 1024];                                /* about the input; empty where there is none */
+  char        warning[WARNINGS_SIZE];                                                /* about the input; empty where there is none */
   Numbering   numbering;                                                             /* of the unknowns in the files */
 } System;
 
@@ -121,13 +125,12 @@ typedef struct {
   FILE *stream;
 } Output;
 
-/* On one rank. Both give 0 or an errno. The file keeps its old contents until it is closed with `keep` and without error. */
+/* On one rank. Both give 0 or an errno. The file keeps its old contents until it is closed with `keep` and without error, and
+   a signal that ends the run before then removes the temporary copy. */
 int OutputOpen(Output *, const char path[]);
 int OutputClose(Output *, bool keep);
 /* The bytes that the file may still take, on its disk and under the process's limit. Infinite where that is not known. */
 double OutputRoom(const Output *);
-/* Until the file is closed, an interrupt removes its temporary copy. This serves one file at a time. */
-void OutputGuard(const Output *);
 /* Refuses one of the Files as an output, if it cannot be written or would replace another. */
 PetscErrorCode OutputCheck(const Files *, const char option[], const char path[]);
 /* Fails on all ranks where rank 0 has an errno. */

@@ -33,10 +33,11 @@ static PetscErrorCode ReadSquares(int count, const char *const paths[], System *
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-mirror", &mirror, NULL));
-  PetscCall(EntriesRead(count, paths, false, &s->numbering, lists));
+  PetscCall(EntriesRead(count, paths, FOR_MATRIX, &s->numbering, lists));
   for (int k = 0; k < count; k++) {
+    PetscCall(EntriesWarn(&lists[k], &lists[k].warning, s->warning));
     PetscCall(RequireSquare(&lists[k]));
-    PetscCall(TriangleMirrorOrWarn(&lists[k], mirror, s->warning, sizeof(s->warning)));
+    PetscCall(TriangleMirrorOrWarn(&lists[k], mirror, s->warning));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -182,7 +183,8 @@ static PetscErrorCode ReadSides(const char path[], System *s)
 
   PetscFunctionBeginUser;
   s->numbering.size = s->rows;
-  PetscCall(EntriesRead(1, &path, true, &s->numbering, &list));
+  PetscCall(EntriesRead(1, &path, FOR_SIDES, &s->numbering, &list));
+  PetscCall(EntriesWarn(&list, &list.warning, s->warning));
   const bool    row    = h->rows == 1 && s->rows != 1;
   const int64_t length = row ? h->columns : h->rows, sides = row ? 1 : h->columns;
 
@@ -248,7 +250,7 @@ PetscErrorCode SystemCreate(const Files *files, System *s)
   MatInfo      info;
 
   PetscFunctionBeginUser;
-  PetscCall(FrequenciesCreate(files, &s->frequencies));
+  PetscCall(FrequenciesCreate(files, &s->frequencies, s->warning));
   if (files->K[0]) {
     PetscCall(ReadParts(files, s, &header));
     PetscCall(SumParts(s));

@@ -19,15 +19,20 @@ static PetscErrorCode MeasureReach(const Entries *list, PetscInt reach[2])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Counts the places (i, j) for which (j, i) is stored too. */
-static PetscErrorCode CountInBothTriangles(const Entries *list, long long *twice)
+/* The places (i, j) off the diagonal for which (j, i) is not stored, and those for which it is. */
+typedef struct {
+  long long once, twice;
+} Pairs;
+
+/* Counts nothing in a triangular matrix. */
+static PetscErrorCode CountPairs(const Entries *list, Pairs *pairs)
 {
   Entries  folded = {.header = list->header};
   PetscInt reach[2], start, end;
   Mat      marks;
 
   PetscFunctionBeginUser;
-  *twice = 0;
+  *pairs = (Pairs){0};
   PetscCall(MeasureReach(list, reach));
   if (!reach[0] || !reach[1]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(EntriesCheckRows(list->path, list->header.rows, 2 * list->header.entries));
@@ -45,11 +50,16 @@ static PetscErrorCode CountInBothTriangles(const Entries *list, long long *twice
     PetscInt           count;
 
     PetscCall(MatGetRow(marks, i, &count, NULL, &values));
-    for (PetscInt k = 0; k < count / PARTS; k++) *twice += ((const Pair *)values)[k][0] != 0 && ((const Pair *)values)[k][1] != 0;
+    for (PetscInt k = 0; k < count / PARTS; k++) {
+      const bool both = ((const Pair *)values)[k][0] != 0 && ((const Pair *)values)[k][1] != 0;
+
+      pairs->once += !both;
+      pairs->twice += both;
+    }
     PetscCall(MatRestoreRow(marks, i, &count, NULL, &values));
   }
   PetscCall(MatDestroy(&marks));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, twice, 1, MPI_LONG_LONG, MPI_SUM, PETSC_COMM_WORLD));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, pairs, 2, MPI_LONG_LONG, MPI_SUM, PETSC_COMM_WORLD));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -120,40 +130,63 @@ static PetscErrorCode MirrorAndSaySo(Entries *list, PetscInt block)
 PetscErrorCode TriangleFollowHeader(Entries *list)
 {
   const Header *h = &list->header;
-  long long     twice;
+  Pairs         pairs;
 
   PetscFunctionBeginUser;
   if (!h->mirror && !h->half_is_symmetric) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CountInBothTriangles(list, &twice));
+  PetscCall(CountPairs(list, &pairs));
   if (h->mirror) {
     /* Such a file may mean the sum of (i, j) and (j, i), or either one. */
-    Require(!twice,
+    Require(!pairs.twice,
             "%s: its header claims a symmetry, but %lld of its entries stand in both triangles: keep one triangle, or mark the "
             "matrix as general (U in a Harwell-Boeing type)",
-            list->path, twice);
+            list->path, pairs.twice);
     PetscCall(AddMirrorImages(list, h->mirror, 1));
-  } else if (!twice) PetscCall(MirrorAndSaySo(list, 1));
+  } else if (!pairs.twice) PetscCall(MirrorAndSaySo(list, 1));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode TriangleMirrorOrWarn(Entries *list, bool mirror, char warnings[], size_t size)
+/* A cheap test that spares most whole matrices the count of their pairs. */
+static PetscErrorCode HasSymmetricPattern(const Entries *list, bool *is)
 {
-  char     warning[PETSC_MAX_PATH_LEN + 256], blocks[64] = "";
-  PetscInt block = 0;
-  bool     upper = false;
+  uint64_t hash = 0;
 
   PetscFunctionBeginUser;
-  if (!list->header.mirror) PetscCall(FindTriangle(list, &block, &upper));
-  if (block && mirror) PetscCall(MirrorAndSaySo(list, block));
-  if (!block || mirror) PetscFunctionReturn(PETSC_SUCCESS);
-  if (block > 1) PetscCall(PetscSNPrintf(blocks, sizeof(blocks), " in blocks of %" PetscInt_FMT, block));
-  PetscCall(PetscSNPrintf(warning, sizeof(warning),
-                          "%s: the matrix is %s triangular%s, and is taken as it stands: add -mirror if it is one "
-                          "half of a symmetric matrix",
-                          list->path, upper ? "upper" : "lower", blocks));
-  ProgressClear();
-  PetscCall(PetscFPrintf(PETSC_COMM_WORLD, stderr, "ttscsp-solve: warning: %s\n", warning));
-  if (warnings[0]) PetscCall(PetscStrlcat(warnings, "; ", size));
-  PetscCall(PetscStrlcat(warnings, warning, size));
+  for (PetscCount k = 0; k < list->count; k++)
+    if (list->values[k] != 0) hash += HashSkew(list->rows[k], list->columns[k]);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &hash, 1, MPI_UINT64_T, MPI_SUM, PETSC_COMM_WORLD));
+  *is = !hash;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TriangleMirrorOrWarn(Entries *list, bool mirror, char warnings[])
+{
+  char     shape[96];
+  Warning  warning = {0};
+  Pairs    pairs   = {0};
+  PetscInt block   = 0;
+  bool     upper = false, whole = false;
+
+  PetscFunctionBeginUser;
+  if (!list->header.mirror) PetscCall(HasSymmetricPattern(list, &whole));
+  if (list->header.mirror || whole) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FindTriangle(list, &block, &upper));
+  if (!block) PetscCall(CountPairs(list, &pairs));
+  /* A half whose unknowns have been renumbered has entries on both sides of the diagonal. */
+  const bool half = block || (pairs.once && !pairs.twice);
+
+  if (half && mirror) PetscCall(MirrorAndSaySo(list, PetscMax(block, 1)));
+  else if (half) {
+    if (!block) PetscCall(PetscStrncpy(shape, "has no entry whose mirror image is stored too", sizeof(shape)));
+    else if (block == 1) PetscCall(PetscSNPrintf(shape, sizeof(shape), "is %s triangular", upper ? "upper" : "lower"));
+    else PetscCall(PetscSNPrintf(shape, sizeof(shape), "is %s triangular in blocks of %" PetscInt_FMT, upper ? "upper" : "lower", block));
+    PetscCall(PetscSNPrintf(warning.text, sizeof(warning.text),
+                            "the matrix %s, and is taken as it stands: add -mirror if it is one half of a symmetric matrix", shape));
+  } else if (mirror && pairs.once)
+    PetscCall(PetscSNPrintf(warning.text, sizeof(warning.text),
+                            "%lld of its entries stand in both triangles and %lld in only one, so it is taken as it stands in spite of "
+                            "-mirror: keep each pair once if it is one half of a symmetric matrix",
+                            pairs.twice, pairs.once));
+  PetscCall(EntriesWarn(list, &warning, warnings));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

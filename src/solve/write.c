@@ -78,7 +78,6 @@ PetscErrorCode SolutionFileOpen(const char path[], PetscInt rows, int64_t vector
              "room, or in a "
              "sweep keep only some unknowns, with -response and -at",
              path, size / 1e6, room / 1e6);
-  if (!rank) OutputGuard(&file->output);
   if (!rank && file->text)
     (void)fprintf(file->output.stream, "%%%%MatrixMarket matrix array complex general\n%lld %lld\n", (long long)rows, (long long)vectors);
   PetscFunctionReturn(PETSC_SUCCESS);

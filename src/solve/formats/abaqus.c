@@ -30,26 +30,52 @@ static bool TakeKeyword(Source *s, char text[], Section *section)
                           text);
 }
 
+/* What follows the first number parts them all. Any other comma is a decimal comma, and stays for TextNumber() to refuse. */
+static bool SplitNumbers(Source *s, Line *line)
+{
+  const char *after     = line->text + strcspn(line->text, " ,;");
+  const char  separator = after[*after == ' '];
+  bool        filled = false, gap = false;
+
+  for (char *c = line->text; *c && (separator == ',' || separator == ';'); c++) {
+    if (*c == separator) {
+      gap |= !filled;
+      filled = false;
+      *c     = ' ';
+    } else if (*c != ' ') {
+      if (gap) return SourceFailInLine(s, "one of its columns is empty: write 0 there");
+      filled = true;
+    }
+  }
+  TextSplit(line, line->text);
+  return true;
+}
+
 static bool AbaqusLine(Source *s, Section *section, Line *line)
 {
   while (TextDataLine(s, INT64_MAX, "%#", line)) {
     if (line->text[0] != '*') {
-      if (!TextSplitRow(s, line)) return false;
+      if (!SplitNumbers(s, line)) return false;
       if (line->count) return true;
     } else if (line->text[1] != '*' && !TakeKeyword(s, line->text, section)) return false;
   }
   return false;
 }
 
-static bool AbaqusRecognise(Source *start)
+static bool AbaqusRecognise(Source *start, Purpose purpose)
 {
   Line line;
 
   SourceStartText(start);
-  if (!TextDataLine(start, INT64_MAX, "%#", &line)) return false;
-  if (line.text[0] == '*') return true;
-  return TextSplitRow(start, &line) && line.count == 5 && TextIsDigits(line.word[0] + (line.word[0][0] == '-')) &&
-         TextIsDigits(line.word[1]);
+  do {
+    if (!TextDataLine(start, INT64_MAX, "%#", &line)) return false;
+  } while (!strncmp(line.text, "**", 2));
+  if (line.text[0] == '*') return isalpha(line.text[1]);
+  if (!SplitNumbers(start, &line) || line.count != 5) return false;
+  bool labels = true;
+  for (int k = 0; k < 4; k++) labels = labels && TextIsDigits(line.word[k] + (k % 2 == 0 && line.word[k][0] == '-'));
+  /* A single line may be a list of five values. */
+  return labels && (purpose == FOR_MATRIX || (purpose == FOR_SIDES && TextDataLine(start, INT64_MAX, "%#", &line)));
 }
 
 /* Packs a node and a degree of freedom into one number. The nodes that Abaqus adds inside elements are negative. */
@@ -93,7 +119,7 @@ static bool AbaqusOpen(Reader *r)
   const int64_t start = SourceTell(s);
   for (; AbaqusLine(s, section, &line); h->entries++) {
     h->vector = section->loads > 0;
-    if (h->vector != r->prefer_vectors)
+    if (h->vector != (r->purpose != FOR_MATRIX))
       return SourceFailInLine(s, "%s",
                               h->vector ? "it holds loads, which go with -b" : "it holds a matrix, and -b needs loads under *CLOAD");
     if (section->loads > 1 + section->imaginary) return SourceFailInLine(s, "a second load case starts above it: keep one in each file");

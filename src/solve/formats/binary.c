@@ -46,8 +46,9 @@ static int Width(const Source *s)
   return s->end >= 8 && !memcmp(s->buffer, "\0\0\0\0\0\x12\x7b", 7) ? 8 : 0;
 }
 
-static bool BinaryRecognise(Source *start)
+static bool BinaryRecognise(Source *start, Purpose purpose)
 {
+  (void)purpose;
   return Width(start) != 0;
 }
 
@@ -120,7 +121,7 @@ static bool BinaryOpen(Reader *r)
   }
   if (!c.vectors && !c.matrix.id) return SourceFail(s, "this PETSc binary file holds neither a matrix nor a vector");
   h->numbers     = as_real.objects > as_complex.objects ? 1 : 2;
-  h->vector      = c.vectors && (r->prefer_vectors || !c.matrix.id);
+  h->vector      = c.vectors && (r->purpose != FOR_MATRIX || !c.matrix.id);
   const Object o = h->vector ? c.vector : c.matrix;
   h->dense       = h->vector || o.entries < 0;
   h->rows        = o.rows;

@@ -56,10 +56,11 @@ static bool ReadSecondCard(Source *s, Card *card)
   return SourceLine(s, card->whole, &cut) && ReadCard(s, card);
 }
 
-static bool BoeingRecognise(Source *start)
+static bool BoeingRecognise(Source *start, Purpose purpose)
 {
   Card card;
 
+  (void)purpose;
   if (!ReadSecondCard(start, &card)) return false;
   if (IsSideFile(&card)) return true;
   return TextIsDigits(card.line.word[0]) && ReadCard(start, &card) && IsMatrixType(card.line.word[0]);
@@ -217,7 +218,7 @@ static bool BoeingOpen(Reader *r)
   if (!ReadFormats(s, b->format, h->numbers ? 3 : 2, 4) || !ReadSideCard(s, &sides) || !PlanArrays(r, &b->format[VALUES], false))
     return false;
   h->has_sides = sides.columns > 0;
-  if (!r->prefer_vectors) return StartEntries(r);
+  if (r->purpose == FOR_MATRIX) return StartEntries(r);
   if (!h->has_sides) {
     if (h->rows == h->columns && h->rows > 1)
       return SourceFail(s, "it holds a matrix and no right-hand side: export it with one, or give -b another file");

@@ -2,6 +2,7 @@
 #include "solve/formats/text.h"
 #include <ctype.h>
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
 
 #define MAX_DEPTH 3
@@ -20,24 +21,25 @@ static int ParseCount(const char **c, int absent)
   return count;
 }
 
-/* Parses what follows the letter of a field, as in I5, E25.16 or ES25.16E3. Only the width matters for reading. */
-static int ParseWidth(const char **c)
+/* Parses what follows the letter of a field, as in I5, E25.16 or ES25.16E3. Returns the width. */
+static int ParseWidth(const char **c, int *decimals)
 {
   if (toupper(**c) == 'S' || toupper(**c) == 'N') ++*c;
   const int width = ParseCount(c, 0);
   for (const char *mark = ".E"; *mark; mark++)
     if (toupper(**c) == *mark) {
       ++*c;
-      (void)ParseCount(c, 0);
+      const int count = ParseCount(c, 0);
+      if (*mark == '.') *decimals = count;
     }
   return width;
 }
 
 /* Adds the fields up to the closing parenthesis. */
-static bool ParseGroup(const char **c, int depth, int *column, int *scale, FortranFormat *f)
+static bool ParseGroup(const char **c, int depth, int *column, FortranFormat *f)
 {
   for (;;) {
-    *c += strspn(*c, " ,");
+    *c += strspn(*c, " ,:+");
     const int sign = **c == '-' ? -1 : 1;
     *c += sign < 0;
     const int repeat = ParseCount(c, 1), letter = toupper(**c);
@@ -45,36 +47,50 @@ static bool ParseGroup(const char **c, int depth, int *column, int *scale, Fortr
     if (!letter) return false;
     const char *const inside = ++*c;
     if (letter == ')') return true;
-    if (letter == 'P') *scale = sign * repeat;
-    else if (letter == 'X') *column += repeat;
+    if (letter == 'P') {
+      f->scale  = sign * repeat;
+      f->scaled = true;
+    } else if (letter == 'X') *column += repeat;
+    else if (letter == 'T') {
+      const bool relative = toupper(**c) == 'R';
+
+      *c += relative;
+      const int target = relative ? *column + ParseCount(c, 0) : ParseCount(c, 0) - 1;
+      if (target < *column) return false;
+      *column = target;
+    } else if (letter == 'S') *c += toupper(**c) == 'P' || toupper(**c) == 'S'; /* whether to write plus signs */
+    else if (letter == 'B' && toupper(**c) == 'N') ++*c;                        /* blanks count for nothing, as they do anyway */
     else if (letter == '(' && depth < MAX_DEPTH && repeat) {
       for (int k = 0; k < repeat; k++) {
         const int before = f->count;
 
         *c = inside;
-        if (!ParseGroup(c, depth + 1, column, scale, f) || f->count == before) return false;
+        if (!ParseGroup(c, depth + 1, column, f) || f->count == before) return false;
       }
     } else if (strchr("IEDFG", letter)) {
-      const int width = ParseWidth(c);
+      int        decimals = 0;
+      const int  width    = ParseWidth(c, &decimals);
+      const bool real     = letter != 'I';
 
       if (!width || *column + repeat * width > SOURCE_MAX_LINE) return false;
-      for (int k = 0; k < repeat; k++) f->end[f->count++] = (int16_t)(*column += width);
-      /* With the other letters, the exponent that is written makes up for the scale factor. */
-      if (letter == 'F') f->scale = *scale;
+      for (int k = 0; k < repeat; k++)
+        f->field[f->count++] =
+            (FortranField){(int16_t)(*column += width), (int16_t)(real ? decimals : 0), (int16_t)(real ? f->scale : 0), real && !f->scaled};
     } else return false;
-    if (*column > SOURCE_MAX_LINE || *scale > MAX_SCALE || *scale < -MAX_SCALE) return false;
+    if (*column > SOURCE_MAX_LINE || f->scale > MAX_SCALE || f->scale < -MAX_SCALE) return false;
   }
 }
 
 bool FortranParse(const char **text, FortranFormat *f)
 {
   const char *c      = strchr(*text, '(');
-  int         column = 0, scale = 0;
+  int         column = 0;
 
   f->count = f->scale = 0;
+  f->scaled           = false;
   if (!c) return false;
   c++;
-  if (!ParseGroup(&c, 1, &column, &scale, f)) return false;
+  if (!ParseGroup(&c, 1, &column, f)) return false;
   *text = c;
   return f->count > 0;
 }
@@ -82,11 +98,11 @@ bool FortranParse(const char **text, FortranFormat *f)
 /* Cuts `count` numbers out of their columns. With `exact`, each must end in its field's last column, and the last before a space. */
 static bool SplitByColumns(const char line[], const FortranFormat *f, int count, bool exact, char *words)
 {
-  const int length = (int)strlen(line), last = f->end[count - 1];
+  const int length = (int)strlen(line), last = f->field[count - 1].end;
 
   if (exact && (length < last || (length > last && line[last] != ' '))) return false;
-  for (int k = 0, at = 0; k < count; at = f->end[k++]) {
-    const int end = f->end[k] < length ? f->end[k] : length;
+  for (int k = 0, at = 0; k < count; at = f->field[k++].end) {
+    const int end = f->field[k].end < length ? f->field[k].end : length;
 
     while (at < end && line[at] == ' ') at++;
     if (at >= end) return false;
@@ -113,8 +129,9 @@ static bool SplitLine(const char line[], int count, FortranArray *a)
 {
   a->ready = count;
   a->next  = a->words;
-  return SplitByColumns(line, a->format, count, true, a->words) || SplitBySpaces(line, count, a->words) ||
-         SplitByColumns(line, a->format, count, false, a->words);
+  a->field = 0;
+  a->exact = SplitByColumns(line, a->format, count, true, a->words);
+  return a->exact || SplitBySpaces(line, count, a->words) || SplitByColumns(line, a->format, count, false, a->words);
 }
 
 static bool NextLine(FortranArray *a, char line[SOURCE_MAX_LINE + 1])
@@ -133,7 +150,8 @@ const char *FortranWord(FortranArray *a)
     char          line[SOURCE_MAX_LINE + 1];
 
     if (!NextLine(a, line)) return NULL;
-    if (a->source->unended && (int)strlen(line) < a->format->end[count - 1]) {
+    a->lines++;
+    if (a->source->unended && (int)strlen(line) < a->format->field[count - 1].end) {
       (void)SourceFailInLine(a->source, "the file is cut short in its %s: copy it again, or end the line if it is whole", a->what);
       return NULL;
     }
@@ -146,6 +164,7 @@ const char *FortranWord(FortranArray *a)
   const char *word = a->next;
   a->next += strlen(word) + 1;
   a->ready--;
+  a->field++;
   a->taken++;
   return word;
 }
@@ -154,8 +173,22 @@ bool FortranReal(FortranArray *a, double *value)
 {
   const char *word = FortranWord(a);
 
-  if (!word || !TextNumber(a->source, word, value)) return false;
-  if (a->format->scale && !strpbrk(word + 1, "EDed+-")) *value /= pow(10, a->format->scale);
+  if (!word) return false;
+  const FortranField *field    = &a->format->field[a->field - 1];
+  const char         *exponent = strpbrk(word + 1, "EDQedq+-");
+  const int           scale    = field->inherits && a->lines > 1 ? a->format->scale : field->scale;
+  char                text[SOURCE_MAX_LINE + 2];
+
+  /* An exponent with a sign needs no letter. */
+  const bool bare = exponent && !isalpha(*exponent);
+  if (bare) (void)snprintf(text, sizeof(text), "%.*se%s", (int)(exponent - word), word, exponent);
+  if (!(bare && TextParse(text, value)) && !TextNumber(a->source, word, value)) return false;
+  if (scale && !exponent) *value = scale > 0 ? *value / pow(10, scale) : *value * pow(10, -scale);
+  /* Fortran never writes such a field, and C's %g often does. */
+  if (a->exact && field->decimals && *value != 0 && !strchr(word, '.'))
+    SourceWarn(a->source, a->source->line,
+               "'%.40s' is taken as it stands, but Fortran would take its last %d digits for decimals: write it with a decimal point", word,
+               field->decimals);
   return isfinite(*value) || SourceFailInLine(a->source, "'%.40s' is not a finite number in double precision", word);
 }
 

@@ -5,9 +5,17 @@
 #include "solve/formats/source.h"
 
 typedef struct {
-  int     count;                /* of the fields in a full line */
-  int16_t end[SOURCE_MAX_LINE]; /* the column after each field */
-  int     scale;                /* an F field holds its value times 10 to this power */
+  int16_t end;      /* the column after it */
+  int16_t decimals; /* the d of Ew.d */
+  int16_t scale;    /* a number without an exponent is its value times 10 to this power */
+  bool    inherits; /* no scale factor comes before it, so from the second line on it has the format's last one */
+} FortranField;
+
+typedef struct {
+  int          count; /* of the fields in a full line */
+  FortranField field[SOURCE_MAX_LINE];
+  int          scale;  /* the last factor */
+  bool         scaled; /* there is one */
 } FortranFormat;
 
 typedef struct {
@@ -18,6 +26,9 @@ typedef struct {
   int64_t              group;  /* a line may also end after every so many numbers; 0 where it may not */
   int64_t              taken;  /* this and the rest start as zeros */
   int                  ready;  /* words of the current line that are still to be taken */
+  int                  field;  /* of the next word */
+  int64_t              lines;  /* read so far */
+  bool                 exact;  /* the current line keeps to its columns */
   const char          *next;
   char                 words[2 * SOURCE_MAX_LINE + 2];
 } FortranArray;

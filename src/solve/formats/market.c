@@ -21,10 +21,11 @@ static void BannerLine(Source *s, Line *line)
   while (!line->count && SourceLine(s, line->text, &cut)) TextSplit(line, line->text + strspn(line->text, "% "));
 }
 
-static bool MarketRecognise(Source *start)
+static bool MarketRecognise(Source *start, Purpose purpose)
 {
   Line line;
 
+  (void)purpose;
   SourceStartText(start);
   BannerLine(start, &line);
   return line.count && !strcasecmp(line.word[0], "MatrixMarket");

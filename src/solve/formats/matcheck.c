@@ -1,23 +1,27 @@
 #include "solve/formats/matcheck.h"
 #include <ttscspconf.h>
+#include <stdlib.h>
 #if defined(TTSCSP_HAVE_ZLIB)
   #include <zlib.h>
 #endif
 
 /* The file is a series of elements, each with a type, a length and data. An array is an element that holds further elements: its
    flags, its sizes, its name, and then what its class needs. */
-enum { TYPE_ARRAY = 14, TYPE_COMPRESSED = 15 };
+enum { TYPE_DOUBLE = 9, TYPE_ARRAY = 14, TYPE_COMPRESSED = 15 };
 enum { CLASS_CELL = 1, CLASS_STRUCT = 2, CLASS_SPARSE = 5, CLASS_DOUBLE = 6, CLASS_UINT64 = 15 };
-enum { PART_FLAGS, PART_SIZES, PART_NAME, PART_DATA };
+enum { PART_FLAGS, PART_SIZES, PART_NAME, PART_DATA, PART_SPARSE_REAL = PART_DATA + 2, PART_SPARSE_IMAGINARY };
 
 #define FLAG_COMPLEX 0x800
 #define MAX_NESTING  64
 
 /* The bytes of one variable. */
 typedef struct {
-  Source *source;
-  bool    big_endian, compressed;
-  int64_t start, left; /* where the variable starts in the file, and how many of its bytes there are still to be read */
+  Source    *source;
+  bool       big_endian, compressed;
+  int64_t    start, left; /* where the variable starts in the file, and how many of its bytes there are still to be read */
+  Imaginary *wanted;      /* NULL where nothing is */
+  int64_t    arrays;      /* complex sparse ones that have been passed */
+  int        hidden;      /* the depth within objects and functions, whose arrays do not count */
 #if defined(TTSCSP_HAVE_ZLIB)
   z_stream      z;
   int           code;
@@ -30,7 +34,8 @@ typedef struct {
   uint32_t flags, name_length; /* the second is that of a structure's field names */
   double   count, columns;     /* that the sizes promise */
   double   fields, arrays;     /* within a structure or a cell array */
-  double   held[3];            /* numbers in each of the first parts of the data */
+  uint32_t real_type;
+  double   held[4]; /* numbers in each of the first parts of the data */
 } Array;
 
 uint32_t MatlabWord(const unsigned char bytes[4], bool big_endian)
@@ -81,11 +86,38 @@ static bool ReadWord(Stream *in, uint32_t *word)
   return read;
 }
 
-static double NumbersIn(uint32_t type, uint32_t bytes)
+/* 0 for a type that is no number. */
+static uint32_t SizeOf(uint32_t type)
 {
-  static const int size[] = {0, 1, 1, 2, 2, 4, 4, 4, 0, 8, 0, 0, 8, 8};
+  static const uint32_t size[] = {0, 1, 1, 2, 2, 4, 4, 4, 0, 8, 0, 0, 8, 8};
 
-  return type < sizeof(size) / sizeof(size[0]) && size[type] ? (double)bytes / size[type] : 0;
+  return type < sizeof(size) / sizeof(size[0]) ? size[type] : 0;
+}
+
+static bool IsComplexSparse(const Array *a)
+{
+  return (a->flags & 0xff) == CLASS_SPARSE && (a->flags & FLAG_COMPLEX);
+}
+
+static bool KeepImaginary(Stream *in, uint32_t type, uint32_t bytes)
+{
+  const uint32_t size   = SizeOf(type);
+  unsigned char *values = in->wanted->values = malloc((size_t)bytes + 1);
+
+  if (!values) return SourceFail(in->source, "there is no memory to read it");
+  if (!size || !ReadBytes(in, values, bytes)) return false;
+  in->wanted->type  = type;
+  in->wanted->count = bytes / size;
+  if (in->big_endian == (__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__)) return true;
+  for (uint32_t k = 0; k < in->wanted->count * size; k++) {
+    const uint32_t      other = k ^ (size - 1);
+    const unsigned char byte  = values[k];
+
+    if (other < k) continue;
+    values[k]     = values[other];
+    values[other] = byte;
+  }
+  return true;
 }
 
 static bool KeepsPromise(const Stream *in, const Array *a)
@@ -101,6 +133,7 @@ static bool KeepsPromise(const Stream *in, const Array *a)
     promised = a->columns;
     held     = a->held[1] > promised ? promised : a->held[1] - (a->held[1] > 0);
   }
+  if (IsComplexSparse(a) && a->held[3] < a->held[2]) return false;
   return held == promised ||
          SourceFail(in->source, "the sizes in its variable at byte %lld promise %.0f %s, but it holds %.0f: it is damaged",
                     (long long)in->start, promised, kind == CLASS_SPARSE ? "columns" : "values", held);
@@ -122,7 +155,11 @@ static bool NotePart(Stream *in, int64_t part, uint32_t type, uint32_t bytes, in
     if (part == PART_SIZES && k == 1) a->columns = word;
   }
   if (is_struct && part == PART_DATA + 1 && a->name_length) a->fields = (double)bytes / a->name_length;
-  if (part >= PART_DATA && part < PART_DATA + 3) a->held[part - PART_DATA] = NumbersIn(type, bytes);
+  if (part >= PART_DATA && part < PART_DATA + 4 && SizeOf(type)) a->held[part - PART_DATA] = (double)bytes / SizeOf(type);
+  if (part == PART_SPARSE_REAL) a->real_type = type;
+  if (part == PART_SPARSE_IMAGINARY && IsComplexSparse(a) && in->wanted && !in->hidden && in->arrays == in->wanted->array &&
+      type != a->real_type && a->real_type != TYPE_DOUBLE)
+    return KeepImaginary(in, type, bytes) && SkipBytes(in, room - bytes);
   return SkipBytes(in, room - 4 * (int64_t)words);
 }
 
@@ -146,11 +183,15 @@ static bool CheckArray(Stream *in, int64_t left, int depth)
     if (bytes > room) return false;
     left -= room;
     a.arrays += type == TYPE_ARRAY;
+    const bool hides = type == TYPE_ARRAY && (a.flags & 0xff) != CLASS_CELL && (a.flags & 0xff) != CLASS_STRUCT;
+    in->hidden += hides;
     if (type == TYPE_ARRAY ? depth == MAX_NESTING || !CheckArray(in, bytes, depth + 1)
                            : !NotePart(in, part, type & 0xffff, bytes, room, &a))
       return false;
+    in->hidden -= hides;
     if (type == TYPE_ARRAY) left += room - bytes;
   }
+  in->arrays += IsComplexSparse(&a) && !in->hidden;
   return SkipBytes(in, left) && KeepsPromise(in, &a);
 }
 
@@ -168,12 +209,14 @@ static bool CheckCompressed(Stream *in)
 #endif
 }
 
-bool MatlabCheckVariables(Source *s)
+/* Goes through all the variables, or only through the one that is wanted. Gives their number, and where the last starts. */
+static bool PassVariables(Source *s, Imaginary *wanted, int64_t *count, int64_t *last)
 {
-  const bool big_endian = s->buffer[MATLAB_HEADER_BYTES - 2] == 'M';
+  const bool big_endian = SourceSeek(s, MATLAB_HEADER_BYTES - 2) && SourceByte(s) == 'M';
 
-  for (int64_t at = MATLAB_HEADER_BYTES; at < s->size;) {
-    Stream   in   = {.source = s, .big_endian = big_endian, .start = at, .left = s->size - at};
+  *count = 0;
+  for (int64_t at = MATLAB_HEADER_BYTES; at < s->size; ++*count) {
+    Stream   in   = {.source = s, .wanted = wanted, .big_endian = big_endian, .start = at, .left = s->size - at};
     uint32_t type = 0, bytes = 0;
 
     if (!SourceSeek(s, at) || !ReadWord(&in, &type) || !ReadWord(&in, &bytes) || bytes > in.left)
@@ -181,9 +224,31 @@ bool MatlabCheckVariables(Source *s)
                         (long long)at, (long long)s->size);
     in.left       = bytes;
     in.compressed = type == TYPE_COMPRESSED;
-    if (in.compressed ? !CheckCompressed(&in) : type != TYPE_ARRAY || !CheckArray(&in, bytes, 0))
+    if ((!wanted || *count == wanted->variable) &&
+        (in.compressed ? !CheckCompressed(&in) : type != TYPE_ARRAY || !CheckArray(&in, bytes, 0)))
       return SourceFail(s, "its variable at byte %lld is damaged: copy the file again, as binary", (long long)at);
+    *last = at;
     at += 8 + (int64_t)bytes;
   }
   return !s->error[0];
+}
+
+bool MatlabCheckVariables(Source *s, int64_t *count)
+{
+  /* The header gives the place of the objects' contents, in 64 bits before its version. */
+  const unsigned char *place   = s->buffer + MATLAB_HEADER_BYTES - 12;
+  const bool           big     = s->buffer[MATLAB_HEADER_BYTES - 2] == 'M';
+  const uint64_t       objects = (uint64_t)MatlabWord(place + 4 * !big, big) << 32 | MatlabWord(place + 4 * big, big);
+  int64_t              last    = -1;
+
+  if (!PassVariables(s, NULL, count, &last)) return false;
+  *count -= (uint64_t)last == objects;
+  return true;
+}
+
+bool MatlabReadImaginary(Source *s, Imaginary *wanted)
+{
+  int64_t count, last;
+
+  return PassVariables(s, wanted, &count, &last);
 }

@@ -1,5 +1,6 @@
 /* MATLAB's files of versions 5 to 7.3, through libmatio, which reads a variable whole. */
 #include "solve/formats/matcheck.h"
+#include "solve/formats/mathdf.h"
 #include "solve/formats/reader.h"
 #include <ttscspconf.h>
 #include <ctype.h>
@@ -7,6 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 /* Version 4 has no mark. It starts with five integers: a type, two sizes, a flag for complex values, and the length of a name. */
 static bool IsVersion4(const Source *s)
@@ -19,10 +21,11 @@ static bool IsVersion4(const Source *s)
   return false;
 }
 
-static bool MatlabRecognise(Source *start)
+static bool MatlabRecognise(Source *start, Purpose purpose)
 {
   const char *text = (const char *)start->buffer;
 
+  (void)purpose;
   return (start->end >= 19 && !memcmp(text, "MATLAB ", 7) && !memcmp(text + 10, " MAT-file", 9)) || IsVersion4(start);
 }
 
@@ -36,6 +39,9 @@ static bool MatlabRecognise(Source *start)
 typedef struct {
   matvar_t       *variable;
   const matvar_t *array; /* the variable itself, or a part of it */
+  Imaginary       imaginary;
+  int64_t         variables; /* at the most */
+  bool            unlisted;  /* libmatio failed to list the variables */
 } Matlab;
 
 /* A search through the file's numeric arrays. */
@@ -49,12 +55,13 @@ typedef struct {
   double          least_bytes;     /* that the match, or else the first array, takes in a file */
   char            listing[600];    /* of the arrays, for a message */
   int             listed;
+  int64_t         variables, variable; /* those passed, and the place of that of the match, or else of the first array */
 } Search;
 
 /* libmatio reports most failures only to a logging function, which has no context. */
 static char complaint[200];
 
-static void KeepComplaint(int level, char *message)
+static void KeepComplaint(int level, const char *message)
 {
   if (level <= MATIO_LOG_LEVEL_WARNING && !complaint[0])
     (void)snprintf(complaint, sizeof(complaint), "%.*s", (int)strcspn(message, "\n"), message);
@@ -69,7 +76,8 @@ static bool FailInLibrary(Source *s)
 static void NoteArray(Search *search, const matvar_t *v, const char name[])
 {
   const size_t rows = v->dims[0], columns = v->dims[1], used = strlen(search->listing);
-  const bool fits = search->reader->prefer_vectors ? (rows == 1 && columns > 1) || (rows > 1 && columns == 1) : rows == columns && rows > 1;
+  const bool   fits =
+      search->reader->purpose != FOR_MATRIX ? (rows == 1 && columns > 1) || (rows > 1 && columns == 1) : rows == columns && rows > 1;
   const bool match = search->wanted ? !strcmp(name, search->wanted) : fits;
   char       item[MAX_NAME + 64];
 
@@ -79,8 +87,10 @@ static void NoteArray(Search *search, const matvar_t *v, const char name[])
     (void)snprintf(search->name, sizeof(search->name), "%s", name);
   }
   /* MATLAB stores small whole numbers in one byte each. */
-  if (match ? search->matches == 1 : search->arrays == 1)
+  if (match ? search->matches == 1 : search->arrays == 1) {
     search->least_bytes = v->class_type == MAT_C_SPARSE ? (double)columns : (double)rows * (double)columns;
+    search->variable    = search->variables;
+  }
   const int length = snprintf(item, sizeof(item), "%s%s (%zu x %zu)", used ? ", " : "", name, rows, columns);
   if (used + (size_t)length >= sizeof(search->listing)) return;
   memcpy(search->listing + used, item, (size_t)length + 1);
@@ -113,15 +123,17 @@ static void VisitArrays(Search *search, matvar_t *v, const char name[], int dept
 /* Finds the name of the array to read, from the variables' headers. */
 static bool ChooseArray(Reader *r, mat_t *file, Search *search)
 {
-  Source   *s = &r->source;
-  matvar_t *v;
-  char      more[48] = "";
+  Source *s        = &r->source;
+  Matlab *m        = r->state;
+  char    more[48] = "";
 
-  while (!complaint[0] && (v = Mat_VarReadNextInfo(file))) {
+  for (matvar_t *v; !complaint[0] && search->variables < m->variables && (v = Mat_VarReadNextInfo(file));) {
     if (v->name && v->name[0]) VisitArrays(search, v, v->name, 0);
     Mat_VarFree(v);
+    search->variables++;
   }
   if (search->matches && search->wanted) return true;
+  m->unlisted = complaint[0];
   if (complaint[0]) return FailInLibrary(s);
   if (search->matches == 1) return true;
   if (!search->arrays) return SourceFail(s, "this MATLAB file holds no numeric array of two dimensions");
@@ -148,10 +160,13 @@ static bool ReadArray(Reader *r, mat_t *file)
     return SourceFail(s, "the sizes of %s promise %.0f numbers, more than its %lld bytes can hold: it is damaged", choice.name,
                       choice.least_bytes, (long long)s->size);
   (void)snprintf(variable, sizeof(variable), "%.*s", (int)strcspn(choice.name, ".{("), choice.name);
+  (void)Mat_Rewind(file);
+  for (int64_t k = 0; k < choice.variable; k++) Mat_VarFree(Mat_VarReadNextInfo(file));
   complaint[0] = '\0';
-  m->variable  = Mat_VarRead(file, variable);
+  m->variable  = Mat_VarReadNext(file);
   VisitArrays(&again, m->variable, variable, 0);
-  m->array = again.match;
+  m->array              = again.match;
+  m->imaginary.variable = choice.variable;
   (void)snprintf(r->header.description, sizeof(r->header.description), "MATLAB, %.100s", choice.name);
   return (m->array && !complaint[0]) || FailInLibrary(s);
 }
@@ -189,6 +204,55 @@ static bool DescribeArray(Reader *r, const matvar_t *v)
   return whole || SourceFail(&r->source, "the data of its array do not match its sizes: it is damaged");
 }
 
+/* Counts the complex sparse arrays in a variable, up to one of them. Tells whether it met that one. */
+static bool CountUpTo(const matvar_t *v, const matvar_t *last, int64_t *count)
+{
+  if (!v || v == last) return v != NULL;
+  *count += v->class_type == MAT_C_SPARSE && v->isComplex;
+  if ((v->class_type != MAT_C_STRUCT && v->class_type != MAT_C_CELL) || !v->data) return false;
+  for (size_t k = 0; k < v->nbytes / sizeof(matvar_t *); k++)
+    if (CountUpTo(((matvar_t **)v->data)[k], last, count)) return true;
+  return false;
+}
+
+static bool MendImaginary(Reader *r, Matlab *m)
+{
+  if (r->header.dense || !m->array->isComplex || m->array->data_type == MAT_T_DOUBLE) return true;
+  (void)CountUpTo(m->variable, m->array, &m->imaginary.array);
+  return MatlabReadImaginary(&r->source, &m->imaginary) &&
+         (!m->imaginary.values || m->imaginary.count >= r->header.entries ||
+          SourceFail(&r->source, "the data of its array do not match its sizes: it is damaged"));
+}
+
+static bool ReadFile(Reader *r, const char path[])
+{
+  const Matlab *m = r->state;
+
+  complaint[0] = '\0';
+  mat_t *file  = Mat_Open(path, MAT_ACC_RDONLY);
+  if (!file) return FailInLibrary(&r->source);
+  const bool read = ReadArray(r, file) && m->array && DescribeArray(r, m->array);
+  (void)Mat_Close(file);
+  return read;
+}
+
+/* Tries again on a copy without function handles and objects. */
+static bool ReadWithoutObjects(Reader *r)
+{
+  Source *s                     = &r->source;
+  char    copy[SOURCE_MAX_PATH] = "";
+
+  s->error[0]       = '\0';
+  const bool copied = SourceOpen(&r->lengths, r->path) && SourceSpool(&r->lengths, copy);
+  if (!copied) (void)SourceFail(s, "%s", r->lengths.error);
+  const bool emptied = copied && MatlabEmptyObjects(copy), read = emptied && ReadFile(r, copy);
+  if (!emptied)
+    (void)SourceFail(s, "libmatio cannot list its variables: it is cut short, or else, if MATLAB can load it, save only the arrays, as in "
+                        "save('new.mat', 'K', 'b', '-v7.3')");
+  if (copy[0]) (void)unlink(copy);
+  return read;
+}
+
 static bool MatlabOpen(Reader *r)
 {
   Source *s = &r->source;
@@ -198,15 +262,14 @@ static bool MatlabOpen(Reader *r)
   if (IsVersion4(s)) return SourceFail(s, "it is a MATLAB file of version 4: load it, and save it with 'save -v7'");
   if (s->size < MATLAB_HEADER_BYTES) return SourceFail(s, "it ends within its MATLAB header: it is cut short");
   /* The header ends with the version, 0x100 or 0x200, and the letters MI, both in the file's byte order. Version 7.3 is HDF5. */
-  const unsigned char *ending = s->buffer + MATLAB_HEADER_BYTES - 4;
-  if (ending[ending[2] != 'M'] != 2 && !MatlabCheckVariables(s)) return false;
-  complaint[0] = '\0';
-  (void)Mat_LogInitFunc("ttscsp-solve", KeepComplaint);
-  mat_t *file = Mat_Open(r->path, MAT_ACC_RDONLY);
-  if (!file) return FailInLibrary(s);
-  const bool read = ReadArray(r, file) && m->array && DescribeArray(r, m->array);
-  (void)Mat_Close(file);
-  return read;
+  const unsigned char *ending  = s->buffer + MATLAB_HEADER_BYTES - 4;
+  const bool           is_hdf5 = ending[ending[2] != 'M'] == 2;
+  m->variables                 = INT64_MAX;
+  if (!is_hdf5 && !MatlabCheckVariables(s, &m->variables)) return false;
+  /* The message is const only in later versions of libmatio. */
+  (void)Mat_LogInitFunc("ttscsp-solve", (void *)KeepComplaint);
+  if (is_hdf5) return ReadFile(r, r->path) || (m->unlisted && ReadWithoutObjects(r));
+  return ReadFile(r, r->path) && MendImaginary(r, m);
 }
 
 /* The value at place k, or NaN for a type that is not a number. */
@@ -228,7 +291,8 @@ static double ValueAt(const void *data, enum matio_types type, int64_t k)
 static bool MatlabNext(Reader *r, Entry *e)
 {
   const Header             *h      = &r->header;
-  const matvar_t           *v      = ((const Matlab *)r->state)->array;
+  const Matlab             *m      = r->state;
+  const matvar_t           *v      = m->array;
   const mat_sparse_t       *sparse = v->data;
   const mat_complex_split_t parts  = Parts(v);
 
@@ -242,7 +306,8 @@ static bool MatlabNext(Reader *r, Entry *e)
                         (long long)h->rows);
   }
   e->real = ValueAt(parts.Re, v->data_type, r->count);
-  if (parts.Im) e->imaginary = ValueAt(parts.Im, v->data_type, r->count);
+  if (m->imaginary.values) e->imaginary = ValueAt(m->imaginary.values, (enum matio_types)m->imaginary.type, r->count);
+  else if (parts.Im) e->imaginary = ValueAt(parts.Im, v->data_type, r->count);
   r->count++;
   return (isfinite(e->real) && isfinite(e->imaginary)) ||
          SourceFail(&r->source, "the entry in row %lld, column %lld is not a finite number", (long long)e->row + 1,
@@ -252,6 +317,7 @@ static bool MatlabNext(Reader *r, Entry *e)
 static void MatlabDestroy(void *state)
 {
   Mat_VarFree(((Matlab *)state)->variable);
+  free(((Matlab *)state)->imaginary.values);
   free(state);
 }
 

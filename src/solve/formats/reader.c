@@ -4,7 +4,10 @@
 #include <unistd.h>
 
 /* The first that recognises a file reads it, so those with the weakest marks come last. */
-static const Format *const formats[] = {&binary_format, &matlab_format, &market_format, &boeing_format, &abaqus_format, &triplet_format};
+static const Format *const formats[] = {&binary_format, &matlab_format, &npy_format,    &npz_format,
+                                        &market_format, &boeing_format, &abaqus_format, &table_format};
+
+#define PICKLE "it is a Python pickle, which is never read: save it with scipy.sparse.save_npz or numpy.save"
 
 /* Formats that people try, and what to do about each. */
 static const struct {
@@ -15,10 +18,13 @@ static const struct {
     {0, "BZh", "it is compressed with bzip2: unpack it with bunzip2"},
     {1, "7zXZ", "it is compressed with xz: unpack it with unxz"},
     {0, "\x28\xb5\x2f\xfd", "it is compressed with zstd: unpack it with unzstd"},
-    {0, "PK\x03\x04", "it is a zip or npz archive: unpack it, or save the matrix with scipy.io.mmwrite"},
+    {0, "\xd0\xcf\x11\xe0", "it is a spreadsheet or another Office file: save it as CSV"},
     {257, "ustar", "it is a tar archive: unpack it with tar, and name the .mtx file inside"},
     {1, "HDF\r\n", "it is an HDF5 file: save the matrix as Matrix Market or PETSc binary"},
-    {1, "NUMPY", "it is a NumPy file: save the array with scipy.io.mmwrite"},
+    {0, "\x80\x02", PICKLE},
+    {0, "\x80\x03", PICKLE},
+    {0, "\x80\x04\x95", PICKLE},
+    {0, "\x80\x05\x95", PICKLE},
     {0, "version https://git-lfs", "it is a Git LFS pointer: fetch the data with git lfs pull"},
     {1, "\x7b\x12", "it is PETSc binary with its bytes swapped: write it big-endian, as PETSc does"},
 };
@@ -55,27 +61,27 @@ static bool RecogniseFormat(Reader *r)
     Source start = *s;
 
     start.frozen = true;
-    if (!formats[k]->recognise(&start)) continue;
+    if (!formats[k]->recognise(&start, r->purpose)) continue;
     r->header.format = (int)k;
     return true;
   }
-  return SourceFail(s, "it is not Matrix Market, PETSc binary, Harwell-Boeing, MATLAB or Abaqus data, nor lines of 'row column value': "
-                       "if it is such lines under a title, put # before the title");
+  return SourceFail(s, "it is not Matrix Market, PETSc binary, Harwell-Boeing, MATLAB, NumPy or Abaqus data, nor a table of numbers");
 }
 
-bool ReaderOpen(Reader *r, const char name[], bool prefer_vectors, Numbering *numbering)
+bool ReaderOpen(Reader *r, const char name[], Purpose purpose, Numbering *numbering)
 {
   Source *s = &r->source;
   Header *h = &r->header;
 
   ReaderInitialize(r);
-  r->name           = name;
-  r->prefer_vectors = prefer_vectors;
-  r->numbering      = numbering;
-  r->variable       = ReaderSplitName(name, r->path);
+  r->name      = name;
+  r->purpose   = purpose;
+  r->numbering = numbering;
+  r->variable  = ReaderSplitName(name, r->path);
   if (!SourceOpen(s, r->path) || !RecogniseFormat(r)) return false;
   const Format *format = formats[h->format];
-  if (r->variable && !format->has_variables) return SourceFail(s, "only a MATLAB file has variables: leave out ':%.100s'", r->variable);
+  if (r->variable && !format->has_variables)
+    return SourceFail(s, "only MATLAB and .npz files have variables: leave out ':%.100s'", r->variable);
 
   h->piped          = !s->regular;
   const bool spool  = (format->rereads && h->piped) || (format->needs_plain_file && s->size < 0);
@@ -83,7 +89,7 @@ bool ReaderOpen(Reader *r, const char name[], bool prefer_vectors, Numbering *nu
   /* What is open stays readable, and a run that is killed later leaves no copy behind. */
   if (spool && r->path[0]) (void)unlink(r->path);
   h->sliceable = h->sliceable && !spool && s->size >= 0 && s->unit == 1;
-  if (opened && !prefer_vectors && h->rows > numbering->size) numbering->size = h->rows;
+  if (opened && purpose == FOR_MATRIX && h->rows > numbering->size) numbering->size = h->rows;
   return opened;
 }
 

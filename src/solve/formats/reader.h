@@ -2,6 +2,7 @@
 #ifndef TTSCSP_READER_H
 #define TTSCSP_READER_H
 
+#include "solve/formats/cells.h"
 #include "solve/formats/numbering.h"
 #include "solve/formats/source.h"
 
@@ -12,6 +13,22 @@ typedef struct {
 
 typedef enum { MIRROR_NONE, MIRROR_SYMMETRIC, MIRROR_HERMITIAN, MIRROR_SKEW } Mirror;
 
+/* What a file is read for. It decides which of several arrays is taken, and what the columns of a table are. */
+typedef enum { FOR_MATRIX, FOR_SIDES, FOR_FREQUENCIES } Purpose;
+
+enum { PART_ROW, PART_COLUMN, PART_REAL, PART_IMAGINARY, TABLE_PARTS };
+
+/* Where the lines of a table have the parts of an entry. */
+typedef struct {
+  Dialect dialect;
+  int     place[TABLE_PARTS]; /* -1 for a part that it lacks; without imaginary parts, the real ones' cells may be complex */
+  int     values;             /* side by side, from the place of the real part on */
+  int     width;              /* cells in a line */
+  bool    named;              /* a heading gave all this */
+  bool    by_comment;         /* that heading is a comment */
+  size_t  capacity;           /* of a line */
+} Layout;
+
 /* Plain data, so that it can be sent to other ranks. */
 typedef struct {
   int     format;           /* its place in reader.c's table */
@@ -19,7 +36,7 @@ typedef struct {
   int64_t rows, columns, entries;
   Mirror  mirror;            /* how the triangle that is not stored follows from the other */
   bool    half_is_symmetric; /* the format takes a matrix to be symmetric if no entry's mirror image is stored */
-  bool    dense;             /* the entries come in order, without their indices */
+  bool    dense;             /* the entries come in order, without their indices, and zeros are left out of the matrix */
   bool    vector;            /* an entry has one index; in a binary file, each column is a Vec */
   bool    sliceable;         /* this header and a source are all that is needed to read on from any line */
   bool    piped;             /* it cannot be read a second time */
@@ -28,6 +45,7 @@ typedef struct {
   int     width;             /* bytes in a binary file's integers */
   int     base;              /* the first index of triplets, 0 or 1 */
   int64_t line;              /* of the sizes */
+  Layout  layout;
 } Header;
 
 typedef struct {
@@ -35,7 +53,7 @@ typedef struct {
   const char *name;                  /* as the user gave it */
   char        path[SOURCE_MAX_PATH]; /* of the file that is read, which may be a copy */
   const char *variable;              /* the NAME of FILE:NAME, or NULL */
-  bool        prefer_vectors;
+  Purpose     purpose;
   Numbering  *numbering;
   Source      source;           /* holds the failure, if there is one */
   Source      lengths, indices; /* a matrix in compressed rows or columns is read at three places at once */
@@ -48,25 +66,25 @@ typedef struct {
 
 /* A new format is one file that defines one of these, and an entry in reader.c's table. */
 typedef struct {
-  bool (*recognise)(Source *start); /* gets a copy of the file's first buffer, which it may use up */
-  bool (*open)(Reader *);           /* fills in the header */
-  bool (*settle)(Reader *);         /* optional; see ReaderSettle() */
+  bool (*recognise)(Source *start, Purpose); /* gets a copy of the file's first buffer, which it may use up */
+  bool (*open)(Reader *);                    /* fills in the header */
+  bool (*settle)(Reader *);                  /* optional; see ReaderSettle() */
   bool (*next)(Reader *, Entry *);
   void (*destroy)(void *state);
   bool rereads;          /* it goes back in the file, so a pipe is copied to a file first */
-  bool needs_plain_file; /* a library opens it by name, so a gzipped file is copied too */
+  bool needs_plain_file; /* it jumps about, or a library opens it by name, so a gzipped file is copied too */
   bool has_variables;
 } Format;
 
-extern const Format abaqus_format, binary_format, boeing_format, market_format, matlab_format, triplet_format;
+extern const Format abaqus_format, binary_format, boeing_format, market_format, matlab_format, npy_format, npz_format, table_format;
 
 /* Splits FILE:NAME, unless a file has that whole name. Returns NAME, or NULL where there is none. */
 const char *ReaderSplitName(const char name[], char path[SOURCE_MAX_PATH]);
 /* Makes a reader that holds nothing and can be closed. */
 void ReaderInitialize(Reader *);
 /* Recognises the format by content and reads the header. A file may hold several objects: this takes its matrix, or its vectors
-   where those are preferred or are all it has. Close the reader whether this succeeds or not. */
-bool ReaderOpen(Reader *, const char name[], bool prefer_vectors, Numbering *);
+   where those are wanted or are all it has. Close the reader whether this succeeds or not. */
+bool ReaderOpen(Reader *, const char name[], Purpose, Numbering *);
 /* Completes the header. Call it before the first entry, once all the matrices that share the numbering have been opened. */
 bool ReaderSettle(Reader *);
 /* False at the end and on failure. */

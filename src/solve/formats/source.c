@@ -22,6 +22,17 @@ bool SourceFail(Source *s, const char format[], ...)
   return false;
 }
 
+void SourceWarn(Source *s, int64_t line, const char format[], ...)
+{
+  va_list arguments;
+
+  if (s->warning.text[0]) return;
+  s->warning.line = line;
+  va_start(arguments, format);
+  (void)vsnprintf(s->warning.text, sizeof(s->warning.text), format, arguments);
+  va_end(arguments);
+}
+
 static bool Fill(Source *s)
 {
   if (s->frozen) return false;
@@ -111,6 +122,19 @@ int SourceByte(Source *s)
   return s->at < s->end || Fill(s) ? s->buffer[s->at++] : -1;
 }
 
+bool SourceBytes(Source *s, unsigned char bytes[], size_t count)
+{
+  while (count && (s->at < s->end || Fill(s))) {
+    const size_t part = count < s->end - s->at ? count : s->end - s->at;
+
+    memcpy(bytes, s->buffer + s->at, part);
+    s->at += part;
+    bytes += part;
+    count -= part;
+  }
+  return !count;
+}
+
 int64_t SourceMeasure(Source *s)
 {
   if (s->size >= 0 || !s->regular) return s->size;
@@ -155,17 +179,38 @@ void SourceStartText(Source *s)
   else if (!memcmp(b, "\xef\xbb\xbf", 3)) s->at = 3;
 }
 
+/* Text from a web page or a word processor has other forms of the space, the minus sign and the digits. */
+static int64_t PlainForm(int64_t code)
+{
+  if (code == 0xfeff || code == 0x2009 || code == 0x202f) return ' ';
+  if (code == 0x2212) return '-';
+  return code > 0xff00 && code < 0xff5f ? code - 0xff00 + ' ' : code;
+}
+
+/* Reads the rest of a character of two or three bytes. A byte that does not belong to it is put back. */
+static int64_t DecodeUTF8(Source *s, int lead)
+{
+  int64_t code = lead & (lead < 0xe0 ? 0x1f : 0x0f);
+
+  for (int left = lead < 0xe0 ? 1 : 2; left; left--) {
+    const int byte = SourceByte(s);
+
+    if (byte < 0x80 || byte > 0xbf) {
+      s->at -= byte >= 0;
+      return '?';
+    }
+    code = code << 6 | (byte & 0x3f);
+  }
+  return code < 0x80 ? '?' : PlainForm(code);
+}
+
 static inline int64_t Character(Source *s)
 {
   int64_t code = 0;
 
   if (s->unit == 1) {
     code = SourceByte(s);
-    if (code != 0xc2) return code;
-    /* UTF-8's no-break space, which comes with text from a web page */
-    if ((code = SourceByte(s)) == 0xa0) return code;
-    s->at -= code >= 0;
-    return '?';
+    return code < 0xc2 || code > 0xef ? code : DecodeUTF8(s, (int)code);
   }
   for (int k = 0; k < s->unit; k++) {
     const int64_t byte = SourceByte(s);
@@ -173,10 +218,12 @@ static inline int64_t Character(Source *s)
     if (byte < 0) return -1;
     code |= byte << 8 * (s->big_endian ? s->unit - 1 - k : k);
   }
-  return code == 0xfeff ? ' ' : code;
+  return PlainForm(code);
 }
 
-static inline bool ReadLine(Source *s, bool squeeze, char line[SOURCE_MAX_LINE + 1], bool *cut)
+typedef enum { KEEP_NOTHING, KEEP_TABS, KEEP_COLUMNS } Keep;
+
+static inline bool ReadLine(Source *s, Keep keep, char line[], size_t capacity, bool *cut)
 {
   size_t  length = 0;
   int64_t c      = Character(s);
@@ -185,10 +232,11 @@ static inline bool ReadLine(Source *s, bool squeeze, char line[SOURCE_MAX_LINE +
   if (c < 0) return false;
   for (; c >= 0 && c != '\n' && c != '\r'; c = Character(s)) {
     const bool blank = c == ' ' || c == '\t' || c == '\f' || c == '\v' || c == 0xa0 || c == 0x1a; /* the last is DOS's end of file */
+    const bool tab   = c == '\t' && keep == KEEP_TABS;
 
-    if (blank && squeeze && (!length || line[length - 1] == ' ')) continue;
-    if (length == SOURCE_MAX_LINE) *cut = true;
-    else line[length++] = (char)(blank ? ' ' : c > ' ' && c < 127 ? c : '?');
+    if (blank && !tab && keep != KEEP_COLUMNS && (!length || line[length - 1] == ' ')) continue;
+    if (length == capacity) *cut = *cut || !blank;
+    else line[length++] = (char)(tab ? c : blank ? ' ' : c > ' ' && c < 127 ? c : '?');
   }
   s->unended = c < 0;
   /* The buffer holds whole code units, so one of them can always be put back. */
@@ -201,12 +249,17 @@ static inline bool ReadLine(Source *s, bool squeeze, char line[SOURCE_MAX_LINE +
 
 bool SourceLine(Source *s, char line[SOURCE_MAX_LINE + 1], bool *cut)
 {
-  return ReadLine(s, true, line, cut);
+  return ReadLine(s, KEEP_NOTHING, line, SOURCE_MAX_LINE, cut);
+}
+
+bool SourceTabbedLine(Source *s, char line[], size_t capacity, bool *cut)
+{
+  return ReadLine(s, KEEP_TABS, line, capacity, cut);
 }
 
 bool SourceColumns(Source *s, char line[SOURCE_MAX_LINE + 1])
 {
   bool cut;
 
-  return ReadLine(s, false, line, &cut);
+  return ReadLine(s, KEEP_COLUMNS, line, SOURCE_MAX_LINE, &cut);
 }

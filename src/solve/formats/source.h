@@ -9,6 +9,12 @@
 #define SOURCE_MAX_LINE 1024
 #define SOURCE_MAX_PATH 4096
 
+/* A doubt about how a file was read. */
+typedef struct {
+  char    text[384]; /* empty where there is none */
+  int64_t line;      /* 0 for the whole file */
+} Warning;
+
 typedef struct {
   int           fd;
   void         *gz;
@@ -24,6 +30,7 @@ typedef struct {
   unsigned char buffer[1 << 16];
   char          error[1024]; /* the first failure; empty where there is none */
   bool          in_line;     /* that failure lies in the last line read */
+  Warning       warning;     /* the first */
 } Source;
 
 /* Fills the buffer with the start of the file. Close the source whether this succeeds or not. */
@@ -33,6 +40,8 @@ int64_t SourceTell(const Source *);
 bool    SourceSeek(Source *, int64_t offset);
 /* The next byte, or -1 at the end and on failure. */
 int SourceByte(Source *);
+/* False where fewer are left. */
+bool SourceBytes(Source *, unsigned char bytes[], size_t count);
 /* The uncompressed size of a regular file, or -1. It may move the position. */
 int64_t SourceMeasure(Source *);
 /* Copies all of a source that has only been opened, unpacked, to a temporary file, and reads on from that. The caller removes the
@@ -42,8 +51,11 @@ bool SourceSpool(Source *, char path[SOURCE_MAX_PATH]);
 void SourceStartText(Source *);
 /* The next line in printable ASCII, its words parted by one space, or false at the end. *cut tells that it did not fit. */
 bool SourceLine(Source *, char line[SOURCE_MAX_LINE + 1], bool *cut);
+/* The same with its tabs kept, and of up to `capacity` characters. */
+bool SourceTabbedLine(Source *, char line[], size_t capacity, bool *cut);
 /* The same with every space kept, for text in fixed columns. What does not fit is left out. */
 bool SourceColumns(Source *, char line[SOURCE_MAX_LINE + 1]);
+void SourceWarn(Source *, int64_t line, const char format[], ...) __attribute__((format(printf, 3, 4)));
 /* Both keep the first failure and return false. */
 bool SourceFail(Source *, const char format[], ...) __attribute__((format(printf, 2, 3)));
 #define SourceFailInLine(s, ...) ((s)->in_line |= !(s)->error[0], SourceFail(s, __VA_ARGS__))

@@ -14,14 +14,17 @@ void TextSplit(Line *line, char *text)
   }
 }
 
-/* Windows prints NaN as 1.#QNAN, and a spreadsheet marks a failed cell as in #N/A. To take those for comments would change the data. */
-static bool MarksBadNumber(const char text[], const char *mark)
+/* Windows prints NaN as 1.#QNAN, and a spreadsheet marks a failed cell as in #N/A and a percentage as in 5%. To take those
+   for comments would change the data. */
+bool TextMarksBadNumber(const char text[], const char *mark)
 {
   static const char *const failures[] = {"#N/A", "#REF!", "#NUM!", "#NULL!", "#NAME?", "#VALUE!", "#DIV/0!"};
 
   for (size_t k = 0; k < sizeof(failures) / sizeof(failures[0]); k++)
     if (!strncmp(mark, failures[k], strlen(failures[k]))) return true;
-  return *mark == '#' && mark > text && mark[-1] != ' ';
+  if (mark == text) return false;
+  if (*mark == '%') return mark[-1] >= '0' && mark[-1] <= '9' && strchr(",;\t", mark[1]);
+  return *mark == '#' && mark[-1] != ' ' && mark[-1] != '\t';
 }
 
 bool TextDataLine(Source *s, int64_t stop, const char marks[], Line *line)
@@ -31,7 +34,7 @@ bool TextDataLine(Source *s, int64_t stop, const char marks[], Line *line)
   while (SourceTell(s) < stop && SourceLine(s, line->text, &cut)) {
     char *comment = strpbrk(line->text, marks);
 
-    if (comment && MarksBadNumber(line->text, comment)) comment = NULL;
+    if (comment && TextMarksBadNumber(line->text, comment)) comment = NULL;
     if (comment) *comment = '\0';
     else if (cut) return SourceFailInLine(s, "it is longer than %d characters: put one entry on each line", SOURCE_MAX_LINE);
     if (line->text[0]) return true;
@@ -39,43 +42,17 @@ bool TextDataLine(Source *s, int64_t stop, const char marks[], Line *line)
   return false;
 }
 
-bool TextSplitRow(Source *s, Line *line)
-{
-  /* What follows the first number parts them all. Any other comma is a decimal comma, and stays for TextNumber() to refuse. */
-  const char *after     = line->text + strcspn(line->text, " ,;");
-  const char  separator = after[*after == ' '];
-  char       *open = strchr(line->text, '('), *comma = open ? strchr(open, ',') : NULL, *close = comma ? strchr(comma, ')') : NULL;
-
-  if (close) *open = *comma = *close = ' ';
-  if (separator == ',' || separator == ';') {
-    bool filled = false, gap = false;
-
-    for (char *c = line->text; *c; c++) {
-      if (*c == separator) {
-        gap |= !filled;
-        filled = false;
-        *c     = ' ';
-      } else if (*c != ' ') {
-        if (gap) return SourceFailInLine(s, "one of its columns is empty: write 0 there");
-        filled = true;
-      }
-    }
-  }
-  TextSplit(line, line->text);
-  return true;
-}
-
 bool TextIsDigits(const char word[])
 {
   return word[0] && !word[strspn(word, "0123456789")];
 }
 
-bool TextNumber(Source *s, const char word[], double *value)
+bool TextParse(const char word[], double *value)
 {
   char   text[SOURCE_MAX_LINE + 2], *end;
   size_t length = 0;
 
-  if (strchr(word, ',')) return SourceFailInLine(s, "'%.40s' holds a comma: use a decimal point, and spaces between numbers", word);
+  if (strlen(word) > SOURCE_MAX_LINE) return false;
   for (const char *c = word; *c; c++) {
     /* Fortran writes D or Q for E, and no letter at all before an exponent of three digits. */
     if ((*c == '+' || *c == '-') && c > word && c[-1] >= '0' && c[-1] <= '9' && strlen(c) == 4 && memchr(word, '.', (size_t)(c - word)))
@@ -84,7 +61,13 @@ bool TextNumber(Source *s, const char word[], double *value)
   }
   text[length] = '\0';
   *value       = strtod(text, &end);
-  if (*end) return SourceFailInLine(s, "'%.40s' is not a number", word);
+  return length && !*end;
+}
+
+bool TextNumber(Source *s, const char word[], double *value)
+{
+  if (strchr(word, ',')) return SourceFailInLine(s, "'%.40s' holds a comma: use a decimal point, and spaces between numbers", word);
+  if (!TextParse(word, value)) return SourceFailInLine(s, "'%.40s' is not a number", word);
   return isfinite(*value) || SourceFailInLine(s, "'%.40s' is not a finite number in double precision", word);
 }
 
@@ -105,7 +88,11 @@ bool TextInteger(Source *s, const char word[], int64_t *value)
 
 bool TextIndex(Source *s, const char word[], const char what[], int base, int64_t size, int64_t *index)
 {
-  if (!TextInteger(s, word, index)) return false;
+  return TextInteger(s, word, index) && TextCheckIndex(s, word, what, base, size, index);
+}
+
+bool TextCheckIndex(Source *s, const char word[], const char what[], int base, int64_t size, int64_t *index)
+{
   *index -= base;
   if (*index >= 0 && *index < size) return true;
   return SourceFailInLine(s, "%s %.40s lies outside %d to %lld%s", what, word, base, (long long)size - 1 + base,
@@ -116,7 +103,7 @@ bool TextIndex(Source *s, const char word[], const char what[], int base, int64_
    program writes all its numbers alike, apart from a third digit in an exponent, and then a shorter one has been cut. */
 bool TextCheckLastWord(Source *s, const char word[], Precision *p)
 {
-  const size_t length = strlen(word + strcspn(word, "."));
+  const size_t length = strlen(word + strcspn(word, ".,"));
 
   if (s->unended && p->numbers > 1 && p->most <= p->fewest + 1 && p->fewest > 4 && length < p->fewest)
     return SourceFailInLine(s, "the file is cut short in the number '%.40s': copy it again, or end the line if the number is whole", word);

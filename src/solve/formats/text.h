@@ -18,15 +18,19 @@ void TextSplit(Line *, char *text);
 /* Reads the next line that holds more than a comment, which starts at any of the characters in `marks`. It takes no line that
    starts at or after the byte `stop`, and does not split the line. */
 bool TextDataLine(Source *, int64_t stop, const char marks[], Line *);
-/* Splits a row of a table. Spaces, commas or semicolons part its numbers, and a complex number may be written (re,im). */
-bool TextSplitRow(Source *, Line *);
+/* Whether what looks like the start of a comment belongs to a cell. */
+bool TextMarksBadNumber(const char text[], const char *mark);
 bool TextIsDigits(const char word[]);
+/* Reads a number in C's or Fortran's form. It may be infinite or NaN. */
+bool TextParse(const char word[], double *);
 
-/* These three name the word and its line when they fail. */
+/* These four name the word and its line when they fail. */
 bool TextNumber(Source *, const char word[], double *);
 bool TextInteger(Source *, const char word[], int64_t *);
 /* Turns an index that the file counts from `base` into one that counts from 0. */
 bool TextIndex(Source *, const char word[], const char what[], int base, int64_t size, int64_t *index);
+/* The same for one that has been read. */
+bool TextCheckIndex(Source *, const char word[], const char what[], int base, int64_t size, int64_t *index);
 
 /* The fewest and the most characters that a column's numbers have had from their decimal point on. It starts as zeros. */
 typedef struct {
