@@ -115,7 +115,7 @@ def test_sweep_keeps_its_analysis_and_its_memory(ranks, library):
     results = solve_all(with_random_rhs(*(sequences.shifted(20, s) for s in shifts)), DIRECT + library, ranks)
     for result in results:
         result.assert_solved(1e-10)
-    switches = ranks == 1 and not library and harness.built_with("CHOLMOD")
+    switches = not library and harness.built_with("CHOLMOD")
     assert [figure(r, "symbolic factorizations so far") for r in results] == [1] * 3 + [2 if switches else 1] * 5
     assert figure(results[-1], "bytes") == figure(results[-3], "bytes")
 

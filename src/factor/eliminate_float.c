@@ -3,16 +3,8 @@
 #include "factor/supernodes.h"
 
 typedef float Scalar;
-#define Eliminate          SupernodesFactorFloat
-#define Gemm               MANGLE(sgemm, SGEMM)
-#define Times(a, b)        ((a) * (b))
-#define ScalarOf(z)        ((Scalar)(z)[0])
-#define InverseRoot(pivot) (1 / sqrtf(pivot))
-
-/* Only doubles can tell whether a negative pivot is the matrix's own or comes from rounding. */
-static inline FactorOutcome Judge(const Scalar column[], PETSC_UNUSED size_t length, PETSC_UNUSED PetscInt *null_pivots)
-{
-  return column[0] > SINGLE_PIVOT ? FACTOR_DONE : FACTOR_NEEDS_DOUBLES;
-}
+enum { SINGLE = 1, COMPLEX = 0 };
+#define Eliminate SupernodesFactorFloat
+#define Gemm      MANGLE(sgemm, SGEMM)
 
 #include "factor/eliminate.h"

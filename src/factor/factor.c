@@ -8,6 +8,9 @@
    then spends most of its time between them, and PETSc's own factorization is several times as quick, if it has complex scalars. */
 static const double tiny_front = 25;
 
+/* Each rank has the supernodes' whole layout, and the top of their tree is divided by columns only. Beyond this, MUMPS divides better. */
+enum { MOST_RANKS_FOR_SUPERNODES = 8 };
+
 static int WantsPETSc(const Factor *factor)
 {
   return factor->solver_type || factor->choice == PC_REALCHOLESKY_LIBRARY_PETSC;
@@ -23,7 +26,7 @@ static const FactorLibrary *ChooseLibrary(const Factor *factor)
   if (A->own.im && unpivoted && !REAL_SCALARS && fill.flops < tiny_front * fill.entries) return &FactorLibraryTinyFronts;
 #if defined(TTSCSP_HAVE_CHOLMOD)
   /* Without pivoting, a complex factor is only as good as a preconditioner must be. */
-  if (unpivoted && A->rows->size == 1 && A->symmetric && factor->ordered.name[0] &&
+  if (unpivoted && A->rows->size <= MOST_RANKS_FOR_SUPERNODES && A->symmetric && factor->ordered.name[0] &&
       (factor->precision != PC_TTSCSP_PRECISION_DOUBLE || !A->own.im))
     return &FactorLibrarySupernodal;
 #endif
@@ -89,20 +92,30 @@ static PetscErrorCode Attempt(Factor *factor, PetscBool single, PetscBool insist
     PetscCall(Analyze(factor, library, single));
     if (factor->outcome != FACTOR_DONE) PetscFunctionReturn(PETSC_SUCCESS);
   }
-  factor->single = single;
+  factor->single = factor->reduced = single;
   PetscCall(PetscLogEventBegin(RealChol_Numeric, factor->owner, 0, 0, 0));
   PetscCall(library->factor(&factor->scaled, factor));
   PetscCall(PetscLogEventEnd(RealChol_Numeric, factor->owner, 0, 0, 0));
-  /* A complex factor without pivoting is tested in doubles too. */
-  factor->reduced =
-      single || (HasSingle(library) && !library->pivots && factor->precision != PC_TTSCSP_PRECISION_DOUBLE) ? PETSC_TRUE : PETSC_FALSE;
-  if (factor->outcome == FACTOR_DONE && factor->reduced && (library->pivots ? !insist : single || factor->A->own.im)) {
+  if (factor->outcome == FACTOR_DONE && factor->reduced && !(insist && library->pivots)) {
     PetscCall(PetscLogEventBegin(RealChol_Solve, factor->owner, 0, 0, 0));
-    PetscCall(SafetyTest(factor));
+    PetscCall(SafetyTest(factor, insist));
     PetscCall(PetscLogEventEnd(RealChol_Solve, factor->owner, 0, 0, 0));
   }
   if (single && factor->outcome == FACTOR_BREAKDOWN) factor->outcome = FACTOR_NEEDS_DOUBLES;
   if (insist && factor->outcome == FACTOR_NEEDS_DOUBLES && !library->pivots) factor->outcome = FACTOR_NEEDS_PIVOTING;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A multigrid and the half-steps solve many times, and floats halve the cost of that. */
+static PetscErrorCode Round(Factor *factor)
+{
+  const int automatic = factor->precision == PC_TTSCSP_PRECISION_AUTO;
+  PetscBool rounded   = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (factor->library->round && !factor->single && (factor->may_round || (automatic && !factor->A->own.im)))
+    PetscCall(factor->library->round(factor, &rounded));
+  if (rounded && !factor->may_round) factor->reduced = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -138,6 +151,7 @@ static PetscErrorCode Factorize(Factor *factor)
       may_shrink      = PETSC_FALSE;
     } else break;
   }
+  if (factor->outcome == FACTOR_DONE) PetscCall(Round(factor));
   if (factor->single) factor->why_doubles = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -159,7 +173,7 @@ PetscErrorCode FactorSetUp(Factor *factor, RealMat *A, PetscBool may_be_same_pat
   if (!factor->scaled.finite) factor->outcome = FACTOR_NOT_FINITE;
   else if (A->rows->N == 0) factor->outcome = FACTOR_DONE;
   else {
-    if (!factor->scaled.positive && !A->own.im) factor->pivot = PETSC_TRUE;
+    if (!factor->scaled.positive && !A->own.im && factor->precision == PC_TTSCSP_PRECISION_DOUBLE) factor->pivot = PETSC_TRUE;
     if (!WantsPETSc(factor) && !factor->ordered.name[0]) PetscCall(Order(factor, PETSC_FALSE));
     PetscCallAsGuest(Factorize(factor));
   }

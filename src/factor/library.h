@@ -28,6 +28,8 @@ struct FactorLibrary {
   /* Overwrites this rank's part of up to PANEL_COLUMNS right-hand sides, one after another, with the solutions. */
   PetscErrorCode (*solve)(Factor *, PetscBool transpose, int count, Pair[]);
   PetscErrorCode (*destroy)(Factor *);
+  /* Keeps a factor that was computed in doubles as floats, where that is harmless. May be NULL. */
+  PetscErrorCode (*round)(Factor *, PetscBool *rounded);
 };
 
 extern const FactorLibrary FactorLibraryPETSc;

@@ -341,8 +341,8 @@ static PetscErrorCode Destroy(Factor *factor)
 }
 
   #if defined(TTSCSP_HAVE_SMUMPS)
-const FactorLibrary FactorLibraryMUMPS = {PRECISIONS_OWN_ANALYSIS, PETSC_TRUE, Analyze, Factorize, Solve, Destroy};
+const FactorLibrary FactorLibraryMUMPS = {PRECISIONS_OWN_ANALYSIS, PETSC_TRUE, Analyze, Factorize, Solve, Destroy, NULL};
   #else
-const FactorLibrary FactorLibraryMUMPS = {PRECISIONS_DOUBLE_ONLY, PETSC_TRUE, Analyze, Factorize, Solve, Destroy};
+const FactorLibrary FactorLibraryMUMPS = {PRECISIONS_DOUBLE_ONLY, PETSC_TRUE, Analyze, Factorize, Solve, Destroy, NULL};
   #endif
 #endif

@@ -361,5 +361,6 @@ static PetscErrorCode Destroy(Factor *factor)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const FactorLibrary FactorLibraryPETSc      = {PRECISIONS_DOUBLE_ONLY, PETSC_TRUE, Analyze, Factorize, Solve, Destroy};
-const FactorLibrary FactorLibraryTinyFronts = {PRECISIONS_DOUBLE_ONLY, PETSC_FALSE, AnalyzeTinyFronts, FactorizeTinyFronts, Solve, Destroy};
+const FactorLibrary FactorLibraryPETSc      = {PRECISIONS_DOUBLE_ONLY, PETSC_TRUE, Analyze, Factorize, Solve, Destroy, NULL};
+const FactorLibrary FactorLibraryTinyFronts = {
+    PRECISIONS_DOUBLE_ONLY, PETSC_FALSE, AnalyzeTinyFronts, FactorizeTinyFronts, Solve, Destroy, NULL};

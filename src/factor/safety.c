@@ -4,8 +4,8 @@
 
 /* A step of refinement in single precision must leave at most this share of the error, in the direction where it does worst. */
 static const double slowest_rate = 0.1;
-/* In doubles, the growth that comes from not pivoting must leave the relative residual below this. */
-static const double unstable = 1e-6;
+/* The growth that comes from not pivoting must leave the relative residual below this. */
+static const double unstable = 1e-6, unstable_in_single = 1e-3;
 /* Where the rows' sums are below this share of the diagonal, floats cannot tell the constant vector from a null vector. */
 static const double floating = 1e-7;
 /* A solid or a shell has at least three unknowns at a node, but for a few constraints. */
@@ -58,11 +58,13 @@ static PetscErrorCode Norm(const RealMat *A, const Pair x[], double *norm)
 /* Refinement on Sx = 0 from a random x, so that x is the error. That has a part of about 1 in the worst direction, so a first step that
    leaves little of the whole settles the matter. Otherwise mostly that direction is left, and the second step shows its rate. In doubles
    only the residual counts, since the matrix may be singular. */
-PetscErrorCode SafetyTest(Factor *factor)
+PetscErrorCode SafetyTest(Factor *factor, PetscBool insist)
 {
   const RealMat *A         = factor->A;
   double         errors[3] = {1, 0, 0}, residuals[2] = {0, 0};
-  PetscBool      passed = PETSC_FALSE;
+  PetscBool      passed      = PETSC_FALSE;
+  const int      by_residual = !factor->single || insist;
+  const double   bound       = factor->single ? unstable_in_single : unstable;
   Pair          *x, *r;
 
   PetscFunctionBegin;
@@ -72,15 +74,15 @@ PetscErrorCode SafetyTest(Factor *factor)
   for (int step = 0; step < 2 && !passed && factor->outcome == FACTOR_DONE; step++) {
     PetscCall(ScaledMatMultiply(&factor->scaled, PETSC_FALSE, x, r));
     PetscCall(Norm(A, r, &residuals[step]));
-    if (step && !factor->single) break;
+    if (step && by_residual) break;
     PetscCall(factor->library->solve(factor, PETSC_FALSE, 1, r));
     for (int32_t i = 0; i < A->m; i++) x[i] -= r[i];
     PetscCall(Norm(A, x, &errors[step + 1]));
     passed = errors[step + 1] <= (factor->single ? slowest_rate : unstable) * errors[step] ? PETSC_TRUE : PETSC_FALSE;
   }
   if (!passed && factor->outcome == FACTOR_DONE) {
-    if (factor->single) factor->outcome = FACTOR_NEEDS_DOUBLES;
-    else if (!(residuals[1] <= unstable * residuals[0])) factor->outcome = FACTOR_NEEDS_PIVOTING;
+    if (!by_residual) factor->outcome = FACTOR_NEEDS_DOUBLES;
+    else if (!(residuals[1] <= bound * residuals[0])) factor->outcome = FACTOR_NEEDS_PIVOTING;
   }
   PetscCall(PetscFPTrapPop());
   PetscCall(PetscInfo(factor->owner, "Test solves left errors of %.1e and %.1e\n", errors[1], errors[2]));

@@ -7,7 +7,8 @@
 
 /* Before factoring: why single precision is unlikely to do, or NULL. */
 PetscErrorCode SafetyForesee(const Factor *, const char *trouble[]);
-/* After factoring, by solves with a known solution. Changes the outcome to what the matrix needs. */
-PetscErrorCode SafetyTest(Factor *);
+/* After factoring, by solves with a known solution. Changes the outcome to what the matrix needs. With `insist`, any precision
+   will do, and only a lack of pivoting counts. */
+PetscErrorCode SafetyTest(Factor *, PetscBool insist);
 
 #endif

@@ -1,23 +1,34 @@
-/* A supernodal Cholesky factor, stored without padding. A supernode is a run of columns that have the same rows below their diagonal
-   block. Its values are that block's lower triangle, packed by columns and with the diagonal inverted, and then those rows by columns. */
+/* A supernodal factor A = L D L^T, stored without padding. D holds signs, and is the identity for a complex or a definite matrix. A supernode
+   is a run of columns that have the same rows below their diagonal block. Its values are that block's lower triangle, packed by columns and
+   with the diagonal inverted, and then those rows by columns.
+
+   Every rank has the whole layout, and the values of the supernodes that it holds. Those are whole subtrees of the elimination tree, which
+   it treats alone, and a share of the tree's top, where all ranks work together. */
 #ifndef TTSCSP_SUPERNODES_H
 #define TTSCSP_SUPERNODES_H
 
 #include "factor/factor.h"
 
-/* The complex factor is that of A = L L^T, without conjugation. */
 typedef enum { VALUES_DOUBLE, VALUES_FLOAT, VALUES_COMPLEX_DOUBLE, VALUES_COMPLEX_FLOAT } ValueKind;
 
 typedef struct {
-  int32_t   n, count;
-  int32_t   width, height; /* the most columns, and the most rows below them */
-  int32_t  *order;         /* the row of the matrix that comes at each place */
-  int32_t  *first;         /* count + 1 starts each: of the columns, of the rows and of the values */
-  size_t   *row_start, *value_start;
-  int32_t  *rows; /* ascending */
+  MPI_Comm    comm;
+  PetscMPIInt rank, size;
+  int32_t     n, count;
+  int32_t     width, height; /* the most columns, and the most rows below them */
+  int32_t    *order;         /* the row of the matrix that comes at each place */
+  int32_t    *first;         /* count + 1 starts each: of the columns, of the rows and of this rank's values */
+  size_t     *row_start, *value_start;
+  int32_t    *rows;   /* ascending */
+  int32_t    *holder; /* of each supernode */
+  int32_t    *tasks;  /* the supernodes of this rank's subtrees, and then all those of the top */
+  int32_t     alone, together;
+  PetscSF     columns; /* from the matrix's rows to the places that this rank holds; NULL on one rank */
+
   ValueKind kind;
   void     *values;
-  PetscInt  null_pivots; /* that were replaced */
+  char     *negative;                     /* at each place that this rank holds: D is -1 */
+  PetscInt  null_pivots, negative_pivots; /* on all ranks */
 } Supernodes;
 
 typedef struct {
@@ -40,32 +51,50 @@ static inline void SupernodesPrefetch(const void *value, intptr_t direction)
   __builtin_prefetch((const void *)((intptr_t)value + direction * 4096), 0, 2);
 }
 
-static inline size_t SupernodesBytes(const Supernodes *L, ValueKind kind)
+static inline size_t ValueSize(ValueKind kind)
 {
-  return L->value_start[L->count] * (kind == VALUES_FLOAT ? 4 : kind == VALUES_COMPLEX_DOUBLE ? 16 : 8);
+  return kind == VALUES_FLOAT ? 4 : kind == VALUES_COMPLEX_DOUBLE ? 16 : 8;
 }
 
-/* From CHOLMOD's layout: supernode s has the columns super[s] ... super[s + 1] - 1 and the rows from rows[starts[s]] on, which begin
-   with those columns. */
-PetscErrorCode SupernodesCreate(int32_t count, const int64_t super[], const int64_t starts[], const int64_t rows[], const int64_t order[],
-                                Supernodes *);
-/* The values stay NULL where memory runs out. */
+static inline size_t SupernodesBytes(const Supernodes *L, ValueKind kind)
+{
+  return L->value_start[L->count] * ValueSize(kind);
+}
+
+/* A rank may run this many supernodes of the top ahead of their holders. */
+enum { FRONTS_UNDER_WAY = 3 };
+
+/* These are collective. The order is on rank 0. The count stays 0 where memory runs out. */
+PetscErrorCode SupernodesCreate(const RealMat *, const int32_t order[], Supernodes *);
+/* Decides which rank holds what. */
+PetscErrorCode SupernodesDivide(Supernodes *, PetscLayout rows);
+/* The values stay NULL on all ranks where memory runs out on one. */
 PetscErrorCode SupernodesAllocate(Supernodes *, ValueKind);
 void           SupernodesFreeValues(Supernodes *);
 PetscErrorCode SupernodesReset(Supernodes *);
 
-/* These do not pivot, and stop at the first pivot that is too small or, in a real matrix, negative. */
-PetscErrorCode SupernodesFactorDouble(Supernodes *, const ScaledMat *, FactorOutcome *);
-PetscErrorCode SupernodesFactorFloat(Supernodes *, const ScaledMat *, FactorOutcome *);
-PetscErrorCode SupernodesFactorComplexDouble(Supernodes *, const ScaledMat *, FactorOutcome *);
-PetscErrorCode SupernodesFactorComplexFloat(Supernodes *, const ScaledMat *, FactorOutcome *);
-/* Rounds doubles to floats, unless the matrix is nearly singular. */
-PetscBool SupernodesRound(Supernodes *);
+/* The scaled lower triangle by places, in the columns that this rank holds. The entries of one column follow each other. */
+typedef struct {
+  Pair    value;
+  int32_t row, column;
+} PlacedEntry;
+PetscErrorCode SupernodesFetchEntries(const Supernodes *, const ScaledMat *, const int32_t place[], const int32_t owner[], int *count,
+                                      PlacedEntry *entries[]);
 
-/* These overwrite v with the solution. All compute in doubles, so that a solve is linear and symmetric to that precision whatever the
-   values are. The work array has n + height entries. */
-void SupernodesSolveDouble(const Supernodes *, Pair v[], Pair work[]);
-void SupernodesSolveFloat(const Supernodes *, Pair v[], Pair work[]);
-void SupernodesSolveComplex(const Supernodes *, Pair v[], Pair work[]);
+/* These do not pivot. They stop at a pivot that is too small and, if the matrix must be definite, at one that is negative. */
+PetscErrorCode SupernodesFactorDouble(Supernodes *, const ScaledMat *, PetscBool definite, FactorOutcome *);
+PetscErrorCode SupernodesFactorFloat(Supernodes *, const ScaledMat *, PetscBool definite, FactorOutcome *);
+PetscErrorCode SupernodesFactorComplexDouble(Supernodes *, const ScaledMat *, PetscBool definite, FactorOutcome *);
+PetscErrorCode SupernodesFactorComplexFloat(Supernodes *, const ScaledMat *, PetscBool definite, FactorOutcome *);
+/* Rounds doubles to floats, unless the matrix is nearly singular. */
+PetscErrorCode SupernodesRound(Supernodes *, PetscBool *rounded);
+
+/* Overwrites this rank's rows of v with the solution. It computes in doubles, and so is linear and symmetric to that precision whatever
+   the values are. The work array has 2n + height entries. */
+PetscErrorCode SupernodesSolve(const Supernodes *, Pair v[], Pair work[]);
+
+/* A sweep through some supernodes, forward or backward, on n + height entries. For real floats the real parts of all of them come first. */
+typedef void    SupernodesSweep(const Supernodes *, int32_t count, const int32_t list[], PetscBool forward, Pair x[]);
+SupernodesSweep SweepDouble, SweepFloat, SweepComplexDouble, SweepComplexFloat;
 
 #endif

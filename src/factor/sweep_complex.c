@@ -1,4 +1,4 @@
-/* Solves with a complex supernodal factor, whose real numbers have `size` bytes each. */
+/* The sweeps through a complex supernodal factor, whose real numbers have `size` bytes each. */
 #include "factor/supernodes.h"
 #include "sys/lanes.h"
 
@@ -86,19 +86,24 @@ INLINE void Sweep(size_t size, const Supernodes *L, int32_t s, PetscBool forward
   }
 }
 
-INLINE void BothSweeps(size_t size, const Supernodes *L, Pair x[])
+INLINE void SweepList(size_t size, const Supernodes *L, int32_t count, const int32_t list[], PetscBool forward, Pair x[])
 {
-  for (int32_t s = 0; s < L->count; s++) Sweep(size, L, s, PETSC_TRUE, x, x + L->n);
-  for (int32_t s = L->count - 1; s >= 0; s--) Sweep(size, L, s, PETSC_FALSE, x, x + L->n);
+  for (int32_t k = 0; forward && k < count; k++) Sweep(size, L, list[k], PETSC_TRUE, x, x + L->n);
+  for (int32_t k = count - 1; !forward && k >= 0; k--) Sweep(size, L, list[k], PETSC_FALSE, x, x + L->n);
 }
 
-DISPATCHED(SolveWithFloats, (const Supernodes *L, Pair x[]), (L, x), BothSweeps(sizeof(float), L, x))
-DISPATCHED(SolveWithDoubles, (const Supernodes *L, Pair x[]), (L, x), BothSweeps(sizeof(double), L, x))
+DISPATCHED(WithDoubles, (const Supernodes *L, int32_t count, const int32_t list[], PetscBool forward, Pair x[]),
+           (L, count, list, forward, x), SweepList(sizeof(double), L, count, list, forward, x))
 
-void SupernodesSolveComplex(const Supernodes *L, Pair v[], Pair work[])
+void SweepComplexDouble(const Supernodes *L, int32_t count, const int32_t list[], PetscBool forward, Pair x[])
 {
-  for (int32_t k = 0; k < L->n; k++) work[k] = v[L->order[k]];
-  if (L->kind == VALUES_COMPLEX_FLOAT) SolveWithFloats(L, work);
-  else SolveWithDoubles(L, work);
-  for (int32_t k = 0; k < L->n; k++) v[L->order[k]] = work[k];
+  WithDoubles(L, count, list, forward, x);
+}
+
+DISPATCHED(WithFloats, (const Supernodes *L, int32_t count, const int32_t list[], PetscBool forward, Pair x[]),
+           (L, count, list, forward, x), SweepList(sizeof(float), L, count, list, forward, x))
+
+void SweepComplexFloat(const Supernodes *L, int32_t count, const int32_t list[], PetscBool forward, Pair x[])
+{
+  WithFloats(L, count, list, forward, x);
 }
