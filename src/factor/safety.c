@@ -56,8 +56,8 @@ static PetscErrorCode Norm(const RealMat *A, const Pair x[], double *norm)
 }
 
 /* Refinement on Sx = 0 from a random x, so that x is the error. That has a part of about 1 in the worst direction, so a first step that
-   leaves little of the whole settles the matter. Otherwise mostly that direction is left, and the second step shows its rate. In doubles
-   only the residual counts, since the matrix may be singular. */
+   leaves little of the whole settles the matter. Otherwise mostly that direction is left, and the second step shows its rate, unless
+   the first has only blown the error up. In doubles only the residual counts, since the matrix may be singular. */
 PetscErrorCode SafetyTest(Factor *factor, PetscBool insist)
 {
   const RealMat *A         = factor->A;
@@ -78,7 +78,7 @@ PetscErrorCode SafetyTest(Factor *factor, PetscBool insist)
     PetscCall(factor->library->solve(factor, PETSC_FALSE, 1, r));
     for (int32_t i = 0; i < A->m; i++) x[i] -= r[i];
     PetscCall(Norm(A, x, &errors[step + 1]));
-    passed = errors[step + 1] <= (factor->single ? slowest_rate : unstable) * errors[step] ? PETSC_TRUE : PETSC_FALSE;
+    passed = errors[step + 1] <= fmin((factor->single ? slowest_rate : unstable) * errors[step], 1) ? PETSC_TRUE : PETSC_FALSE;
   }
   if (!passed && factor->outcome == FACTOR_DONE) {
     if (!by_residual) factor->outcome = FACTOR_NEEDS_DOUBLES;
