@@ -32,6 +32,10 @@ TTSCSP_EXTERN PetscErrorCode PetscDLLibraryRegister_ttscsp_real(void);
 TTSCSP_EXTERN PetscErrorCode TTSCSPHasExternalPackage(const char[], PetscBool *);
 TTSCSP_EXTERN PetscErrorCode PCShellSetTTSCSP(PC);
 
+/* Solves that are held to the check of PCTTSCSP, with any KSP and PC */
+TTSCSP_EXTERN PetscErrorCode TTSCSPSolve(KSP, KSPType, PetscInt, const Vec[], const Vec[], KSPConvergedReason[], PetscReal[]);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSolveTranspose(KSP, KSPType, PetscInt, const Vec[], const Vec[], KSPConvergedReason[], PetscReal[]);
+
 /* PCTTSCSP. New values of these enumerations are added at the end. */
 typedef enum {
   PC_TTSCSP_VARIANT_TTSCSP,

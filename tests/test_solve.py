@@ -289,9 +289,9 @@ def test_a_refusal_comes_before_the_solve_and_changes_no_file(tmp_path, system, 
     "arguments, phrase",
     [
         ("-A A.mtx -ksp_max_it 1", "-ksp_max_it"),
-        ("-A A.mtx -ksp_type preonly", "does not measure the true residual"),
+        ("-A A.mtx -ksp_type preonly -pc_type jacobi", "does not measure the true residual"),
         ("-A A.mtx -ksp_rtol 1e-30", "not solved"),
-        ("-A singular.mtx", "(DIVERGED_BREAKDOWN): the matrix may be singular"),
+        ("-A singular.mtx", "The matrix may be singular"),
     ],
 )
 def test_a_failed_solve_keeps_the_old_solution_and_replaces_the_summary(tmp_path, system, arguments, phrase):
@@ -300,6 +300,7 @@ def test_a_failed_solve_keeps_the_old_solution_and_replaces_the_summary(tmp_path
         (tmp_path / name).write_text("old")
     result = summary(tmp_path, arguments, "-x x", check=False)
     assert (result["solved"], result["exit_status"]) == (False, NOT_SOLVED) and phrase in result["message"]
+    assert "singular" not in arguments or result["reason"] == "DIVERGED_BREAKDOWN"
     assert (tmp_path / "x").read_text() == "old"
 
 

@@ -1,7 +1,8 @@
 /* KSPMatSolve() for cocg. The first column is an ordinary solve, in which the preconditioner proves itself. The others then pass through a
-   panel, each taking the place of one that has finished. Any whose true residual misses the tolerance ends as an ordinary solve too. */
+   panel, each taking the place of one that has finished. Any that does not then meet the verdict ends as an ordinary solve too. */
 #include "ksp/panel.h"
 #include "sys/failure.h"
+#include "verify/verdict.h"
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
@@ -13,7 +14,7 @@ static const double margin = 0.98;
 typedef struct {
   KSP                ksp;
   Mat                B, X;
-  Vec                residual;
+  Verdict            verdict;     /* of the column that was measured last */
   PetscInt           count, next; /* the columns, and the first that is not begun */
   PetscInt          *spent;       /* for each column its iterations so far, or -1 once it is solved */
   PetscInt           most;        /* iterations of any column */
@@ -57,21 +58,20 @@ static PetscErrorCode SolveAlone(Columns *all, PetscInt column)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Leaves b - Ax in residual, and gives its norm and the largest that meets the tolerance. The latter is NaN for a zero b with a guess,
-   whose tolerance is relative to the first residual. */
-static PetscErrorCode MeasureColumn(Columns *all, PetscInt column, PetscBool zero, PetscReal *norm, PetscReal *target)
+/* Leaves b - Ax in the verdict's residual, and takes the column for solved if it is. */
+static PetscErrorCode MeasureColumn(Columns *all, PetscInt column, PetscBool zero)
 {
-  Vec b, x;
+  Verdict *v = &all->verdict;
+  Vec      x;
 
   PetscFunctionBegin;
-  PetscCall(MatDenseGetColumnVecRead(all->B, column, &b));
+  PetscCall(MatDenseGetColumnVecRead(all->B, column, &v->b));
   PetscCall(MatDenseGetColumnVecRead(all->X, column, &x));
-  PetscCall(zero ? VecCopy(b, all->residual) : MatResidual(all->ksp->pc->mat, b, x, all->residual));
-  PetscCall(VecNorm(b, NORM_2, target));
-  PetscCall(VecNorm(all->residual, NORM_2, norm));
-  *target = *target == 0 && *norm > 0 ? NAN : PetscMax(all->ksp->rtol * *target, all->ksp->abstol);
+  PetscCall(VerdictBegin(v));
+  PetscCall(zero ? VerdictMeasureZero(v, x) : VerdictMeasure(v, x));
+  if (VerdictIsMet(v)) NoteOutcome(all, column, all->spent[column], v->whole, KSP_CONVERGED_RTOL);
   PetscCall(MatDenseRestoreColumnVecRead(all->X, column, &x));
-  PetscCall(MatDenseRestoreColumnVecRead(all->B, column, &b));
+  PetscCall(MatDenseRestoreColumnVecRead(all->B, column, &v->b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -85,18 +85,19 @@ static PetscErrorCode FillPlace(Columns *all, Iteration *it, int c, Place *place
   PetscFunctionBegin;
   while (!it->busy[c] && all->next < all->count) {
     place->column = all->next++;
-    PetscCall(MeasureColumn(all, place->column, all->ksp->guess_zero, &place->start, &place->target));
-    if (PetscIsInfOrNanReal(place->start) || PetscIsInfOrNanReal(place->target)) continue;
-    if (place->start <= place->target) NoteOutcome(all, place->column, 0, place->start, KSP_CONVERGED_RTOL);
-    else PetscCall(IterationLoad(it, c, all->residual));
+    PetscCall(MeasureColumn(all, place->column, all->ksp->guess_zero));
+    place->start  = all->verdict.whole;
+    place->target = all->verdict.target;
+    /* For a zero b with a guess, the tolerance is relative to the first residual. A column under a penalty may be short of its aim alone. */
+    if (place->start > place->target && isfinite(place->start) && all->verdict.size > 0)
+      PetscCall(IterationLoad(it, c, all->verdict.residual));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode EmptyPlace(Columns *all, Iteration *it, int c, const Place *place)
 {
-  PetscReal norm = 0, target = 0;
-  Vec       x;
+  Vec x;
 
   PetscFunctionBegin;
   if (!(it->norms[c] < place->start)) {
@@ -106,8 +107,7 @@ static PetscErrorCode EmptyPlace(Columns *all, Iteration *it, int c, const Place
   PetscCall(MatDenseGetColumnVec(all->X, place->column, &x));
   PetscCall(IterationUnload(it, c, x));
   PetscCall(MatDenseRestoreColumnVec(all->X, place->column, &x));
-  PetscCall(MeasureColumn(all, place->column, PETSC_FALSE, &norm, &target));
-  if (norm <= target) NoteOutcome(all, place->column, all->spent[place->column], norm, KSP_CONVERGED_RTOL);
+  PetscCall(MeasureColumn(all, place->column, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -118,7 +118,7 @@ static PetscErrorCode SolveTogether(Columns *all, const System *system)
   Iteration      it;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateVecs(all->ksp->pc->mat, NULL, &all->residual));
+  all->verdict = (Verdict){.A = all->ksp->pc->mat, .rtol = all->ksp->rtol, .abstol = all->ksp->abstol, .penalties = system->penalties};
   PetscCall(IterationCreate(PetscObjectComm((PetscObject)all->ksp), system, &it));
   for (;;) {
     int busy = 0;
@@ -136,7 +136,7 @@ static PetscErrorCode SolveTogether(Columns *all, const System *system)
     }
   }
   PetscCall(IterationDestroy(&it));
-  PetscCall(VecDestroy(&all->residual));
+  PetscCall(VerdictEnd(&all->verdict));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

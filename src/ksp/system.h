@@ -6,6 +6,7 @@
 #include "matrix/packed.h"
 #include "operator/realform/door.h"
 #include "sys/lanes.h"
+#include "verify/penalties.h"
 
 typedef struct {
   PC                 pc;          /* NULL where nothing is offered */
@@ -13,6 +14,7 @@ typedef struct {
   Door              *door;        /* between a real PETSc's vectors and the system's */
   PetscBool          transpose;   /* set by the solver, since the door must know */
   const PackedMat   *A;
+  Penalties         *penalties; /* of the user's matrix, where a panel is asked for */
   /* For a vector or a panel. It may change r, but puts it back. */
   PetscErrorCode (*precondition)(PC, int width, Pair r[], Pair z[]);
   /* With real scalars, A may be NULL. These then take the place of both, for Vecs of pairs. */

@@ -17,9 +17,8 @@ PetscErrorCode InnerGetKSP(Inner *inner, PC outer, KSP *ksp)
   if (!inner->ksp) {
     PetscCall(KSPCreate(PetscObjectComm((PetscObject)outer), &inner->ksp));
     PetscCall(PetscObjectSetOptions((PetscObject)inner->ksp, ((PetscObject)outer)->options));
-    PetscCall(KSPGetPC(inner->ksp, &pc));
-    PetscCall(PetscObjectIncrementTabLevel((PetscObject)pc, (PetscObject)outer, 1));
     PetscCall(KSPNestInPC(inner->ksp, outer));
+    PetscCall(KSPGetPC(inner->ksp, &pc));
     /* Only the relative tolerance is blind to units. */
     inner->rtol = 1e-12;
     PetscCall(KSPSetTolerances(inner->ksp, inner->rtol, 0, 1e50, PETSC_DEFAULT));

@@ -4,9 +4,6 @@
 #include "sys/failure.h"
 #include "sys/memory.h"
 
-/* A constrained row whose diagonal is this far above the others' may hold a value that swamps b, which only a solve by itself notices. */
-static const double penalty = 1e4;
-
 /* PCCOMPOSITE and a bare PCApply() skip the presolve. The method around us may then be stationary, or rigid. */
 static PetscErrorCode ServeUnknownMethod(PC pc)
 {
@@ -20,7 +17,7 @@ static PetscErrorCode ServeUnknownMethod(PC pc)
   for (int k = 0; k < 2; k++) {
     if (ts->inner[k].demand.kind == OUTER_UNKNOWN) PetscCall(InnerFollow(&ts->inner[k], ts->inner[k].demand));
   }
-  if (!ts->supervision) PetscCall(TTSCSPProve(pc));
+  if (!ts->solving || !(ts->checked || ts->watched)) PetscCall(TTSCSPProve(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -70,7 +67,18 @@ static PetscErrorCode ApplyToPairs(PC pc, PetscBool transpose, Vec r, Vec x, Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode TTSCSPApply(PC pc, PetscBool transpose, Vec r, Vec x)
+/* KSPMatSolve() under preonly applies the PC to its columns with no presolve, and takes the result for the solution. */
+static PetscErrorCode MustSolve(PC pc, PC outer, PetscBool *must)
+{
+  const PC_TTSCSP *ts = (const PC_TTSCSP *)pc->data;
+
+  PetscFunctionBegin;
+  *must = PETSC_FALSE;
+  if (ts->blind && !ts->completion.busy) PetscCall(TTSCSPCompletesPreonly(pc, outer, must));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ApplyOnce(PC pc, PetscBool transpose, Vec r, Vec x)
 {
   PC_TTSCSP *ts     = (PC_TTSCSP *)pc->data;
   PetscBool  failed = PETSC_TRUE;
@@ -88,7 +96,17 @@ PetscErrorCode TTSCSPApply(PC pc, PetscBool transpose, Vec r, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For cocg behind the door, where PETSc cannot remove the null space. */
+PetscErrorCode TTSCSPApply(PC pc, PC outer, PetscBool transpose, Vec r, Vec x)
+{
+  PetscBool solve = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  if (transpose) PetscCall(MustSolve(pc, outer, &solve)); /* KSPMatSolveTranspose() comes here for each column */
+  PetscCall(solve ? TTSCSPSolveInApplication(pc, outer, transpose, 1, &r, &x) : ApplyOnce(pc, transpose, r, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With real scalars cocg multiplies pairs, from which PETSc cannot remove the null space. */
 static PetscErrorCode ApplyBehindDoor(PC outer, Vec r, Vec z)
 {
   PetscBool    failed = PETSC_FALSE;
@@ -135,7 +153,7 @@ static PetscErrorCode MayPack(PC pc, PetscBool *may)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode TTSCSPMatApply(PC pc, Mat R, Mat X)
+static PetscErrorCode MatApplyOnce(PC pc, Mat R, Mat X)
 {
   PC_TTSCSP         *ts       = (PC_TTSCSP *)pc->data;
   PetscBool          together = PETSC_FALSE;
@@ -174,22 +192,20 @@ PetscErrorCode TTSCSPMatApply(PC pc, Mat R, Mat X)
 
     PetscCall(MatDenseGetColumnVecRead(R, done, &b));
     PetscCall(MatDenseGetColumnVecWrite(X, done, &y));
-    PetscCall(TTSCSPApply(pc, PETSC_FALSE, b, y));
+    PetscCall(ApplyOnce(pc, PETSC_FALSE, b, y));
     PetscCall(MatDenseRestoreColumnVecWrite(X, done, &y));
     PetscCall(MatDenseRestoreColumnVecRead(R, done, &b));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode HasPenalty(const Operator *op, PetscBool *has)
+PetscErrorCode TTSCSPMatApply(PC pc, PC outer, Mat R, Mat X)
 {
+  PetscBool solve = PETSC_FALSE;
+
   PetscFunctionBegin;
-  *has = PETSC_FALSE;
-  for (PetscInt k = 0; k < op->constraints.n; k++) {
-    if (PairSquare(PairOf(op->constraints.inverse[k]) * op->scale * penalty) < 1 && PairSquare(PairOf(op->constraints.inverse[k])) != 1)
-      *has = PETSC_TRUE;
-  }
-  PetscCall(AnyRank(PetscObjectComm((PetscObject)op->A), has));
+  PetscCall(MustSolve(pc, outer, &solve));
+  PetscCall(solve ? TTSCSPSolveInMatApply(pc, outer, R, X) : MatApplyOnce(pc, R, X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -215,7 +231,7 @@ static PetscErrorCode StandsFor(PC pc, Mat A, PetscBool *stands)
 static PetscErrorCode OfferPacked(PC outer, PC pc, Mat A, int width, System *system)
 {
   PC_TTSCSP   *ts  = (PC_TTSCSP *)pc->data;
-  PetscBool    may = PETSC_FALSE, refused = PETSC_FALSE;
+  PetscBool    may = PETSC_FALSE;
   MatNullSpace null;
 
   PetscFunctionBegin;
@@ -223,9 +239,9 @@ static PetscErrorCode OfferPacked(PC outer, PC pc, Mat A, int width, System *sys
   PetscCall(MatGetNullSpace(A, &null));
   if (!may || null || !ts->engine.fused || (width == 1 && !ts->engine.packs)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(StandsFor(pc, A, &may));
-  if (may && width > 1) PetscCall(HasPenalty(&ts->op, &refused));
-  if (!may || refused) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!may) PetscFunctionReturn(PETSC_SUCCESS);
   *system = (System){.pc = outer, .arrangement = ts->engine.arrangement, .precondition = ApplyArranged};
+  if (width > 1) PetscCall(TTSCSPGetPenalties(pc, &system->penalties));
   PetscCall(EngineGetPacked(&ts->engine, &system->A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -260,9 +276,10 @@ static PetscErrorCode PCExpectColumns_TTSCSP(PC outer, PetscInt columns, PetscIn
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode TTSCSPServeCOCG(PC pc, PetscBool serve)
+PetscErrorCode TTSCSPServeSolvers(PC pc, PetscBool serve)
 {
   PetscFunctionBegin;
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, PC_OVERSEE, serve ? PCOversee_TTSCSP : NULL));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, PC_OFFER_SYSTEM, serve ? PCOfferSystem_TTSCSP : NULL));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, PC_EXPECT_COLUMNS, serve ? PCExpectColumns_TTSCSP : NULL));
   PetscFunctionReturn(PETSC_SUCCESS);

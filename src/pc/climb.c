@@ -44,19 +44,28 @@ PetscErrorCode TTSCSPGatherFacts(PC pc, PetscBool samePattern)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GatherWishes(PC pc)
+PetscErrorCode TTSCSPMethodIsNamed(PC pc, PetscBool *named)
 {
-  PC_TTSCSP *ts    = (PC_TTSCSP *)pc->data;
-  int        named = ts->variantNamed || ts->alpha > 0 || ts->beta > 0 || ts->choice != PC_TTSCSP_PARAMETERS_AUTO;
+  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
 
   PetscFunctionBegin;
-  if (ts->preset != PC_TTSCSP_INNER_AUTO || (ts->announced && ts->under != UNDER_KRYLOV)) named = 1;
+  *named = ts->variantNamed || ts->alpha > 0 || ts->beta > 0 || ts->choice != PC_TTSCSP_PARAMETERS_AUTO ? PETSC_TRUE : PETSC_FALSE;
+  if (ts->preset != PC_TTSCSP_INNER_AUTO) *named = PETSC_TRUE;
   for (int k = 0; k < 2; k++) {
-    if (k == 0 || ts->inner[k].ksp) PetscCall(InnerNoticeUser(&ts->inner[k], pc));
-    if (ts->inner[k].ownPC || ts->inner[k].ownKSP || ts->inner[k].ownTolerance) named = 1;
+    if (k == 0 || ts->inner[k].ksp) PetscCallWithOptions(&ts->nested, pc, InnerNoticeUser(&ts->inner[k], pc));
+    if (ts->inner[k].ownPC || ts->inner[k].ownKSP || ts->inner[k].ownTolerance) *named = PETSC_TRUE;
   }
-  ts->facts.paperOnly = named ? PETSC_TRUE : PETSC_FALSE;
-  ts->facts.named     = ts->preset;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GatherWishes(PC pc)
+{
+  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(TTSCSPMethodIsNamed(pc, &ts->facts.paperOnly));
+  if (ts->announced && ts->under != UNDER_KRYLOV) ts->facts.paperOnly = PETSC_TRUE;
+  ts->facts.named = ts->preset;
   /* A nested PC of the user's own is for S. */
   if (!PlanHasHalfSteps(ts->preset) && ts->inner[0].ownPC) ts->facts.named = PC_TTSCSP_INNER_CHOLESKY;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -103,7 +112,7 @@ PetscErrorCode TTSCSPPlan(PC pc, PetscBool estimate)
 
     if (plan.rung != ts->plan.rung && !ts->estimate.found) ts->estimate.tried = PETSC_FALSE;
     ts->plan = plan;
-    PetscCall(TTSCSPSetUpSteps(pc, estimate));
+    PetscCallWithOptions(&ts->nested, pc, TTSCSPSetUpSteps(pc, estimate));
     for (int k = 0; k < 2 && !finding && !plan.final; k++) PetscCall(ExamineInner(pc, &ts->inner[k], &finding));
     if (!finding) break;
     if (finding == FOUND_INDEFINITE && ts->inner[0].combination.shift == 0 && !ts->inner[0].failure[0]) {

@@ -43,6 +43,9 @@ PetscErrorCode TTSCSPSetFromOptions(PC pc, OptionItems PetscOptionsObject)
   PetscCall(PetscOptionsEnum("-pc_ttscsp_layout", "With real scalars, where the two parts of each unknown are", "PCTTSCSPSetLayout",
                              LayoutNames, layout, &layout, NULL));
   PetscOptionsHeadEnd();
+  PetscCall(SavedOptionsTake(&ts->nested, (PetscObject)pc, "ttscsp_"));
+  /* Under preonly the KSP does not read this. */
+  PetscCall(PetscOptionsGetReal(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-ksp_rtol", &ts->completion.option, NULL));
   if (hasAlpha) PetscCall(CheckParameter(pc, "alpha", alpha));
   if (hasBeta) PetscCall(CheckParameter(pc, "beta", beta));
   if (hasVariant) PetscCall(PCTTSCSPSetVariant(pc, (PCTTSCSPVariant)variant));

@@ -171,7 +171,7 @@ PetscErrorCode PCTTSCSPGetKSP(PC pc, PetscInt step, KSP *ksp)
   Not Collective
 
   Output Parameter:
-. message - `NULL` where there is none, or the `PC` is of another package; valid until the next set-up or solve
+. message - `NULL` where there is none; valid until the next set-up or solve
 
   Level: intermediate
 

@@ -39,19 +39,29 @@ static PetscErrorCode Enter(PC shell, PC *pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCSetUp_TTSCSPShell(PC shell)
+static PetscErrorCode PCSetFromOptions_TTSCSPShell(PC shell, OptionItems PetscOptionsObject)
 {
   const char *prefix;
   PC          pc;
 
   PetscFunctionBegin;
+  PetscCall(TTSCSPFind(shell, &pc));
+  PetscCall(PCGetOptionsPrefix(shell, &prefix));
+  PetscCall(PCSetOptionsPrefix(pc, prefix));
+  PetscCall(PetscObjectSetOptions((PetscObject)pc, ((PetscObject)shell)->options));
+  PetscCall(TTSCSPSetFromOptions(pc, PetscOptionsObject));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetUp_TTSCSPShell(PC shell)
+{
+  PC pc;
+
+  PetscFunctionBegin;
   PetscCall(Enter(shell, &pc));
-  if (!pc->setupcalled) { /* a shell has no hook for options, and its prefix may have been set late */
-    PetscCall(PCGetOptionsPrefix(shell, &prefix));
-    PetscCall(PCSetOptionsPrefix(pc, prefix));
-    PetscCall(PetscObjectSetOptions((PetscObject)pc, ((PetscObject)shell)->options));
-    PetscObjectOptionsBegin((PetscObject)pc);
-    PetscCall(TTSCSPSetFromOptions(pc, PetscOptionsObject));
+  if (!pc->setupcalled) { /* the shell may have been made after PCSetFromOptions(), or given its prefix late */
+    PetscObjectOptionsBegin((PetscObject)shell);
+    PetscCall(PCSetFromOptions_TTSCSPShell(shell, PetscOptionsObject));
     PetscOptionsEnd();
   }
   PetscCall(HintsCopy(shell, pc));
@@ -68,7 +78,7 @@ static PetscErrorCode PCApply_TTSCSPShell(PC shell, Vec r, Vec x)
 
   PetscFunctionBegin;
   PetscCall(Enter(shell, &pc));
-  PetscUseTypeMethod(pc, apply, r, x);
+  PetscCall(TTSCSPApply(pc, shell, PETSC_FALSE, r, x));
   shell->failedreason = pc->failedreason;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -79,7 +89,29 @@ static PetscErrorCode PCApplyTranspose_TTSCSPShell(PC shell, Vec r, Vec x)
 
   PetscFunctionBegin;
   PetscCall(Enter(shell, &pc));
-  PetscUseTypeMethod(pc, applytranspose, r, x);
+  PetscCall(TTSCSPApply(pc, shell, PETSC_TRUE, r, x));
+  shell->failedreason = pc->failedreason;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCMatApply_TTSCSPShell(PC shell, Mat R, Mat X)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(Enter(shell, &pc));
+  PetscCall(TTSCSPMatApply(pc, shell, R, X));
+  shell->failedreason = pc->failedreason;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetUpOnBlocks_TTSCSPShell(PC shell)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(Enter(shell, &pc));
+  PetscUseTypeMethod(pc, setuponblocks);
   shell->failedreason = pc->failedreason;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -140,7 +172,7 @@ static PetscErrorCode PCDestroy_TTSCSPShell(PC shell)
 {
   PetscFunctionBegin;
   PetscCall(HintsAccept(shell, PETSC_FALSE));
-  PetscCall(TTSCSPServeCOCG(shell, PETSC_FALSE));
+  PetscCall(TTSCSPServeSolvers(shell, PETSC_FALSE));
   PetscCall(PetscObjectComposeFunction((PetscObject)shell, PC_EXPLAIN_ASYMMETRY, NULL));
   PetscCall(PetscObjectCompose((PetscObject)shell, TTSCSP_BEHIND_SHELL, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -157,7 +189,7 @@ static PetscErrorCode PCDestroy_TTSCSPShell(PC shell)
   Level: intermediate
 
   Note:
-  The options of `PCTTSCSP` are read at the first set-up, and its functions take the shell.
+  The options of `PCTTSCSP` are read by `PCSetFromOptions()` and at the first set-up, and its functions take the shell.
 
 .seealso: `PCTTSCSP`, `TTSCSPInitializePackage()`
 @*/
@@ -179,13 +211,17 @@ PetscErrorCode PCShellSetTTSCSP(PC shell)
   PetscCall(PCShellSetSetUp(shell, PCSetUp_TTSCSPShell));
   PetscCall(PCShellSetApply(shell, PCApply_TTSCSPShell));
   PetscCall(PCShellSetApplyTranspose(shell, PCApplyTranspose_TTSCSPShell));
+  PetscCall(PCShellSetMatApply(shell, PCMatApply_TTSCSPShell));
   PetscCall(PCShellSetPreSolve(shell, PCPreSolve_TTSCSPShell));
   PetscCall(PCShellSetPostSolve(shell, PCPostSolve_TTSCSPShell));
   PetscCall(PCShellSetView(shell, PCView_TTSCSPShell));
   PetscCall(PCShellSetDestroy(shell, PCDestroy_TTSCSPShell));
-  shell->ops->reset = PCReset_TTSCSPShell; /* PCSHELL has no setter for it */
+  /* PCSHELL has no setter for these. */
+  shell->ops->setfromoptions = PCSetFromOptions_TTSCSPShell;
+  shell->ops->reset          = PCReset_TTSCSPShell;
+  shell->ops->setuponblocks  = PCSetUpOnBlocks_TTSCSPShell;
   PetscCall(HintsAccept(shell, PETSC_TRUE));
-  PetscCall(TTSCSPServeCOCG(shell, PETSC_TRUE));
+  PetscCall(TTSCSPServeSolvers(shell, PETSC_TRUE));
   PetscCall(PetscObjectComposeFunction((PetscObject)shell, PC_EXPLAIN_ASYMMETRY, PCExplainAsymmetry_TTSCSPShell));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

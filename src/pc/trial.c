@@ -70,8 +70,7 @@ static PetscErrorCode TrialRun(Trial *trial, KSP *ksp, Vec b, Vec x, PetscBool *
 static PetscErrorCode TrialCreateKSP(PC pc, KSPType type, KSPNormType norm, KSP *ksp)
 {
   PetscFunctionBegin;
-  PetscCall(KSPCreate(PetscObjectComm((PetscObject)pc), ksp));
-  PetscCall(KSPSetOptionsPrefix(*ksp, "ttscsp_trial_"));
+  PetscCall(KSPCreatePrivate(PetscObjectComm((PetscObject)pc), "ttscsp_trial_", ksp));
   PetscCall(KSPSetType(*ksp, type));
   PetscCall(KSPSetNormType(*ksp, norm));
   PetscFunctionReturn(PETSC_SUCCESS);

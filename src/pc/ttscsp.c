@@ -123,12 +123,28 @@ static PetscErrorCode PCSetUp_TTSCSP(PC pc)
 
 static PetscErrorCode PCApply_TTSCSP(PC pc, Vec r, Vec x)
 {
-  return TTSCSPApply(pc, PETSC_FALSE, r, x);
+  return TTSCSPApply(pc, pc, PETSC_FALSE, r, x);
 }
 
 static PetscErrorCode PCApplyTranspose_TTSCSP(PC pc, Vec r, Vec x)
 {
-  return TTSCSPApply(pc, PETSC_TRUE, r, x);
+  return TTSCSPApply(pc, pc, PETSC_TRUE, r, x);
+}
+
+static PetscErrorCode PCMatApply_TTSCSP(PC pc, Mat R, Mat X)
+{
+  return TTSCSPMatApply(pc, pc, R, X);
+}
+
+/* Every KSPSolve() and KSPMatSolve() begins with this, but only the former is sure to go on to the presolve. */
+static PetscErrorCode PCSetUpOnBlocks_TTSCSP(PC pc)
+{
+  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
+
+  PetscFunctionBegin;
+  ts->blind = PETSC_TRUE;
+  if (ts->ready) PetscCall(FailureClear(pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Only here does the PC see the method that it serves. */
@@ -152,9 +168,17 @@ static PetscErrorCode PCPreSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETS
              "The variant %s is linear over the real numbers only, so it cannot precondition %s. Use -ksp_type %s, or the "
              "variant ttscsp",
              VariantNames[ts->variant], ((PetscObject)ksp)->type_name, REAL_SCALARS ? "gmres" : "richardson or fgmres");
-  ts->announced = PETSC_TRUE;
-  ts->rtol      = ksp->rtol;
-  ts->under     = UNDER_KRYLOV;
+  ts->blind = ts->completes = PETSC_FALSE;
+  if (!ts->completion.busy) ts->completion.used = 0;
+  if (bare) PetscCall(TTSCSPCompletesPreonly(pc, ksp->pc, &ts->completes));
+  if (ts->completes) {
+    PetscCall(TTSCSPNotePreonlyTolerance(pc, ksp));
+    PetscCall(KSPEnterLoop(ksp));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  ts->announced = ts->solving = PETSC_TRUE;
+  ts->rtol                    = ksp->rtol;
+  ts->under                   = UNDER_KRYLOV;
   if (stationary)
     ts->under = ksp->max_it <= 3 || (ksp->normtype != KSP_NORM_NONE && ksp->rtol >= 1e-2) ? UNDER_SHORT_RICHARDSON : UNDER_RICHARDSON;
   /* For a matrix changed in place, PETSc would put this off until the first application. */
@@ -178,16 +202,18 @@ static PetscErrorCode PCPostSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PET
 {
   PC_TTSCSP  *ts = (PC_TTSCSP *)pc->data;
   const char *message;
-  char        text[256];
+  char        text[1024];
 
   PetscFunctionBegin;
+  ts->solving = PETSC_FALSE;
   /* The tolerance stays for -ksp_view to show, but nothing is rigid until the next solve says so. */
   for (int k = 0; k < 2; k++) ts->inner[k].demand.kind = OUTER_UNKNOWN;
   PetscCall(FailureGet(pc, &message));
   if (ksp->reason >= 0 || message) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscSNPrintf(text, sizeof(text), "%s ended with %s after %" PetscInt_FMT " iterations. %s", ((PetscObject)ksp)->type_name,
                           KSPConvergedReasons[ksp->reason], ksp->its,
-                          ksp->reason == KSP_DIVERGED_ITS
+                          ts->facts.evidence.shortage[0] ? ts->facts.evidence.shortage
+                          : ksp->reason == KSP_DIVERGED_ITS
                               ? "Raise -ksp_max_it, or choose a stronger -pc_ttscsp_inner"
                               : "The matrix may be singular, or this method may not suit it: try -ksp_type gmres"));
   PetscCall(FailureNote(pc, text));
@@ -223,6 +249,7 @@ static PetscErrorCode TTSCSPFree(PC pc)
   PetscCall(EngineReset(&ts->engine));
   for (int k = 0; k < 2; k++) PetscCall(InnerReset(&ts->inner[k]));
   PetscCall(OperatorReset(&ts->op));
+  PetscCall(PenaltiesReset(&ts->penalties));
   PetscCall(DoorClose(&ts->door));
   PetscCall(ArrangementDestroy(&ts->earlier));
   ts->facts = (Facts){0};
@@ -248,8 +275,9 @@ static PetscErrorCode PCDestroy_TTSCSP(PC pc)
   PetscFunctionBegin;
   PetscCall(TTSCSPFree(pc));
   for (int k = 0; k < 2; k++) PetscCall(InnerDestroy(&ts->inner[k]));
+  PetscCall(SavedOptionsDestroy(&ts->nested));
   PetscCall(HintsAccept(pc, PETSC_FALSE));
-  PetscCall(TTSCSPServeCOCG(pc, PETSC_FALSE));
+  PetscCall(TTSCSPServeSolvers(pc, PETSC_FALSE));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, PC_EXPLAIN_ASYMMETRY, NULL));
   PetscCall(PetscFree(pc->data));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -265,6 +293,8 @@ static PetscErrorCode PCDestroy_TTSCSP(PC pc)
 . -pc_ttscsp_parameters (auto|unit|optimal)                  - how to choose them where neither is given
 . -pc_ttscsp_inner (auto|icc|ict|cholesky|amg|ams|direct|waves) - a preset for the nested `KSP`, whose own prefix is ttscsp_
 . -pc_ttscsp_layout (auto|fields|interlaced|nodal|stacked|mixed|global) - where a real PETSc's system has the two parts
+. -pc_ttscsp_precision (auto|single|double)                  - the precision of the factorizations
+. -pc_ttscsp_preonly (auto|solve|apply)                      - whether `KSPPREONLY` gets the solution or one application
 . -pc_ttscsp_estimate (true|false)                           - estimate the spectrum even where the parameters do not need it
 - -pc_ttscsp_verify (true|false)                             - check a reported convergence against b - Ax
 
@@ -287,7 +317,8 @@ PetscErrorCode PCCreate_TTSCSP(PC pc)
   pc->ops->setup          = PCSetUp_TTSCSP;
   pc->ops->apply          = PCApply_TTSCSP;
   pc->ops->applytranspose = PCApplyTranspose_TTSCSP;
-  pc->ops->matapply       = TTSCSPMatApply;
+  pc->ops->matapply       = PCMatApply_TTSCSP;
+  pc->ops->setuponblocks  = PCSetUpOnBlocks_TTSCSP;
   pc->ops->presolve       = PCPreSolve_TTSCSP;
   pc->ops->postsolve      = PCPostSolve_TTSCSP;
   pc->ops->setfromoptions = TTSCSPSetFromOptions;
@@ -295,7 +326,7 @@ PetscErrorCode PCCreate_TTSCSP(PC pc)
   pc->ops->reset          = PCReset_TTSCSP;
   pc->ops->destroy        = PCDestroy_TTSCSP;
   PetscCall(HintsAccept(pc, PETSC_TRUE));
-  PetscCall(TTSCSPServeCOCG(pc, PETSC_TRUE));
+  PetscCall(TTSCSPServeSolvers(pc, PETSC_TRUE));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, PC_EXPLAIN_ASYMMETRY, PCExplainAsymmetry_TTSCSP));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,12 +6,12 @@
 #include "operator/realform/door.h"
 #include "plan/aim.h"
 #include "plan/plan.h"
+#include "sys/saved.h"
+#include "verify/loop.h"
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
 extern const char *const ParameterChoiceNames[];
-
-typedef struct Supervision Supervision;
 
 typedef struct {
   /* Set by the user */
@@ -24,6 +24,7 @@ typedef struct {
   double                  alpha, beta; /* 0 where not given */
   PetscBool               variantNamed, verify, alwaysEstimate;
   Mat                     W, T, V;
+  SavedOptions            nested; /* the options with the prefix ttscsp_ */
 
   /* Found by the set-up */
   PetscBool        stale;     /* a setter was called since */
@@ -47,10 +48,22 @@ typedef struct {
 
   /* The outer KSP, as last seen */
   enum { UNDER_KRYLOV, UNDER_SHORT_RICHARDSON, UNDER_RICHARDSON } under;
-  PetscBool    announced; /* there has been a presolve */
-  double       rtol;
-  PetscBool    checked, watched; /* its solve is held to b - Ax; it may move to another rung */
-  Supervision *supervision;      /* during that solve */
+  PetscBool announced; /* there has been a presolve */
+  double    rtol;
+  PetscBool checked, watched; /* its solve is held to b - Ax; it may move to another rung */
+  PetscBool completes;        /* it is preonly, and gets the solution */
+  PetscBool solving;          /* between its presolve and its postsolve */
+  PetscBool blind;            /* a KSP has begun a solve and sent no presolve, as KSPMatSolve() does under preonly */
+  Progress  progress;         /* of its current run */
+  Penalties penalties;
+
+  /* The solves that stand in for preonly */
+  struct {
+    double    option, rtol; /* the tolerance by -ksp_rtol and by KSPSetTolerances(); 0 where there is none */
+    PetscBool busy;
+    double    used; /* the last one's tolerance, or 0 */
+    PetscInt  iterations;
+  } completion;
 } PC_TTSCSP;
 
 /* The PC of type ttscsp that this is, or that stands behind this PCSHELL; else NULL. */
@@ -61,12 +74,15 @@ PetscErrorCode TTSCSPSetFromOptions(PC, OptionItems);
 PetscErrorCode TTSCSPView(PC, PetscViewer);
 
 /* apply.c */
-PetscErrorCode TTSCSPApply(PC, PetscBool transpose, Vec r, Vec x);
-PetscErrorCode TTSCSPMatApply(PC, Mat R, Mat X);
-/* Composes what cocg asks for on a PC of type ttscsp or on its shell, or takes it away. */
-PetscErrorCode TTSCSPServeCOCG(PC, PetscBool);
+/* The outer PC is the one that PETSc knows of: the same one, or its shell. */
+PetscErrorCode TTSCSPApply(PC, PC outer, PetscBool transpose, Vec r, Vec x);
+PetscErrorCode TTSCSPMatApply(PC, PC outer, Mat R, Mat X);
+/* Composes what cocg and the loop ask for on a PC of type ttscsp or on its shell, or takes it away. */
+PetscErrorCode TTSCSPServeSolvers(PC, PetscBool);
 
 /* climb.c */
+/* Whether the user has named a variant, a parameter or a nested solver. */
+PetscErrorCode TTSCSPMethodIsNamed(PC, PetscBool *);
 PetscErrorCode TTSCSPGatherFacts(PC, PetscBool samePattern);
 /* Chooses the rung and the parameters, and sets up whatever they need that is not yet. */
 PetscErrorCode TTSCSPPlan(PC, PetscBool estimate);
@@ -101,6 +117,17 @@ double TTSCSPRate(const PC_TTSCSP *);
 
 /* supervise.c. Arranges for the coming solve to be checked and watched, as far as it can be. */
 PetscErrorCode TTSCSPSupervise(PC, KSP);
+PetscErrorCode PCOversee_TTSCSP(PC outer, KSP, Overseer *);
+/* Those of the operator, borrowed. */
+PetscErrorCode TTSCSPGetPenalties(PC, Penalties **);
+
+/* preonly.c. Whether preonly is to get the solution. */
+PetscErrorCode TTSCSPCompletesPreonly(PC, PC outer, PetscBool *);
+PetscErrorCode TTSCSPNotePreonlyTolerance(PC, KSP);
+PetscErrorCode TTSCSPSolveForPreonly(KSP);
+/* The same inside an application, for KSPMatSolve(). A failure is the PC's. */
+PetscErrorCode TTSCSPSolveInApplication(PC, PC outer, PetscBool transpose, PetscInt n, const Vec b[], const Vec x[]);
+PetscErrorCode TTSCSPSolveInMatApply(PC, PC outer, Mat B, Mat X);
 
 /* The name under which a PCSHELL holds its PC of type ttscsp. */
 #define TTSCSP_BEHIND_SHELL "ttscsp_behind_shell"

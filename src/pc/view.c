@@ -50,6 +50,10 @@ PetscErrorCode TTSCSPView(PC pc, PetscViewer viewer)
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPrintf(viewer, "  variant: %s\n", VariantNames[ts->variant]));
   PetscCall(FailureView(pc, viewer));
+  if (ts->completion.used > 0)
+    PetscCall(PetscViewerASCIIPrintf(viewer,
+                                     "  preonly asks for the solution: it took %" PetscInt_FMT " iterations, with a tolerance of %g\n",
+                                     ts->completion.iterations, ts->completion.used));
   PetscCall(DoorView(&ts->door, viewer));
   if (ts->op.symmetric) {
     PetscCall(OperatorView(&ts->op, viewer));

@@ -1,4 +1,4 @@
-/* Chooses the solver, runs it, and judges the result by b - Ax. */
+/* Chooses the solver, has TTSCSPSolve() run it, and puts the outcome into words. */
 #include "solve/solve.h"
 #include "sys/compat.h"
 #include <petsc/private/kspimpl.h> /* PETSc has no public way to ask which norms a method supports */
@@ -6,8 +6,8 @@
 
 #define GMRES_RESTART 100
 
-/* A method that claims convergence at a larger true residual has broken down, and a larger tolerance is no remedy. */
-static const double largest_rounding = 1e-4;
+/* Right-hand sides go to the library this many at a time, so that there is progress to show and a failure ends the work. */
+enum { BATCH = 128 };
 
 typedef struct {
   KSP       ksp;
@@ -41,7 +41,8 @@ static PetscErrorCode Converged(KSP ksp, PetscInt iteration, PetscReal norm, KSP
   PetscCall(KSPGetApplicationContext(ksp, (void *)&solver));
   PetscCall(KSPConvergedDefault(ksp, iteration, norm, reason, standard));
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPCOCG, &cocg));
-  if (!iteration || norm < 0.9 * solver->best) {
+  /* A run that goes on from a true residual begins without a call of this. */
+  if (iteration <= 1 || iteration < solver->best_iteration || norm < 0.9 * solver->best) {
     solver->best           = norm;
     solver->best_iteration = iteration;
   }
@@ -124,130 +125,64 @@ static PetscErrorCode SolverCreate(const System *s, Solver *solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One KSPSolve(), with the relative residual recomputed. */
-static PetscErrorCode Attempt(Solver *solver, Mat A, Vec b, Vec x, Outcome *o, PetscReal *residual)
+static PetscErrorCode Explain(const Solver *solver, PetscReal residual, Outcome *o)
 {
-  Vec         work;
-  PetscReal   scale = 1;
-  PetscInt    iterations;
-  const char *reason;
+  PCFailedReason failed;
+  const char    *cause = NULL;
 
   PetscFunctionBeginUser;
-  PetscCall(FindScale(b, &scale));
-  PetscCall(VecDuplicate(b, &work));
-  PetscCall(VecAXPBY(work, scale, 0, b));
-  PetscCall(VecScale(x, scale));
-  solver->stalled = PETSC_FALSE;
-  PetscCall(KSPSolve(solver->ksp, work, x));
-  PetscCall(VecScale(x, 1 / scale));
-  PetscCall(VecDestroy(&work));
-  PetscCall(KSPGetIterationNumber(solver->ksp, &iterations));
-  PetscCall(KSPGetConvergedReasonString(solver->ksp, &reason));
-  PetscCall(PetscStrncpy(o->reason, solver->stalled ? "STALLED" : reason, sizeof(o->reason)));
-  o->iterations += iterations;
-  PetscCall(MeasureResidual(A, b, x, residual));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Explain(const Solver *solver, Outcome *o)
-{
-  KSPConvergedReason reason;
-  KSPNormType        norm;
-  PCFailedReason     failed;
-  const char        *cause = NULL;
-
-  PetscFunctionBeginUser;
-  PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
-  PetscCall(KSPGetNormType(solver->ksp, &norm));
   PetscCall(PCGetFailedReason(solver->pc, &failed));
-  if (solver->ours) PetscCall(PCTTSCSPGetFailureMessage(solver->pc, &cause));
-  if (cause && !cause[0]) cause = NULL;
-  if (!cause && reason == KSP_DIVERGED_PC_FAILED) cause = failed > 0 ? PCFailedReasons[failed] : "the preconditioner failed";
-  if (!cause) {
-    if (reason == KSP_DIVERGED_ITS) cause = "raise -ksp_max_it, or choose a stronger solver";
-    else if (reason < 0) cause = "the matrix may be singular, or this solver may not suit it";
-    else if (reason == KSP_CONVERGED_ATOL) cause = "the solver stopped at -ksp_atol";
-    else if (norm != KSP_NORM_UNPRECONDITIONED || reason == KSP_CONVERGED_ITS)
-      cause = "this solver does not measure the true residual; -ksp_type gmres does";
-    else if (o->residual > largest_rounding) {
-      PetscCall(PetscStrncpy(o->reason, KSPConvergedReasons[KSP_DIVERGED_BREAKDOWN], sizeof(o->reason)));
-      cause = "the matrix may be singular, with b outside its range: check the boundary conditions";
-    } else cause = "rounding errors limit the accuracy of this system, which may be nearly singular; raise -ksp_rtol";
-  }
-  PetscCall(PetscSNPrintf(o->failure, sizeof(o->failure), "not solved: the true residual %.2e misses -ksp_rtol %.2e (%s): %s",
-                          (double)o->residual, (double)o->rtol, o->reason, cause));
+  PetscCall(PCTTSCSPGetFailureMessage(solver->pc, &cause));
+  if (!cause) cause = failed > 0 ? PCFailedReasons[failed] : "the preconditioner failed";
+  if (residual <= o->rtol) PetscCall(PetscSNPrintf(o->failure, sizeof(o->failure), "not solved (%s): %s", o->reason, cause));
+  else
+    PetscCall(PetscSNPrintf(o->failure, sizeof(o->failure), "not solved: the true residual %.2e misses -ksp_rtol %.2e (%s): %s",
+                            (double)residual, (double)o->rtol, o->reason, cause));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Where a method of our own choice falls short, GMRES carries on from its iterate. */
-static PetscErrorCode SolveOne(Solver *solver, Mat A, Vec b, Vec x, Outcome *o)
+static PetscErrorCode SolveSome(Solver *solver, const System *s, PetscInt first, PetscInt count, Outcome *o)
 {
-  KSPConvergedReason reason;
-  PetscReal          residual;
-  PetscBool          cocg, gmres;
+  const KSP          ksp = solver->ksp;
+  KSPConvergedReason reasons[BATCH];
+  PetscReal          residuals[BATCH];
+  PetscBool          cocg, still;
 
   PetscFunctionBeginUser;
-  PetscCall(Attempt(solver, A, b, x, o, &residual));
-  for (int again = 0; again < 2 && solver->chosen && !(residual <= o->rtol); again++) {
-    PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
-    PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, KSPCOCG, &cocg));
-    PetscCall(PetscObjectTypeCompareAny((PetscObject)solver->ksp, &gmres, KSPGMRES, KSPFGMRES, ""));
-    if (reason == KSP_DIVERGED_PC_FAILED || reason == KSP_DIVERGED_ITS || reason == KSP_CONVERGED_ATOL) break;
-    /* GMRES gains from a new start only where its running residual has drifted from the true one. */
-    if (!cocg && !(gmres && !solver->stalled && residual < 1)) break;
-    if (cocg) {
-      PetscCall(PetscSNPrintf(o->note, sizeof(o->note), "cocg stopped at a true residual of %.2e (%s), so gmres carried on",
-                              (double)residual, o->reason));
-      PetscCall(KSPMonitorCancel(solver->ksp));
-      PetscCall(UseType(solver->ksp, KSPGMRES));
-      PetscCall(KSPMonitorSet(solver->ksp, Monitor, solver, NULL));
-    }
-    PetscCall(KSPSetInitialGuessNonzero(solver->ksp, residual < 1 ? PETSC_TRUE : PETSC_FALSE));
-    PetscCall(Attempt(solver, A, b, x, o, &residual));
-    PetscCall(KSPSetInitialGuessNonzero(solver->ksp, PETSC_FALSE));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPCOCG, &cocg));
+  solver->stalled = PETSC_FALSE;
+  PetscCall(TTSCSPSolve(ksp, solver->chosen ? KSPGMRES : NULL, count, s->b + first, s->x + first, reasons, residuals));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPCOCG, &still));
+  if (cocg && !still) PetscCall(PetscStrncpy(o->note, "cocg stopped short of the tolerance, so gmres carried on", sizeof(o->note)));
+  PetscCall(PetscStrncpy(o->reason, solver->stalled && ksp->reason < 0 ? "STALLED" : KSPConvergedReasons[ksp->reason], sizeof(o->reason)));
+  o->iterations += ksp->its;
+  for (PetscInt k = 0; k < count; k++) {
+    if (!(residuals[k] <= o->residual)) o->residual = residuals[k];
+    if (reasons[k] < 0 && !o->failure[0]) PetscCall(Explain(solver, residuals[k], o));
   }
-  if (!(residual <= o->residual)) o->residual = residual;
-  if (!(residual <= o->rtol)) PetscCall(Explain(solver, o));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Once cocg has solved the first right-hand side, the others go through it together. Our monitor and test would keep them apart. */
-static PetscErrorCode SolveOthersTogether(Solver *solver, const System *s, Outcome *o, PetscBool *tried)
-{
-  const KSP ksp        = solver->ksp;
-  PetscInt  iterations = 0;
-
-  PetscFunctionBeginUser;
-  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPCOCG, tried));
-  if (o->failure[0] || s->sides < 3 || ksp->numbermonitors > 1) *tried = PETSC_FALSE;
-  if (!*tried) PetscFunctionReturn(PETSC_SUCCESS);
-  const PetscBool ourTest = ksp->converged == Converged ? PETSC_TRUE : PETSC_FALSE;
-
-  PetscCall(KSPMonitorCancel(ksp));
-  if (ourTest) PetscCall(UseTest(ksp, PETSC_FALSE));
-  PetscCall(SolveColumns(ksp, s, 1, &iterations));
-  o->iterations += iterations;
-  if (ourTest) PetscCall(UseTest(ksp, PETSC_TRUE));
-  PetscCall(KSPMonitorSet(ksp, Monitor, solver, NULL));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
+/* Once cocg has solved the first right-hand side, the others can go through it together. Our monitor and test would keep them apart. */
 static PetscErrorCode SolveAllSides(Solver *solver, const System *s, Outcome *o)
 {
-  PetscBool tried = PETSC_FALSE;
+  const KSP ksp = solver->ksp;
+  PetscBool together;
 
   PetscFunctionBeginUser;
-  for (PetscInt k = 0; k < s->sides && !o->failure[0]; k++) {
-    PetscReal residual = INFINITY;
-
-    if (k == 1) PetscCall(SolveOthersTogether(solver, s, o, &tried));
-    if (tried) PetscCall(MeasureResidual(s->A, s->b[k], s->x[k], &residual));
-    if (residual <= o->rtol) o->residual = PetscMax(o->residual, residual);
-    else {
-      PetscCall(VecZeroEntries(s->x[k]));
-      PetscCall(SolveOne(solver, s->A, s->b[k], s->x[k], o));
-    }
+  PetscCall(SolveSome(solver, s, 0, 1, o));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPCOCG, &together));
+  if (s->sides < 3 || ksp->numbermonitors > 1) together = PETSC_FALSE;
+  if (together) PetscCall(KSPMonitorCancel(ksp));
+  if (together && ksp->converged == Converged) PetscCall(UseTest(ksp, PETSC_FALSE));
+  for (PetscInt k = 1, count; k < s->sides && !o->failure[0]; k += count) {
+    count = together ? PetscMin(BATCH, s->sides - k) : 1;
+    if (together) Progress("solving: right-hand sides %" PetscInt_FMT " to %" PetscInt_FMT, k + 1, k + count);
+    PetscCall(SolveSome(solver, s, k, count, o));
   }
+  if (!o->failure[0] && !o->note[0] && o->residual > o->rtol)
+    PetscCall(
+        PetscStrncpy(o->note, "the residual misses -ksp_rtol only by the rounding that a direct solver would leave too", sizeof(o->note)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -133,7 +133,8 @@ static PetscErrorCode RunSweep(Job *job, Outcome *o)
   PetscCall(TTSCSPSweepSetSolutionFunction(job->sweep, TakeSolutions, job));
   PetscCall(TTSCSPSweepSetFromOptions(job->sweep));
   PetscCall(TTSCSPSweepGetKSP(job->sweep, &ksp));
-  PetscCall(KSPMonitorSet(ksp, ShowFullSolve, job, NULL));
+  /* A monitor would keep many right-hand sides from going through the solver together. */
+  if (s->sides < 3) PetscCall(KSPMonitorSet(ksp, ShowFullSolve, job, NULL));
   Progress("setting up the sweep ...");
   const double start = MPI_Wtime();
 

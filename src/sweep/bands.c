@@ -8,12 +8,12 @@ static PetscErrorCode RunPlainLoop(Run *run, PetscInt first, PetscInt end)
 {
   PetscFunctionBegin;
   for (PetscInt k = first; k < end; k++) {
-    double residual = 0;
+    Grade grade = {0};
 
     PetscCall(RunFetchLoad(run, k, 0));
     for (PetscInt j = 0; j < run->sweep->sides; j++) PetscCall(VecZeroEntries(run->x[j]));
-    PetscCall(RunSolveInFull(run, k, 0, PETSC_FALSE, &residual));
-    PetscCall(RunHandOver(run, 0, residual));
+    PetscCall(RunSolveInFull(run, k, 0, PETSC_FALSE, &grade));
+    PetscCall(RunHandOver(run, 0, grade));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -26,17 +26,17 @@ static PetscErrorCode RunDeliverBand(Run *run, PetscInt first, PetscInt end)
   PetscFunctionBegin;
   for (PetscInt k = first; k < end;) {
     const PetscInt n = PetscMin(run->batch, end - k), size = run->model.basis.count;
-    double         residuals[PANEL_WIDTH];
+    Grade          grades[PANEL_WIDTH];
 
-    PetscCall(RunSolveReduced(run, k, n, residuals));
+    PetscCall(RunSolveReduced(run, k, n, grades));
     for (PetscInt slot = 0; slot < n; slot++, k++) {
-      if (!(residuals[slot] <= results->rtol) && !results->records[k].missed) {
+      if (!grades[slot].passed && !results->records[k].missed) {
         const PetscBool sample = ModelHasRoom(&run->model) && k + 1 < end ? PETSC_TRUE : PETSC_FALSE;
 
         if (run->model.basis.count > size) break; /* the basis has grown since this batch was formed, and may now be enough */
-        PetscCall(RunSolveInFull(run, k, slot, sample, &residuals[slot]));
+        PetscCall(RunSolveInFull(run, k, slot, sample, &grades[slot]));
       }
-      PetscCall(RunHandOver(run, slot, residuals[slot]));
+      PetscCall(RunHandOver(run, slot, grades[slot]));
     }
   }
   PetscFunctionReturn(PETSC_SUCCESS);

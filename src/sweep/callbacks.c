@@ -85,7 +85,6 @@ PetscErrorCode RunFetchLoad(Run *run, PetscInt k, PetscInt slot)
                j, (double)sweep->omega[k]);
     load->scales[j] = largest > 0 ? ldexp(1, PetscMax(ilogb(largest), DBL_MIN_EXP)) : 1;
     PetscCall(VecScale(load->b[j], 1 / load->scales[j]));
-    PetscCall(VecNorm(load->b[j], NORM_2, &load->norms[j]));
   }
   if (load->sketches) PetscCall(ModelSketch(&run->model, sweep->sides, load->b, load->sketches));
   PetscFunctionReturn(PETSC_SUCCESS);

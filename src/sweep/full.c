@@ -1,31 +1,30 @@
-/* Full solves. The KSP solves for a correction to the reduced solution, so any method profits from that start, even a direct one. */
+/* Full solves. The reduced solution is their guess. */
 #include "sweep/sweepimpl.h"
+#include "verify/loop.h"
 
 /* A sample is solved to this share of the tolerance, since its error passes into its neighbours. On acoustic, elastic and eddy
    current meshes, a tenth of this took more iterations and no fewer samples. */
 static const double SAMPLE_SHARE = 0.3;
-/* Any other solve aims just inside the tolerance, since the KSP's residual and the recomputed one differ by rounding. */
-static const double PLAIN_SHARE = 0.9;
-/* After a miss the KSP aims this much lower, since its own norm has proved too hopeful. */
-static const double RETRY_SHARE = 0.1;
-/* A further round is tried only after one that has cut the residual to this share. */
-static const double PROGRESS_SHARE = 0.5;
-enum {
-  /* The first solve, GMRES after a breakdown of COCG, and two steps of iterative refinement. */
-  MOST_ROUNDS = 4,
-  /* Near a resonance, GMRES stagnates with PETSc's default of 30. */
-  GMRES_RESTART = 100
-};
+
+PetscErrorCode SweepNoticeNestedOptions(TTSCSPSweep sweep)
+{
+  static const char *const nested[] = {"-ttscsp_pc_type",  "-ttscsp_ksp_type",   "-ttscsp_ksp_rtol",
+                                       "-ttscsp_ksp_atol", "-ttscsp_ksp_max_it", "-ttscsp_ksp_norm_type"};
+  PC                       pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(sweep->ksp, &pc));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(nested) && !sweep->nestedNamed; k++)
+    PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, nested[k], &sweep->nestedNamed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* COCG needs a symmetric preconditioner. That of ttscsp is one while its half-steps share a matrix and we choose the nested solver. */
 static PetscErrorCode SweepHasSymmetricPC(TTSCSPSweep sweep, PetscBool *symmetric)
 {
-  static const char *const nested[] = {"-ttscsp_pc_type",  "-ttscsp_ksp_type",   "-ttscsp_ksp_rtol",
-                                       "-ttscsp_ksp_atol", "-ttscsp_ksp_max_it", "-ttscsp_ksp_norm_type"};
-  PCTTSCSPVariant          variant;
-  PetscReal                alpha, beta;
-  PetscBool                own = PETSC_FALSE;
-  PC                       pc;
+  PCTTSCSPVariant variant;
+  PetscReal       alpha, beta;
+  PC              pc;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(sweep->ksp, &pc));
@@ -33,30 +32,22 @@ static PetscErrorCode SweepHasSymmetricPC(TTSCSPSweep sweep, PetscBool *symmetri
   if (!*symmetric) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCTTSCSPGetVariant(pc, &variant));
   PetscCall(PCTTSCSPGetParameters(pc, &alpha, &beta));
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(nested) && !own; k++)
-    PetscCall(PetscOptionsHasName(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, nested[k], &own));
+  PetscCall(SweepNoticeNestedOptions(sweep));
   const int shared = variant == PC_TTSCSP_VARIANT_SCSP || (variant == PC_TTSCSP_VARIANT_TTSCSP && alpha < 0 && beta < 0);
 
-  *symmetric = shared && !own ? PETSC_TRUE : PETSC_FALSE;
+  *symmetric = shared && !sweep->nestedNamed ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Flexible GMRES measures the true residual, and suits every preconditioner. */
 static PetscErrorCode SweepUseMethod(TTSCSPSweep sweep, PetscBool cocg)
 {
-  const PetscObject ksp     = (PetscObject)sweep->ksp;
-  PetscInt          restart = GMRES_RESTART;
-  PetscBool         already;
+  PetscBool already;
 
   PetscFunctionBegin;
   sweep->ourType = cocg ? KSPCOCG : KSPFGMRES;
-  PetscCall(PetscObjectTypeCompare(ksp, sweep->ourType, &already));
-  if (already) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KSPSetType(sweep->ksp, sweep->ourType));
-  if (cocg) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscOptionsGetInt(ksp->options, ksp->prefix, "-ksp_gmres_restart", &restart, NULL));
-  PetscCall(KSPGMRESSetRestart(sweep->ksp, restart));
-  PetscCall(KSPOrthogonalizationSetCGSRefinementType(sweep->ksp, KSP_ORTHOGONALIZATION_CGS_REFINE_IFNEEDED));
+  PetscCall(PetscObjectTypeCompare((PetscObject)sweep->ksp, sweep->ourType, &already));
+  if (!already) PetscCall(cocg ? KSPSetType(sweep->ksp, KSPCOCG) : KSPUseGMRES(sweep->ksp, KSPFGMRES));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -76,97 +67,46 @@ PetscErrorCode SweepChooseMethod(TTSCSPSweep sweep)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One right-hand side on its way to the tolerance. */
-typedef struct {
-  double residual; /* relative */
-  double rtol;     /* what the KSP is asked for in this round, or 0 where this side takes no part */
-} Progress;
-
-/* The only place that calls the KSP: A corrections[j] = residuals[j], for each side that takes part. The reason is a failure's if any. */
-static PetscErrorCode RunSolveCorrections(Run *run, const Progress sides[], Record *record)
+/* A solve that aimed below the sweep's tolerance and failed may still pass at that. */
+static PetscErrorCode RunJudgeAgain(const Run *run, Vec b, Vec x, KSPConvergedReason *reason)
 {
-  const KSP ksp = run->sweep->ksp;
+  Penalties penalties = {0};
+  Verdict   verdict   = {.A = run->sweep->family.A, .b = b, .rtol = run->sweep->results.rtol, .penalties = &penalties};
+  PetscBool passes    = PETSC_FALSE;
 
   PetscFunctionBegin;
-  record->reason = KSP_CONVERGED_ITERATING;
-  for (PetscInt j = 0; j < run->sweep->sides; j++) {
-    PetscInt iterations;
-
-    if (sides[j].rtol == 0) continue;
-    run->sweep->kspUsed = PETSC_TRUE;
-    PetscCall(VecZeroEntries(run->corrections[j]));
-    PetscCall(KSPSetTolerances(ksp, sides[j].rtol, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
-    const PetscErrorCode code = KSPSolve(ksp, run->residuals[j], run->corrections[j]);
-
-    /* The KSP's tolerance is the sweep's, so it is put back even after an error. */
-    PetscCall(KSPSetTolerances(ksp, run->sweep->results.rtol, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
-    PetscCall(code);
-    PetscCall(KSPGetIterationNumber(ksp, &iterations));
-    record->iterations += iterations;
-    if (record->reason >= 0) PetscCall(KSPGetConvergedReason(ksp, &record->reason));
-  }
+  PetscCall(PenaltiesFind(&penalties, verdict.A));
+  PetscCall(VerdictBegin(&verdict));
+  PetscCall(VerdictMeasure(&verdict, x));
+  PetscCall(VerdictPasses(&verdict, &passes));
+  if (passes) *reason = KSP_CONVERGED_RTOL;
+  PetscCall(VerdictEnd(&verdict));
+  PetscCall(PenaltiesReset(&penalties));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Leaves b - Ax in the side's residual vector. */
-static PetscErrorCode RunMeasureResidual(Run *run, const Load *load, PetscInt side, Vec x, double *residual)
-{
-  PetscFunctionBegin;
-  PetscCall(MatResidual(run->sweep->family.A, load->b[side], x, run->residuals[side]));
-  PetscCall(VecNorm(run->residuals[side], NORM_2, residual));
-  *residual = LoadRelative(load, side, *residual);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Corrects the sides whose residual is above `enough`, aiming at `aim`. A correction that does not help is left out. */
-static PetscErrorCode RunCorrect(Run *run, const Load *load, const Vec x[], double enough, double aim, Progress sides[], Record *record)
-{
-  PetscFunctionBegin;
-  for (PetscInt j = 0; j < run->sweep->sides; j++) sides[j].rtol = sides[j].residual > enough ? aim / sides[j].residual : 0;
-  PetscCall(RunSolveCorrections(run, sides, record));
-  for (PetscInt j = 0; j < run->sweep->sides; j++) {
-    double residual = 0;
-
-    if (sides[j].rtol == 0) continue;
-    PetscCall(VecAXPY(run->corrections[j], 1, x[j]));
-    PetscCall(RunMeasureResidual(run, load, j, run->corrections[j], &residual));
-    if (residual < sides[j].residual) {
-      PetscCall(VecCopy(run->corrections[j], x[j]));
-      sides[j].residual = residual;
-    } else PetscCall(RunMeasureResidual(run, load, j, x[j], &sides[j].residual));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static double WorstOfSides(PetscInt n, const Progress sides[])
-{
-  double worst = 0;
-
-  for (PetscInt j = 0; j < n; j++) worst = WorseResidual(worst, sides[j].residual);
-  return worst;
-}
-
-static PetscErrorCode RunIterate(Run *run, const Load *load, const Vec x[], double aim, Progress sides[], Record *record)
+static PetscErrorCode RunSolveSides(Run *run, const Load *load, const Vec x[], double share, KSPConvergedReason reasons[],
+                                    PetscReal residuals[])
 {
   const TTSCSPSweep sweep = run->sweep;
-  const double      rtol  = sweep->results.rtol;
+  const KSP         ksp   = sweep->ksp;
+  PetscBool         guess, gmres;
 
   PetscFunctionBegin;
+  sweep->kspUsed = PETSC_TRUE;
+  PetscCall(KSPGetInitialGuessNonzero(ksp, &guess));
+  PetscCall(KSPSetInitialGuessNonzero(ksp, PETSC_TRUE));
+  PetscCall(KSPSetTolerances(ksp, share * sweep->results.rtol, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+  const PetscErrorCode code = TTSCSPSolve(ksp, sweep->ourType ? KSPFGMRES : NULL, sweep->sides, load->b, x, reasons, residuals);
+
+  /* The KSP's tolerance is the sweep's, so it is put back even after an error. */
+  PetscCall(KSPSetTolerances(ksp, sweep->results.rtol, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+  PetscCall(KSPSetInitialGuessNonzero(ksp, guess));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPFGMRES, &gmres));
+  if (sweep->ourType && gmres) sweep->ourType = KSPFGMRES;
+  PetscCall(code);
   for (PetscInt j = 0; j < sweep->sides; j++) {
-    PetscCall(RunMeasureResidual(run, load, j, x[j], &sides[j].residual));
-    if (sides[j].residual <= 1) continue;
-    PetscCall(VecZeroEntries(x[j])); /* no start at all is better than this one */
-    PetscCall(RunMeasureResidual(run, load, j, x[j], &sides[j].residual));
-  }
-  for (int round = 0; round < MOST_ROUNDS; round++) {
-    const double before = WorstOfSides(sweep->sides, sides);
-
-    PetscCall(RunCorrect(run, load, x, round ? rtol : aim, round ? PetscMin(aim, RETRY_SHARE * rtol) : aim, sides, record));
-    const double after = WorstOfSides(sweep->sides, sides);
-
-    if (after <= rtol || record->reason == KSP_DIVERGED_PC_FAILED) break;
-    if (record->reason < 0 && sweep->ourType && !strcmp(sweep->ourType, KSPCOCG)) PetscCall(SweepUseMethod(sweep, PETSC_FALSE));
-    else if (record->reason == KSP_DIVERGED_ITS || !(after < PROGRESS_SHARE * before)) break;
+    if (reasons[j] < 0 && share < 1) PetscCall(RunJudgeAgain(run, load->b[j], x[j], &reasons[j]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -176,13 +116,11 @@ static PetscErrorCode SweepKeepCause(TTSCSPSweep sweep, PetscInt k)
 {
   Results    *results = &sweep->results;
   const char *cause   = NULL;
-  PetscBool   ours;
   PC          pc;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(sweep->ksp, &pc));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCTTSCSP, &ours));
-  if (ours) PetscCall(PCTTSCSPGetFailureMessage(pc, &cause));
+  PetscCall(PCTTSCSPGetFailureMessage(pc, &cause));
   if (!cause || (results->cause[0] && results->causeAt < k)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscStrncpy(results->cause, cause, sizeof(results->cause)));
   results->causeAt = k;
@@ -190,7 +128,7 @@ static PetscErrorCode SweepKeepCause(TTSCSPSweep sweep, PetscInt k)
 }
 
 /* A solve that has failed still helps the basis if it has half of the digits. Below that it may be mostly a null vector. */
-static PetscErrorCode RunAddSample(Run *run, const Vec x[], const Progress sides[])
+static PetscErrorCode RunAddSample(Run *run, const Vec x[], const KSPConvergedReason reasons[], const PetscReal residuals[])
 {
   Results *results = &run->sweep->results;
   PetscInt n       = 0;
@@ -200,7 +138,7 @@ static PetscErrorCode RunAddSample(Run *run, const Vec x[], const Progress sides
   PetscCall(PetscLogEventBegin(Sweep_Basis, run->sweep, 0, 0, 0));
   PetscCall(PetscMalloc1(run->sweep->sides, &useful));
   for (PetscInt j = 0; j < run->sweep->sides; j++) {
-    if (sides[j].residual <= sqrt(results->rtol)) useful[n++] = x[j];
+    if (reasons[j] > 0 || residuals[j] <= sqrt(results->rtol)) useful[n++] = x[j];
   }
   PetscCall(ModelEnrich(&run->model, n, useful));
   PetscCall(PetscFree(useful));
@@ -209,37 +147,42 @@ static PetscErrorCode RunAddSample(Run *run, const Vec x[], const Progress sides
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RunSolveInFull(Run *run, PetscInt k, PetscInt slot, PetscBool sample, double *residual)
+PetscErrorCode RunSolveInFull(Run *run, PetscInt k, PetscInt slot, PetscBool sample, Grade *grade)
 {
-  const TTSCSPSweep sweep   = run->sweep;
-  Results          *results = &sweep->results;
-  Record           *record  = &results->records[k];
-  const PetscInt    earlier = record->iterations;
-  const Vec        *x       = run->x + slot * sweep->sides;
-  Progress         *sides;
+  const TTSCSPSweep   sweep   = run->sweep;
+  Results            *results = &sweep->results;
+  Record             *record  = &results->records[k];
+  const Vec          *x       = run->x + slot * sweep->sides;
+  KSPConvergedReason *reasons;
+  PetscReal          *residuals;
+  PetscInt            iterations;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(Sweep_Full, sweep, 0, 0, 0));
   PetscCall(FamilyAssemble(&sweep->family, RunCoefficients(run, k)));
   PetscCall(KSPSetOperators(sweep->ksp, sweep->family.A, sweep->family.A));
   PetscCall(SweepChooseMethod(sweep));
-  PetscCall(PetscCalloc1(sweep->sides, &sides));
-  PetscErrorCode code = RunIterate(run, RunLoad(run, slot), x, (sample ? SAMPLE_SHARE : PLAIN_SHARE) * results->rtol, sides, record);
+  PetscCall(PetscCalloc2(sweep->sides, &reasons, sweep->sides, &residuals));
+  PetscErrorCode code = RunSolveSides(run, RunLoad(run, slot), x, sample ? SAMPLE_SHARE : 1, reasons, residuals);
 
   PetscCall(PetscLogEventEnd(Sweep_Full, sweep, 0, 0, 0));
-  if (!code && sample) code = RunAddSample(run, x, sides);
-  *residual = WorstOfSides(sweep->sides, sides);
-  PetscCall(PetscFree(sides));
+  if (!code && sample) code = RunAddSample(run, x, reasons, residuals);
+  *grade = (Grade){0, PETSC_TRUE};
+  for (PetscInt j = 0; j < sweep->sides; j++) GradeAdd(grade, residuals[j], reasons[j] > 0);
+  PetscCall(PetscFree2(reasons, residuals));
   PetscCall(code);
+  PetscCall(KSPGetIterationNumber(sweep->ksp, &iterations));
+  PetscCall(KSPGetConvergedReason(sweep->ksp, &record->reason));
   results->solves++;
+  record->iterations += iterations;
   record->solved  = PETSC_TRUE;
   record->sampled = sample;
-  record->missed  = *residual <= results->rtol ? PETSC_FALSE : PETSC_TRUE;
+  record->missed  = grade->passed ? PETSC_FALSE : PETSC_TRUE;
   if (record->missed) PetscCall(SweepKeepCause(sweep, k));
   if (sweep->monitor)
     PetscCall(PetscPrintf(run->comm,
                           "%3" PetscInt_FMT " sweep: full solve at omega %.7g, %" PetscInt_FMT
                           " iterations, residual %.2e, basis %" PetscInt_FMT "\n",
-                          results->solves, (double)sweep->omega[k], record->iterations - earlier, *residual, run->model.basis.count));
+                          results->solves, (double)sweep->omega[k], iterations, grade->residual, run->model.basis.count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

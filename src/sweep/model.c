@@ -54,10 +54,10 @@ PetscErrorCode ModelDestroy(Model *model)
 }
 
 /* Each 16 bits of a hash of the global row give a sign and a row of the sketch, so S is the same on any number of ranks. */
-static void SketchAddEntries(PetscInt first, PetscInt n, const Pair values[], PetscInt length, Pair sketch[])
+static void SketchAddEntries(PetscInt first, PetscInt n, const Pair values[], const double weights[], PetscInt length, Pair sketch[])
 {
   for (PetscInt i = 0; i < n; i++) {
-    const Pair withSign[] = {values[i], -values[i]};
+    const Pair value = (weights ? weights[i] : 1) * values[i], withSign[] = {value, -value};
 
     if (values[i][0] == 0 && values[i][1] == 0) continue;
     for (uint64_t h = 0; h < HASHES; h++) {
@@ -78,7 +78,7 @@ PetscErrorCode ModelSketch(const Model *model, PetscInt n, const Vec vectors[], 
 
     PetscCall(PairVecGetRange(vectors[j], &first, &end));
     PetscCall(VecGetArrayRead(vectors[j], &values));
-    SketchAddEntries(first, end - first, (const Pair *)values, model->length, (Pair *)sketches + j * model->length);
+    SketchAddEntries(first, end - first, (const Pair *)values, model->weights, model->length, (Pair *)sketches + j * model->length);
     PetscCall(VecRestoreArrayRead(vectors[j], &values));
   }
   PetscCall(AllReduce(model->basis.comm, sketches, (int)(2 * n * model->length), MPI_DOUBLE, MPI_SUM));

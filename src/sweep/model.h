@@ -12,6 +12,7 @@
 
 typedef struct {
   const Family *family;
+  const double *weights; /* by which S first multiplies the rows, borrowed; or NULL */
   Columns       basis;
   PetscInt      capacity, sides;
   PetscInt      length;        /* the rows of S */

@@ -34,8 +34,8 @@ PetscErrorCode TTSCSPSweepSetKSP(TTSCSPSweep sweep, KSP ksp)
   PetscCall(PetscObjectReference((PetscObject)ksp));
   PetscCall(KSPDestroy(&sweep->ksp));
   sweep->ksp     = ksp;
-  sweep->kspUsed = PETSC_FALSE;
-  sweep->ourType = ((PetscObject)ksp)->type_name ? NULL : KSPCOCG;
+  sweep->kspUsed = sweep->nestedNamed = PETSC_FALSE;
+  sweep->ourType                      = ((PetscObject)ksp)->type_name ? NULL : KSPCOCG;
   if (sweep->ourType) PetscCall(KSPSetType(ksp, sweep->ourType));
   PetscCall(KSPGetPC(ksp, &pc));
   if (!((PetscObject)pc)->type_name) PetscCall(PCSetType(pc, PCTTSCSP));
@@ -249,5 +249,6 @@ PetscErrorCode TTSCSPSweepSetFromOptions(TTSCSPSweep sweep)
   PetscCall(PetscOptionsHasName(ksp->options, ksp->prefix, "-ksp_type", &given));
   if (given) sweep->ourType = NULL;
   PetscCall(KSPSetFromOptions(sweep->ksp));
+  PetscCall(SweepNoticeNestedOptions(sweep));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

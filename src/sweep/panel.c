@@ -112,7 +112,14 @@ KERNEL PanelPass(const Panel *panel, PetscInt rows, PetscInt count, const Piece 
         imaginary[q] -= factors[q] * sums[q + PART_QUADS] + factors[q + PART_QUADS] * sums[q];
       }
     }
-    for (int q = 0; q < PART_QUADS; q++) ((Quad *)squares)[q] += real[q] * real[q] + imaginary[q] * imaginary[q];
+    const double weight = panel->weights ? panel->weights[i] * panel->weights[i] : 1;
+
+    for (int q = 0; q < PART_QUADS; q++) {
+      const Quad square = real[q] * real[q] + imaginary[q] * imaginary[q];
+
+      ((Quad *)squares)[q] += square;
+      ((Quad *)squares)[q + PART_QUADS] += weight * square;
+    }
   }
 }
 
@@ -136,12 +143,12 @@ static void PanelPass_Best(const Panel *panel, PetscInt rows, PetscInt count, co
   PanelPass(panel, rows, count, pieces, b, squares);
 }
 
-PetscErrorCode PanelResiduals(Panel *panel, const PetscComplex *const coefficients[], const Vec b[], double norms[])
+PetscErrorCode PanelResiduals(Panel *panel, const PetscComplex *const coefficients[], const Vec b[], double norms[], double weighted[])
 {
   const Family      *family = panel->family;
   const PetscScalar *sides[PANEL_WIDTH];
-  double             squares[PANEL_WIDTH] = {0};
-  PetscInt           count                = 0, rows;
+  double             squares[2 * PANEL_WIDTH] = {0};
+  PetscInt           count                    = 0, rows;
   Piece             *pieces;
 
   PetscFunctionBegin;
@@ -171,7 +178,7 @@ PetscErrorCode PanelResiduals(Panel *panel, const PetscComplex *const coefficien
   for (PetscInt j = 0; j < panel->count; j++) PetscCall(VecRestoreArrayRead(b[j], &sides[j]));
   for (PetscInt p = 0; p < count; p++) PetscCall(AIJRowsRestore(&pieces[p].rows));
   PetscCall(PetscFree(pieces));
-  PetscCall(AllReduce(PetscObjectComm((PetscObject)family->A), squares, PANEL_WIDTH, MPI_DOUBLE, MPI_SUM));
-  for (PetscInt j = 0; j < panel->count; j++) norms[j] = sqrt(squares[j]);
+  PetscCall(AllReduce(PetscObjectComm((PetscObject)family->A), squares, 2 * PANEL_WIDTH, MPI_DOUBLE, MPI_SUM));
+  for (PetscInt j = 0; j < panel->count; j++) norms[j] = sqrt(squares[j]), weighted[j] = sqrt(squares[j + PANEL_WIDTH]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

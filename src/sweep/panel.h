@@ -16,6 +16,7 @@ typedef struct {
 
 typedef struct {
   const Family *family;
+  const double *weights; /* of the rows, borrowed; or NULL */
   PetscInt      count;
   double       *values; /* for each row, the solutions' real parts and then their imaginary parts */
   PanelHalo    *halos;  /* one for each term */
@@ -26,7 +27,8 @@ PetscErrorCode PanelCreate(const Family *, Panel *);
 PetscErrorCode PanelDestroy(Panel *);
 /* x = V y for up to PANEL_WIDTH columns of y. The panel keeps a copy. */
 PetscErrorCode PanelForm(Panel *, const Columns *V, PetscInt count, const PetscComplex y[], const Vec x[]);
-/* The residuals' norms for the solutions last formed. Each solution has its own b, and its own list of the terms' coefficients. */
-PetscErrorCode PanelResiduals(Panel *, const PetscComplex *const coefficients[], const Vec b[], double norms[]);
+/* The residuals' norms for the solutions last formed, as they are and with the weights. Each solution has its own b, and its own list of
+   the terms' coefficients. */
+PetscErrorCode PanelResiduals(Panel *, const PetscComplex *const coefficients[], const Vec b[], double norms[], double weighted[]);
 
 #endif

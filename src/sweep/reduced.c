@@ -20,12 +20,12 @@ PetscErrorCode RunFindCoordinates(Run *run, PetscInt k, PetscInt n)
 }
 
 /* The panel holds the batch's solutions from `first` on. */
-static PetscErrorCode RunVerifyPanel(Run *run, PetscInt k, PetscInt first, double residuals[])
+static PetscErrorCode RunVerifyPanel(Run *run, PetscInt k, PetscInt first, Grade grades[])
 {
   const PetscInt      sides = run->sweep->sides;
   const PetscComplex *coefficients[PANEL_WIDTH];
   Vec                 b[PANEL_WIDTH];
-  double              norms[PANEL_WIDTH];
+  double              norms[PANEL_WIDTH], weighted[PANEL_WIDTH];
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(Sweep_Verify, run->sweep, 0, 0, 0));
@@ -35,17 +35,20 @@ static PetscErrorCode RunVerifyPanel(Run *run, PetscInt k, PetscInt first, doubl
     coefficients[j] = RunCoefficients(run, k + slot);
     b[j]            = RunLoad(run, slot)->b[side];
   }
-  PetscCall(PanelResiduals(&run->panel, coefficients, b, norms));
+  PetscCall(PanelResiduals(&run->panel, coefficients, b, norms, weighted));
   for (PetscInt j = 0; j < run->panel.count; j++) {
-    const PetscInt slot = (first + j) / sides, side = (first + j) % sides;
+    const PetscInt slot    = (first + j) / sides;
+    Verdict        verdict = {.b = b[j], .rtol = run->sweep->results.rtol, .penalties = &run->penalties};
 
-    residuals[slot] = WorseResidual(residuals[slot], LoadRelative(RunLoad(run, slot), side, norms[j]));
+    PetscCall(VerdictBegin(&verdict));
+    PetscCall(VerdictCompare(&verdict, run->x[first + j], norms[j], weighted[j]));
+    GradeAdd(&grades[slot], VerdictRelative(&verdict), VerdictIsMet(&verdict));
   }
   PetscCall(PetscLogEventEnd(Sweep_Verify, run->sweep, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RunSolveReduced(Run *run, PetscInt k, PetscInt n, double residuals[])
+PetscErrorCode RunSolveReduced(Run *run, PetscInt k, PetscInt n, Grade grades[])
 {
   const Columns *basis = &run->model.basis;
   const PetscInt total = n * run->sweep->sides;
@@ -53,10 +56,10 @@ PetscErrorCode RunSolveReduced(Run *run, PetscInt k, PetscInt n, double residual
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(Sweep_Form, run->sweep, 0, 0, 0));
   PetscCall(RunFindCoordinates(run, k, n));
-  if (residuals) PetscCall(PetscArrayzero(residuals, n));
+  for (PetscInt slot = 0; grades && slot < n; slot++) grades[slot] = (Grade){0, PETSC_TRUE};
   for (PetscInt first = 0; first < total; first += PANEL_WIDTH) {
     PetscCall(PanelForm(&run->panel, basis, PetscMin(PANEL_WIDTH, total - first), run->y + first * basis->count, run->x + first));
-    if (residuals) PetscCall(RunVerifyPanel(run, k, first, residuals));
+    if (grades) PetscCall(RunVerifyPanel(run, k, first, grades));
   }
   PetscCall(PetscLogEventEnd(Sweep_Form, run->sweep, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);

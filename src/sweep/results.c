@@ -50,13 +50,17 @@ static PetscErrorCode SweepExplainFailure(TTSCSPSweep sweep, PetscInt k)
   if (results->cause[0] && results->causeAt == k) cause = results->cause;
   else if (record->reason == KSP_DIVERGED_ITS)
     cause = "Unless the matrix is singular there, raise -ksp_max_it or choose a stronger preconditioner";
-  PetscCall(PetscSNPrintf(results->failure, sizeof(results->failure),
-                          "At omega = %.7g the true residual %.2e misses the tolerance %.2e (%s). %s", (double)sweep->omega[k],
-                          record->residual, results->rtol, KSPConvergedReasons[record->reason], cause));
+  if (record->grade.residual <= results->rtol)
+    PetscCall(PetscSNPrintf(results->failure, sizeof(results->failure), "At omega = %.7g the solve failed (%s). %s",
+                            (double)sweep->omega[k], KSPConvergedReasons[record->reason], cause));
+  else
+    PetscCall(PetscSNPrintf(results->failure, sizeof(results->failure),
+                            "At omega = %.7g the true residual %.2e misses the tolerance %.2e (%s). %s", (double)sweep->omega[k],
+                            record->grade.residual, results->rtol, KSPConvergedReasons[record->reason], cause));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RunHandOver(Run *run, PetscInt slot, double residual)
+PetscErrorCode RunHandOver(Run *run, PetscInt slot, Grade grade)
 {
   const TTSCSPSweep sweep   = run->sweep;
   Results          *results = &sweep->results;
@@ -72,10 +76,10 @@ PetscErrorCode RunHandOver(Run *run, PetscInt slot, double residual)
     if (abs(ilogb(scale)) < DBL_MAX_EXP / 2) continue;
     /* Under so extreme a scale the solution may have overflowed, or lost its digits to underflow. */
     PetscCall(VecNorm(x[j], NORM_INFINITY, &largest));
-    if (!isfinite(largest) || largest < DBL_MIN / DBL_EPSILON) residual = INFINITY;
+    if (!isfinite(largest) || largest < DBL_MIN / DBL_EPSILON) GradeAdd(&grade, INFINITY, 0);
   }
-  results->records[k].residual = residual;
-  if (!(residual <= results->rtol) && !results->failed++) PetscCall(SweepExplainFailure(sweep, k));
+  results->records[k].grade = grade;
+  if (!grade.passed && !results->failed++) PetscCall(SweepExplainFailure(sweep, k));
   PetscCall(SweepKeepOutputs(sweep, k, x));
   results->finished++;
   PetscCall(RunCallSolutionFunction(run, k, x));
@@ -122,8 +126,8 @@ PetscErrorCode TTSCSPSweepGetResult(TTSCSPSweep sweep, PetscInt index, PetscBool
   PetscCall(SweepCheckFinished(sweep, index));
   const Record *record = &sweep->results.records[index];
 
-  if (converged) *converged = record->residual <= sweep->results.rtol ? PETSC_TRUE : PETSC_FALSE;
-  if (residual) *residual = record->residual;
+  if (converged) *converged = record->grade.passed;
+  if (residual) *residual = record->grade.residual;
   if (full) *full = record->solved;
   if (iterations) *iterations = record->iterations;
   PetscFunctionReturn(PETSC_SUCCESS);

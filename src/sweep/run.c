@@ -1,5 +1,6 @@
 /* The work space of a run, whose size does not depend on the number of frequencies, but for a few numbers each. */
 #include "sweep/sweepimpl.h"
+#include "factor/budget.h"
 #include "sys/collective.h"
 
 /* A full solve, with its set-up, takes at least as long for each nonzero as this many operations in a small dense factorization. */
@@ -36,14 +37,12 @@ static PetscErrorCode RunCreateVectors(Run *run)
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(run->sweep->family.A, &model, NULL));
   PetscCall(VecDuplicateVecs(model, run->batch * sides, &run->x));
-  PetscCall(VecDuplicateVecs(model, sides, &run->residuals));
-  PetscCall(VecDuplicateVecs(model, sides, &run->corrections));
   PetscCall(PetscCalloc1(loads, &run->loads));
   for (; run->loadCount < loads; run->loadCount++) {
     Load *load = &run->loads[run->loadCount];
 
     PetscCall(VecDuplicateVecs(model, sides, &load->b));
-    PetscCall(PetscCalloc2(sides, &load->scales, sides, &load->norms));
+    PetscCall(PetscCalloc1(sides, &load->scales));
     if (run->model.capacity) PetscCall(PetscMalloc1(sides * run->model.length, &load->sketches));
   }
   PetscCall(VecDestroy(&model));
@@ -62,6 +61,7 @@ static PetscErrorCode RunCreate(TTSCSPSweep sweep, Run *run)
   PetscCallMPI(MPI_Comm_rank(run->comm, &run->rank));
   PetscCallMPI(MPI_Comm_size(run->comm, &run->ranks));
   PetscCall(RunEvaluateCoefficients(run));
+  PetscCall(MemoryReserveForBLAS(run->comm));
   PetscCall(PetscCalloc1(sweep->frequencies, &results->records));
   PetscCall(PetscCalloc1((size_t)sweep->frequencies * (size_t)sweep->sides * (size_t)sweep->outputs, &results->outputs));
   PetscCall(MatGetSize(family->A, &unknowns, NULL));
@@ -79,6 +79,7 @@ static PetscErrorCode RunCreate(TTSCSPSweep sweep, Run *run)
     PetscCall(PetscMalloc1(run->batch * sweep->sides * capacity, &run->y));
   } else run->batch = 1;
   PetscCall(RunCreateVectors(run));
+  if (run->model.capacity) PetscCall(RunFindPenalties(run));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -89,13 +90,13 @@ static PetscErrorCode RunDestroy(Run *run)
   PetscFunctionBegin;
   for (PetscInt slot = 0; slot < run->loadCount; slot++) {
     PetscCall(VecDestroyVecs(sides, &run->loads[slot].b));
-    PetscCall(PetscFree2(run->loads[slot].scales, run->loads[slot].norms));
+    PetscCall(PetscFree(run->loads[slot].scales));
     PetscCall(PetscFree(run->loads[slot].sketches));
   }
   PetscCall(PetscFree(run->loads));
   PetscCall(VecDestroyVecs(run->batch * sides, &run->x));
-  PetscCall(VecDestroyVecs(sides, &run->residuals));
-  PetscCall(VecDestroyVecs(sides, &run->corrections));
+  PetscCall(PenaltiesReset(&run->penalties));
+  PetscCall(PetscFree(run->weights));
   PetscCall(PetscFree(run->y));
   PetscCall(PetscFree(run->coefficients));
   PetscCall(PetscFree(run->candidateSketches));

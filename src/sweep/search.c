@@ -154,13 +154,13 @@ PetscErrorCode RunSearchBand(Run *run, PetscInt first, PetscInt *end)
   for (;;) {
     const PetscInt middle = first + (*end - first + 1) / 2;
     PetscInt       k      = -1;
-    double         residual;
+    Grade          grade;
 
     PetscCall(CandidatesTakeWorst(run, &candidates, &k));
     if (k < 0) break;
     if (ModelHasRoom(&run->model)) {
       PetscCall(RunSolveReduced(run, k, 1, NULL));
-      PetscCall(RunSolveInFull(run, k, 0, PETSC_TRUE, &residual));
+      PetscCall(RunSolveInFull(run, k, 0, PETSC_TRUE, &grade));
       continue;
     }
     /* A split throws away the samples in the second half. If fewer frequencies than that are left, it is cheaper to solve each. */

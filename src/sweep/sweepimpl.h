@@ -4,6 +4,7 @@
 
 #include "sweep/model.h"
 #include "sweep/panel.h"
+#include "verify/verdict.h"
 
 /* The sketch picks its rows with 15 bits, and a larger basis would cost more than the solves that it saves. */
 enum { SWEEP_LARGEST_LIMIT = 4096 };
@@ -11,9 +12,15 @@ enum { SWEEP_LARGEST_LIMIT = 4096 };
 extern PetscClassId  TTSCSPSWEEP_CLASSID;
 extern PetscLogEvent Sweep_Solve, Sweep_SetUp, Sweep_Full, Sweep_Basis, Sweep_Search, Sweep_Form, Sweep_Verify;
 
+/* Of the solutions at one frequency. */
+typedef struct {
+  double    residual; /* the largest |b - Ax| / |b| */
+  PetscBool passed;   /* the verdict, on all of them */
+} Grade;
+
 /* What is known about one frequency. */
 typedef struct {
-  double             residual; /* the largest relative one over the right-hand sides */
+  Grade              grade;
   PetscInt           iterations;
   KSPConvergedReason reason;  /* of its last full solve */
   PetscBool          solved;  /* it has had a full solve */
@@ -48,14 +55,15 @@ struct _p_TTSCSPSweep { /* NOLINT(bugprone-reserved-identifier): PETSc names its
   KSP                         ksp;
   KSPType                     ourType; /* the type that we gave the KSP, or NULL once the user has chosen one */
   PetscBool                   kspUsed, symmetricPC;
+  PetscBool                   nestedNamed; /* an option has chosen the solver inside ttscsp */
   Results                     results;
 };
 
 /* The right-hand sides at one frequency. Each is divided by a power of 2, which is exact, so that no norm overflows or vanishes. */
 typedef struct {
   Vec          *b;
-  double       *scales, *norms; /* what each was divided by, and its norm after that */
-  PetscComplex *sketches;       /* NULL where the run has no model */
+  double       *scales;   /* what each was divided by */
+  PetscComplex *sketches; /* NULL where the run has no model */
 } Load;
 
 typedef struct {
@@ -67,9 +75,10 @@ typedef struct {
   PetscInt      batch;        /* this many frequencies are formed and verified together, each in its own slot */
   Load         *loads;        /* one for each slot, or a single one where b does not vary */
   PetscInt      loadCount;
-  Vec          *x; /* for each slot, for each right-hand side */
-  PetscComplex *y; /* their coordinates in the basis */
-  Vec          *residuals, *corrections;
+  Vec          *x;         /* for each slot, for each right-hand side */
+  PetscComplex *y;         /* their coordinates in the basis */
+  Penalties     penalties; /* for the reduced solutions */
+  double       *weights;   /* of each row of a residual, where pins swamp the loads; else NULL */
   Model         model;
   Panel         panel;
   PetscComplex *candidateSketches; /* the search's, where b varies */
@@ -85,21 +94,17 @@ static inline Load *RunLoad(const Run *run, PetscInt slot)
   return &run->loads[run->sweep->b ? 0 : slot];
 }
 
-static inline double LoadRelative(const Load *load, PetscInt side, double norm)
+/* A residual that is not a number is the worst. */
+static inline void GradeAdd(Grade *grade, double residual, int passed)
 {
-  return load->norms[side] > 0 ? norm / load->norms[side] : norm;
-}
-
-/* The larger of two residuals, or NaN if either is. */
-static inline double WorseResidual(double a, double b)
-{
-  return a > b || isnan(a) ? a : b;
+  if (!(residual <= grade->residual) && !isnan(grade->residual)) grade->residual = residual;
+  if (!passed) grade->passed = PETSC_FALSE;
 }
 
 /* results.c */
 PetscErrorCode SweepForgetResults(TTSCSPSweep);
 /* Records the outcome at the next frequency, and gives the user the solutions in the slot. */
-PetscErrorCode RunHandOver(Run *, PetscInt slot, double residual);
+PetscErrorCode RunHandOver(Run *, PetscInt slot, Grade);
 
 /* inputs.c */
 /* Refuses a change during a run, and forgets the results that the change makes void. */
@@ -116,14 +121,18 @@ PetscErrorCode RunFetchLoad(Run *, PetscInt k, PetscInt slot);
 PetscErrorCode RunCallSolutionFunction(Run *, PetscInt k, const Vec x[]);
 
 /* full.c */
+PetscErrorCode SweepNoticeNestedOptions(TTSCSPSweep);
 PetscErrorCode SweepChooseMethod(TTSCSPSweep);
 /* Improves the solutions in a slot, which are those of frequency k, with the KSP. For a sample it also adds them to the basis. */
-PetscErrorCode RunSolveInFull(Run *, PetscInt k, PetscInt slot, PetscBool sample, double *residual);
+PetscErrorCode RunSolveInFull(Run *, PetscInt k, PetscInt slot, PetscBool sample, Grade *);
 
 /* reduced.c: for n frequencies from k on, in the first n slots */
 PetscErrorCode RunFindCoordinates(Run *, PetscInt k, PetscInt n);
-/* Gives each frequency's true residual too, unless that is NULL. */
-PetscErrorCode RunSolveReduced(Run *, PetscInt k, PetscInt n, double residuals[]);
+/* Grades each frequency too, unless that is NULL. */
+PetscErrorCode RunSolveReduced(Run *, PetscInt k, PetscInt n, Grade[]);
+
+/* penalties.c: for a run with a model */
+PetscErrorCode RunFindPenalties(Run *);
 
 /* search.c: builds a basis for the frequencies from `first` up to `end`, and lowers `end` where they need more than the limit */
 PetscErrorCode RunSearchBand(Run *, PetscInt first, PetscInt *end);

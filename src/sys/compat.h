@@ -20,12 +20,17 @@
   #define PETSC_SUCCESS 0
 #endif
 
-/* Before 3.19 there is no KSPMatSolveTranspose(), and the flag is left over from an earlier solve. */
-#define KSPMatSolveIsTransposed(ksp) (PETSC_VERSION_GE(3, 19, 0) && (ksp)->transpose_solve ? PETSC_TRUE : PETSC_FALSE)
+/* Before 3.19 there is no KSPMatSolveTranspose(), and the flag is left over from an earlier solve. From 3.26 on, KSPSolve() takes back an
+   explicit transpose, which until then stayed in the operator's place. */
+#if PETSC_VERSION_LT(3, 26, 0)
+  #define KSPMatSolveIsTransposed(ksp) (PETSC_VERSION_GE(3, 19, 0) && (ksp)->transpose_solve ? PETSC_TRUE : PETSC_FALSE)
+#else
+  #define KSPMatSolveIsTransposed(ksp) ((ksp)->transpose.solve_requested)
+#endif
 
 #if PETSC_VERSION_LT(3, 20, 0)
-  #define PetscAssertPointer(p, n)    PetscValidPointer(p, n)
-  #define KSPGetNestLevel(ksp, level) (*(level) = 0, PETSC_SUCCESS)
+  #define PetscAssertPointer(p, n)     PetscValidPointer(p, n)
+  #define PCGetKSPNestLevel(pc, level) (*(level) = 0, PETSC_SUCCESS)
 #endif
 
 #if PETSC_VERSION_LT(3, 22, 0)
@@ -39,9 +44,13 @@
 
 /* A KSP or a PC can be asked to scale the system only before 3.26. */
 #if PETSC_VERSION_LT(3, 26, 0)
-  #define KSPScalesSystem(ksp) ((ksp)->dscale)
+  #define KSPScalesSystem(ksp)        ((ksp)->dscale)
+  #define KSPScaleOfSystem(ksp)       ((ksp)->dscale ? (ksp)->diagonal : NULL)
+  #define KSPRestoreScaledSystem(ksp) KSPSetDiagonalScaleFix(ksp, PETSC_TRUE)
 #else
   #define KSPScalesSystem(ksp)           PETSC_FALSE
+  #define KSPScaleOfSystem(ksp)          ((void)(ksp), (Vec)NULL)
+  #define KSPRestoreScaledSystem(ksp)    PETSC_SUCCESS
   #define PCGetDiagonalScale(pc, scaled) (*(scaled) = PETSC_FALSE, PETSC_SUCCESS)
 #endif
 
@@ -52,7 +61,19 @@ typedef PetscOptionItems *OptionItems;
 typedef PetscOptionItems OptionItems;
 #endif
 
-/* Nested solvers count their depth from 3.20 on. */
+/* A solver of our own, which no option reaches. Under -mpi_linear_solver_server, PETSc would hand one of nest level 0 to the server. */
+static inline PetscErrorCode KSPCreatePrivate(MPI_Comm comm, const char prefix[], KSP *ksp)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPCreate(comm, ksp));
+#if PETSC_VERSION_GE(3, 20, 0)
+  PetscCall(KSPSetNestLevel(*ksp, 1));
+#endif
+  PetscCall(KSPSetOptionsPrefix(*ksp, prefix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Nested solvers count their depth from 3.20 on. This must come before the KSP gets its PC. */
 static inline PetscErrorCode KSPNestInPC(KSP ksp, PC pc)
 {
   PetscFunctionBegin;

@@ -32,12 +32,15 @@ PetscErrorCode FailureSet(PC pc, PCFailedReason reason, const char format[], ...
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode FailureForget(PC pc)
+{
+  return PetscObjectCompose((PetscObject)pc, key, NULL);
+}
+
 PetscErrorCode FailureClear(PC pc)
 {
-  PetscFunctionBegin;
   pc->failedreason = PC_NOERROR;
-  PetscCall(PetscObjectCompose((PetscObject)pc, key, NULL));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return FailureForget(pc);
 }
 
 PetscErrorCode FailureGet(PC pc, const char *message[])

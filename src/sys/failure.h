@@ -11,6 +11,8 @@ PetscErrorCode FailureSet(PC, PCFailedReason, const char[], ...) PETSC_ATTRIBUTE
 PetscErrorCode FailureNote(PC, const char[]);
 /* Call at the start of each set-up. */
 PetscErrorCode FailureClear(PC);
+/* Removes the message alone. */
+PetscErrorCode FailureForget(PC);
 /* NULL where there is no message. */
 PetscErrorCode FailureGet(PC, const char *[]);
 PetscErrorCode FailureView(PC, PetscViewer);

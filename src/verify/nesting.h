@@ -5,6 +5,7 @@
 #include "sys/compat.h"
 
 /* False where PETSc cannot say, as inside a program's own PCSHELL. This does not communicate. */
+PetscErrorCode PCIsPartOfPC(PC, PetscBool *);
 PetscErrorCode KSPIsPartOfPC(KSP, PetscBool *);
 
 #endif

@@ -1,122 +1,144 @@
 #include "verify/verdict.h"
-#include <petsc/private/kspimpl.h>
+#include "operator/sector.h"
+#include "sys/pair.h"
 
 /* In units of the rounding in one product A x. Computing b - Ax leaves about the first, so no step can gain below it. A pivoted
    factorization leaves a few units, and up to the second. */
 static const double rounding_of_residual = 1, rounding_of_direct_solver = 16;
 /* A singular system with an incompatible b has a huge x, whose rounding excuses any residual. No relative residual above this is excused. */
 static const double largest_excused = 1e-4;
+/* A stiff spring rounds away as many digits as it outweighs its neighbours by, with x of an ordinary size. So it is excused for those and
+   for three more, since the forces within a body exceed its load, but never for the last two. */
+static const double forces_over_load = 1e3, largest_excused_by_spring = 1e-2;
 /* A smaller -ksp_rtol asks for more than doubles hold, or for a fixed number of steps, and rounding does not excuse missing it. */
 static const double smallest_tolerance = 1e-16;
-/* Boundary values swamp b where the residual that they leave is below this share of it. */
-static const double swamped = 1e-4;
+/* Heavy rows swamp b where they make it this much larger. Beyond the second factor, no contrast between materials is likely to be the
+   cause, and it pays to look for pins before the first step. */
+static const double swamping = 10, sure_swamping = 1e6;
+/* The pinned rows are solved this far inside the tolerance, since the method that follows leaves their residual as it is. */
+static const double share_of_pins = 1e-2;
 
-static PetscErrorCode MaskResidual(const Verdict *v, const Constraints *masked, Vec residual)
+static int HasPins(const Verdict *v)
 {
-  const DoorRole role = DoorResidual(v->ksp->transpose_solve);
-  Vec            pairs;
+  return v->swamped && PenaltiesHavePins(v->penalties);
+}
+
+static PetscErrorCode Multiply(const Verdict *v, Vec x, Vec y)
+{
+  return (v->transpose ? MatMultTranspose : MatMult)(v->A, x, y);
+}
+
+static void Aim(Verdict *v)
+{
+  v->aim = v->swamped && v->size > 0 ? PetscMax(v->target * (v->reference / v->size), v->abstol) : v->target;
+}
+
+void VerdictRelateTo(Verdict *v, double size)
+{
+  v->target = PetscMax(v->rtol * size, v->abstol);
+  Aim(v);
+}
+
+PetscErrorCode VerdictBegin(Verdict *v)
+{
+  PetscFunctionBegin;
+  PetscCall(VecNorm(v->b, NORM_2, &v->size));
+  v->swamped   = PETSC_FALSE;
+  v->reference = v->size;
+  VerdictRelateTo(v, v->size);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VerdictEnd(Verdict *v)
+{
+  PetscFunctionBegin;
+  PetscCall(VecDestroy(&v->residual));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindReference(Verdict *v, Vec x)
+{
+  double    ordinary = 0;
+  PetscBool light    = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(DoorTakeIn(v->door, role, residual, PETSC_TRUE, &pairs));
-  PetscCall(ConstraintsZero(masked, pairs));
-  PetscCall(DoorPutBack(v->door, role, pairs, residual));
+  v->x = x;
+  if (!v->penalties->total) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PenaltiesOrdinarySize(v->penalties, v->b, x, &ordinary, &light));
+  if (swamping * ordinary < v->size || (light && v->size > 0)) v->swamped = PETSC_TRUE;
+  if (!v->swamped) PetscFunctionReturn(PETSC_SUCCESS);
+  v->reference = ordinary;
+  Aim(v);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode WeightedNorm(const Verdict *v, Vec y, double *norm)
+{
+  SplitNorm split;
+
+  PetscFunctionBegin;
+  PetscCall(PenaltiesSplitNorm(v->penalties, y, &split));
+  *norm = hypot(split.free, split.weighted);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode VerdictMeasure(Verdict *v, Vec x)
 {
-  const KSP    ksp = v->ksp;
   MatNullSpace null;
-  Mat          A;
 
   PetscFunctionBegin;
-  PetscCall(PCGetOperators(ksp->pc, &A, NULL));
-  if (!v->residual) PetscCall(VecDuplicate(ksp->vec_rhs, &v->residual));
-  PetscCall(KSP_MatMult(ksp, A, x, v->residual));
-  PetscCall(VecAYPX(v->residual, -1, ksp->vec_rhs));
+  if (!v->residual) PetscCall(VecDuplicate(v->b, &v->residual));
+  PetscCall(Multiply(v, x, v->residual));
+  PetscCall(VecAYPX(v->residual, -1, v->b));
   /* PETSc has projected b by now, but up to 3.22 with the null space of Pmat alone. */
-  PetscCall(ksp->transpose_solve ? MatGetNullSpace(A, &null) : MatGetTransposeNullSpace(A, &null));
+  PetscCall(v->transpose ? MatGetNullSpace(v->A, &null) : MatGetTransposeNullSpace(v->A, &null));
   if (null) PetscCall(MatNullSpaceRemove(null, v->residual));
   PetscCall(VecNorm(v->residual, NORM_2, &v->whole));
   v->norm = v->whole;
-  if (!v->masked) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MaskResidual(v, v->masked, v->residual));
-  PetscCall(VecNorm(v->residual, NORM_2, &v->norm));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode PutBoundaryValues(const Verdict *v, const Constraints *c, Vec solution)
-{
-  const PetscBool    transpose = v->ksp->transpose_solve;
-  const PetscScalar *b;
-  PetscScalar       *x;
-  Vec                B, X;
-
-  PetscFunctionBegin;
-  PetscCall(DoorTakeIn(v->door, DoorResidual(transpose), v->ksp->vec_rhs, PETSC_TRUE, &B));
-  PetscCall(DoorTakeIn(v->door, DoorSolution(transpose), solution, PETSC_TRUE, &X));
-  PetscCall(VecGetArrayRead(B, &b));
-  PetscCall(VecGetArray(X, &x));
-  for (PetscInt k = 0; k < c->n; k++) ((Pair *)x)[c->rows[k]] = PairTimes(PairOf(c->inverse[k]), ((const Pair *)b)[c->rows[k]]);
-  PetscCall(VecRestoreArray(X, &x));
-  PetscCall(VecRestoreArrayRead(B, &b));
-  PetscCall(DoorPutBack(v->door, DoorSolution(transpose), X, solution));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The size of b without the constrained rows is that of the residual that their values leave. */
-static PetscErrorCode MaskPenalties(Verdict *v, const Operator *op)
-{
-  PetscReal values;
-  Vec       x;
-
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(v->ksp->vec_sol, &x));
-  PetscCall(VecZeroEntries(x));
-  PetscCall(PutBoundaryValues(v, &op->constraints, x));
-  v->masked = &op->constraints;
-  PetscCall(VerdictMeasure(v, x));
-  PetscCall(VecNorm(x, NORM_2, &values));
-  PetscCall(VecDestroy(&x));
-  v->rest     = v->norm;
-  v->ordinary = hypot(v->rest, op->scale * values);
-  if (!(v->rest > 0 && v->rest < swamped * v->size)) v->masked = NULL;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode VerdictBegin(Verdict *v, KSP ksp, const Operator *op)
-{
-  const KSPConvergedDefaultCtx *test = (const KSPConvergedDefaultCtx *)ksp->cnvP;
-  double                        reference;
-
-  PetscFunctionBegin;
-  PetscCall(VecNorm(ksp->vec_rhs, NORM_2, &v->size));
-  reference = v->size;
-  if (op && op->constraints.total) PetscCall(MaskPenalties(v, op));
-  if (!ksp->guess_zero && (v->size == 0 || test->initialrtol || test->mininitialrtol)) {
-    PetscCall(VerdictMeasure(v, ksp->vec_sol));
-    reference = test->initialrtol || v->size == 0 ? v->whole : PetscMin(v->whole, v->size);
+  PetscCall(FindReference(v, x));
+  /* An x that is far off can seem swamped for no reason, so the search for pins waits for one that meets the plain tolerance. */
+  if (v->swamped && !v->penalties->sorted && v->whole > v->aim && v->whole <= PetscMax(v->target, largest_excused * v->size)) {
+    PetscCall(PenaltiesFindPins(v->penalties, v->A, v->transpose));
+    PetscCall(FindReference(v, x));
   }
-  v->aim = v->target = PetscMax(ksp->rtol * reference, ksp->abstol);
-  if (!v->masked) PetscFunctionReturn(PETSC_SUCCESS);
-  v->aim = PetscMax(ksp->rtol * PetscMin(v->rest, reference), ksp->abstol);
-  PetscCall(PutBoundaryValues(v, v->masked, ksp->vec_sol));
-  PetscCall(VerdictMeasure(v, ksp->vec_sol));
+  if (HasPins(v)) PetscCall(WeightedNorm(v, v->residual, &v->norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscBool VerdictIsWorseThanZero(const Verdict *v)
-{
-  return v->norm <= (v->masked ? v->rest : v->size) ? PETSC_FALSE : PETSC_TRUE;
-}
-
-PetscErrorCode VerdictStartAfresh(Verdict *v)
+PetscErrorCode VerdictCompare(Verdict *v, Vec x, double whole, double weighted)
 {
   PetscFunctionBegin;
-  PetscCall(VecZeroEntries(v->ksp->vec_sol));
-  if (v->masked) PetscCall(PutBoundaryValues(v, v->masked, v->ksp->vec_sol));
-  PetscCall(VerdictMeasure(v, v->ksp->vec_sol));
+  PetscCall(FindReference(v, x));
+  v->whole = whole;
+  v->norm  = HasPins(v) ? weighted : whole;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VerdictMeasureZero(Verdict *v, Vec x)
+{
+  PetscFunctionBegin;
+  if (!v->residual) PetscCall(VecDuplicate(v->b, &v->residual));
+  PetscCall(VecCopy(v->b, v->residual));
+  PetscCall(VerdictCompare(v, x, v->size, v->size));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VerdictAccept(Verdict *v, Vec x, double whole)
+{
+  PetscFunctionBegin;
+  PetscCall(VerdictCompare(v, x, whole, whole));
+  if (!VerdictIsMet(v) || HasPins(v)) PetscCall(VerdictMeasure(v, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int VerdictIsMet(const Verdict *v)
+{
+  return v->whole <= v->target && v->norm <= v->aim && isfinite(v->target);
+}
+
+int VerdictIsWorseThanZero(const Verdict *v)
+{
+  return !(v->norm <= (HasPins(v) ? swamping * v->reference : v->size));
 }
 
 static PetscScalar RandomPhase(PetscInt row, int probe)
@@ -128,114 +150,154 @@ static PetscScalar RandomPhase(PetscInt row, int probe)
 #endif
 }
 
+typedef struct {
+  double whole, norm;
+} Rounding;
+
 /* The rounding in A x, whose terms err independently: the norm of A times x with random phases. That needs no entries of A. */
-static PetscErrorCode RoundingOfProduct(const Verdict *v, const Constraints *masked, double *rounding)
+static PetscErrorCode RoundingOfProduct(const Verdict *v, Rounding *rounding)
 {
-  const KSP ksp = v->ksp;
-  PetscInt  first, end;
-  Vec       X, y;
-  Mat       A;
+  PetscInt first, end;
+  Vec      X, y;
 
   PetscFunctionBegin;
-  PetscCall(PCGetOperators(ksp->pc, &A, NULL));
-  PetscCall(VecDuplicate(ksp->vec_sol, &X));
-  PetscCall(VecDuplicate(ksp->vec_rhs, &y));
+  PetscCall(VecDuplicate(v->x, &X));
+  PetscCall(VecDuplicate(v->b, &y));
   PetscCall(VecGetOwnershipRange(X, &first, &end));
-  *rounding = 0;
+  *rounding = (Rounding){0, 0};
   for (int probe = 0; probe < 2; probe++) { /* where one row dominates, its terms may cancel in one probe */
     PetscScalar *x;
     PetscReal    norm;
 
-    PetscCall(VecCopy(ksp->vec_sol, X));
+    PetscCall(VecCopy(v->x, X));
     PetscCall(VecGetArray(X, &x));
     for (PetscInt i = first; i < end; i++) x[i - first] *= RandomPhase(i, probe);
     PetscCall(VecRestoreArray(X, &x));
-    PetscCall(KSP_MatMult(ksp, A, X, y));
-    if (masked) PetscCall(MaskResidual(v, masked, y));
+    PetscCall(Multiply(v, X, y));
     PetscCall(VecNorm(y, NORM_2, &norm));
-    *rounding = PetscMax(*rounding, PETSC_MACHINE_EPSILON * norm);
+    rounding->whole = PetscMax(rounding->whole, PETSC_MACHINE_EPSILON * norm);
+    if (HasPins(v)) PetscCall(WeightedNorm(v, y, &norm));
+    rounding->norm = PetscMax(rounding->norm, PETSC_MACHINE_EPSILON * norm);
   }
   PetscCall(VecDestroy(&X));
   PetscCall(VecDestroy(&y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static int MayBeExcused(const Verdict *v, double norm, double size)
+/* The relative rounding that the heaviest row leaves in an ordinary equation, unless it is known to be pinned. */
+static double RoundingOfSpring(const Verdict *v)
 {
-  return v->ksp->rtol >= smallest_tolerance && norm <= largest_excused * size;
+  return v->penalties->total ? PETSC_MACHINE_EPSILON * v->penalties->loosest / v->penalties->ordinary : 0;
 }
 
-PetscErrorCode VerdictIsSettled(const Verdict *v, PetscBool *settled)
+static double LargestExcused(const Verdict *v)
 {
-  double rounding = 0;
-
-  PetscFunctionBegin;
-  if (v->norm > v->aim && MayBeExcused(v, v->whole, v->size)) PetscCall(RoundingOfProduct(v, v->masked, &rounding));
-  *settled = v->norm <= PetscMax(v->aim, rounding_of_residual * rounding) ? PETSC_TRUE : PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return PetscClipInterval(forces_over_load * RoundingOfSpring(v), largest_excused, largest_excused_by_spring);
 }
 
-static PetscErrorCode NormPasses(const Verdict *v, const Constraints *masked, double norm, double size, double target, PetscBool *passes)
+static PetscErrorCode IsWithin(Verdict *v, double units, PetscBool *within)
 {
-  double rounding = 0;
+  Rounding rounding;
 
   PetscFunctionBegin;
-  if (norm > target && MayBeExcused(v, norm, size)) PetscCall(RoundingOfProduct(v, masked, &rounding));
-  const double bound = PetscMax(target, rounding_of_direct_solver * rounding);
+  *within           = VerdictIsMet(v) ? PETSC_TRUE : PETSC_FALSE;
+  const double size = PetscMax(v->size, v->reference); /* a b in light rows alone is far smaller than the terms of A x */
 
-  *passes = norm <= bound && !PetscIsInfOrNanReal(bound) ? PETSC_TRUE : PETSC_FALSE;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode VerdictPasses(const Verdict *v, PetscBool *passes)
-{
-  PetscFunctionBegin;
-  PetscCall(NormPasses(v, NULL, v->whole, v->size, v->target, passes));
-  if (*passes && v->masked) PetscCall(NormPasses(v, v->masked, v->norm, v->ordinary, PetscMax(v->aim, v->ksp->rtol * v->ordinary), passes));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode VerdictGive(const Verdict *v, char message[], size_t length)
-{
-  const KSP   ksp    = v->ksp;
-  const char *method = ((PetscObject)ksp)->type_name;
-  PetscBool   passes = PETSC_FALSE;
-  char        figure[96];
-
-  PetscFunctionBegin;
-  message[0] = '\0';
-  PetscCall(VerdictPasses(v, &passes));
-  if (passes) {
-    if (v->whole > v->target) PetscCall(PetscInfo(ksp, "The true residual %g misses %g, but is all rounding\n", v->whole, v->target));
-    if (ksp->reason <= 0) ksp->reason = v->whole < ksp->abstol ? KSP_CONVERGED_ATOL : KSP_CONVERGED_RTOL;
+  if (*within || v->rtol < smallest_tolerance || !(v->whole <= PetscMax(v->target, LargestExcused(v) * size)))
     PetscFunctionReturn(PETSC_SUCCESS);
+  if (v->whole > largest_excused * size && !v->penalties->sorted) { /* a pin has no such excuse */
+    PetscCall(PenaltiesFindPins(v->penalties, v->A, v->transpose));
+    PetscCall(VerdictMeasure(v, v->x));
   }
-  (void)snprintf(figure, sizeof(figure), "|b - Ax|%s is %.1e", v->size > 0 ? " / |b|" : "", v->whole / (v->size > 0 ? v->size : 1));
-  if (v->masked && v->ordinary < v->size)
-    (void)snprintf(figure, sizeof(figure), "|b - Ax| / |b| is %.1e with the penalty on the boundary rows left out", v->norm / v->ordinary);
-  if (PetscIsInfOrNanReal(v->whole) || PetscIsInfOrNanReal(v->size)) {
-    if (ksp->reason > 0) ksp->reason = KSP_DIVERGED_NANORINF;
-    (void)snprintf(message, length, "b - Ax is infinite or not a number: check the right-hand side, the initial guess and their units");
-  } else if (ksp->its >= ksp->max_it) {
-    ksp->reason = KSP_DIVERGED_ITS;
-    (void)snprintf(message, length,
-                   "%s used all of its %" PetscInt_FMT " iterations, and %s. Raise -ksp_max_it; if that does not help, "
-                   "the matrix may be singular",
-                   method, ksp->max_it, figure);
-  } else {
-    (void)snprintf(message, length,
-                   "%s %s%s, %s %s. The matrix may be singular with b outside its range, or too ill-conditioned for this "
-                   "tolerance; if your options make the preconditioner vary, use -ksp_type fbcgs or fgmres",
-                   method, ksp->reason > 0 ? "reported convergence" : "ended with ",
-                   ksp->reason > 0 ? "" : KSPConvergedReasons[ksp->reason], ksp->reason > 0 ? "but" : "and", figure);
-    if (ksp->reason > 0) ksp->reason = KSP_DIVERGED_BREAKDOWN;
+  PetscCall(RoundingOfProduct(v, &rounding));
+  const double most  = LargestExcused(v);
+  const double whole = PetscMax(v->target, PetscMin(units * rounding.whole, most * size));
+  const double norm  = PetscMax(v->aim, PetscMin(units * rounding.norm, most * v->reference));
+
+  *within = v->whole <= whole && v->norm <= norm && isfinite(whole) ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VerdictIsSettled(Verdict *v, PetscBool *settled)
+{
+  return IsWithin(v, rounding_of_residual, settled);
+}
+
+PetscErrorCode VerdictPasses(Verdict *v, PetscBool *passes)
+{
+  Rounding rounding;
+
+  PetscFunctionBegin;
+  PetscCall(IsWithin(v, rounding_of_direct_solver, passes));
+  if (!*passes || RoundingOfSpring(v) < largest_excused) PetscFunctionReturn(PETSC_SUCCESS);
+  /* A spring so stiff can round the ordinary equations away, and a small residual then proves nothing. */
+  if (v->swamped && !v->penalties->sorted) {
+    PetscCall(PenaltiesFindPins(v->penalties, v->A, v->transpose));
+    PetscCall(VerdictMeasure(v, v->x));
+  }
+  PetscCall(RoundingOfProduct(v, &rounding));
+  if (!(rounding.norm <= PetscMax(v->aim, largest_excused_by_spring * v->reference))) *passes = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void VerdictDescribe(const Verdict *v, char figure[], char blame[], size_t length)
+{
+  blame[0] = '\0';
+  if (v->swamped && v->reference < v->size)
+    (void)snprintf(figure, length, "|b - Ax| / |b| is %.1e with the penalty on the boundary rows left out", v->norm / v->reference);
+  else (void)snprintf(figure, length, "|b - Ax|%s is %.1e", v->size > 0 ? " / |b|" : "", VerdictRelative(v));
+  if (v->penalties->sorted && forces_over_load * RoundingOfSpring(v) >= largest_excused_by_spring)
+    (void)snprintf(blame, length,
+                   "Some rows are %.0e times as large as their neighbours and do not fix their own unknowns, as at a stiff spring, so "
+                   "rounding hides the rest of their equations. Lower the penalty to about 1e8, or eliminate the constraint",
+                   v->penalties->loosest / v->penalties->ordinary);
+}
+
+PetscErrorCode VerdictWantsPinsFirst(Verdict *v, PetscBool *wants)
+{
+  double    ordinary = 0;
+  PetscBool light;
+
+  PetscFunctionBegin;
+  *wants = PETSC_FALSE;
+  if (!v->penalties->total || !isfinite(v->size)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PenaltiesOrdinarySize(v->penalties, v->b, NULL, &ordinary, &light));
+  if (sure_swamping * ordinary < v->size) PetscCall(PenaltiesFindPins(v->penalties, v->A, v->transpose));
+  if (PenaltiesHavePins(v->penalties) && swamping * ordinary < v->size) *wants = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VerdictSolvePins(Verdict *v)
+{
+  double before = PETSC_MAX_REAL;
+
+  PetscFunctionBegin;
+  while (HasPins(v)) {
+    SplitNorm split;
+
+    PetscCall(PenaltiesSplitNorm(v->penalties, v->residual, &split));
+    const double gain = share_of_pins * PetscMin(v->aim / split.weighted, v->target / split.pins);
+
+    if (!(gain < 1 && split.weighted < share_of_pins * before)) break;
+    before = split.weighted;
+    PetscCall(PenaltiesSolvePins(v->penalties, v->A, v->transpose, v->residual, gain, v->x));
+    PetscCall(VerdictMeasure(v, v->x));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode VerdictEnd(Verdict *v)
+PetscErrorCode VerdictTakeResidual(Verdict *v, Vec *residual, double *gain)
 {
+  PetscReal norm;
+
   PetscFunctionBegin;
-  PetscCall(VecDestroy(&v->residual));
+  if (!v->residual) PetscCall(VerdictMeasure(v, v->x));
+  /* What is left in the pinned rows is rounding, and would drown the other rows in the method's own norm. */
+  if (HasPins(v)) PetscCall(PenaltiesZeroPins(v->penalties, v->residual));
+  PetscCall(VecNorm(v->residual, NORM_2, &norm));
+  /* The aim depends on x, and means little until x is roughly right. */
+  *gain       = (HasPins(v) || v->whole <= v->target ? PetscMin(v->aim, v->target) : v->target) / norm;
+  *residual   = v->residual;
+  v->residual = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

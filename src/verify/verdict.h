@@ -1,45 +1,63 @@
-/* The one rule for the reason that a checked solve ends with: it is positive if, and only if, |b - Ax| meets the tolerance or is down to
-   the rounding that a direct solver would leave too. */
+/* What "converged" means. An x passes if |b - Ax| meets the tolerance, or is down to the rounding that a direct solver would leave too.
+   Where heavy rows swamp |b|, it must also do so relative to the b that rows of the ordinary size would give. */
 #ifndef TTSCSP_VERDICT_H
 #define TTSCSP_VERDICT_H
 
-#include "operator/realform/door.h"
-#include "operator/operator.h"
+#include "verify/penalties.h"
 
 typedef struct {
-  KSP    ksp;
-  Door  *door; /* between the KSP's vectors and the constraints' rows */
-  Vec    residual;
+  /* Given; all borrowed */
+  Mat        A;
+  PetscBool  transpose;
+  Vec        b;
+  double     rtol, abstol;
+  Penalties *penalties; /* of A */
+  /* Of b */
   double size, target; /* |b|, and the largest |b - Ax| that meets the tolerance */
-  /* Boundary values under a penalty swamp |b|, and one step then meets any tolerance. So the solve aims to meet it in the other rows
-     by themselves too, and the verdict counts the boundary values as if their rows had an ordinary diagonal. */
-  const Constraints *masked;   /* NULL where there are no such values */
-  double             rest;     /* the norm without the masked rows, for an x that holds only the boundary values */
-  double             aim;      /* for that norm */
-  double             ordinary; /* |b| with an ordinary diagonal in the masked rows */
-  /* Of the x that was measured last, with and without those rows */
-  double whole, norm;
+  /* Of the x that was measured last */
+  Vec    x, residual;
+  double whole; /* |b - Ax| */
+  /* Heavy rows swamp b, or light ones are in use. Once set it stays, and until then the next three are whole, size and target. */
+  PetscBool swamped;
+  double    norm;      /* with the pinned rows weighted */
+  double    reference; /* |b| at the ordinary size */
+  double    aim;       /* for norm */
 } Verdict;
 
-/* With no operator, no rows are masked. With masked rows, it puts their values into the KSP's solution and measures that. */
-PetscErrorCode VerdictBegin(Verdict *, KSP, const Operator *);
-/* Leaves b - Ax in residual, less the masked rows and the part that no x can reach. */
-PetscErrorCode VerdictMeasure(Verdict *, Vec x);
-/* Whether the KSP's solution, as last measured, is further from the answer than zero is. */
-PetscBool VerdictIsWorseThanZero(const Verdict *);
-/* Leaves only the masked rows' values in that solution, and measures it. */
-PetscErrorCode VerdictStartAfresh(Verdict *);
-/* Whether more steps could gain nothing on the KSP's solution, as last measured. */
-PetscErrorCode VerdictIsSettled(const Verdict *, PetscBool *);
-/* Whether that solution passes. */
-PetscErrorCode VerdictPasses(const Verdict *, PetscBool *);
-/* Sets the KSP's reason for that solution. The message is left empty where the reason is positive. */
-PetscErrorCode VerdictGive(const Verdict *, char message[], size_t length);
+/* After the given fields are filled in. */
+PetscErrorCode VerdictBegin(Verdict *);
+/* Makes the tolerance relative to this, in place of |b|. */
+void           VerdictRelateTo(Verdict *, double size);
 PetscErrorCode VerdictEnd(Verdict *);
 
-static inline int ClaimsSmallResidual(KSPConvergedReason reason)
+/* Leaves b - Ax in residual, less the part that no x can reach. The calls below are about this x, which must stay as it is. */
+PetscErrorCode VerdictMeasure(Verdict *, Vec x);
+/* The same for an x that is 0, with no product. */
+PetscErrorCode VerdictMeasureZero(Verdict *, Vec x);
+/* The same for an x whose |b - Ax| is known. It may leave no residual. */
+PetscErrorCode VerdictAccept(Verdict *, Vec x, double whole);
+/* The same for a caller who has both norms and only penalties' sizes, not their matrix. Then only VerdictIsMet() may follow. */
+PetscErrorCode VerdictCompare(Verdict *, Vec x, double whole, double weighted);
+
+/* Whether it meets the tolerance with no excuse. */
+int VerdictIsMet(const Verdict *);
+int VerdictIsWorseThanZero(const Verdict *);
+/* Whether more steps could gain nothing. */
+PetscErrorCode VerdictIsSettled(Verdict *, PetscBool *);
+PetscErrorCode VerdictPasses(Verdict *, PetscBool *);
+/* For an x that does not pass: its figure as a clause, and where a penalty is to blame a sentence on that, or else an empty one. */
+void VerdictDescribe(const Verdict *, char figure[], char blame[], size_t length);
+
+/* Whether pins swamp b so much that a solve had better start from their values. This may be asked before any measurement. */
+PetscErrorCode VerdictWantsPinsFirst(Verdict *, PetscBool *);
+/* Solves the pinned rows for their unknowns in x, if there are any, and measures x again. */
+PetscErrorCode VerdictSolvePins(Verdict *);
+/* Hands over the residual that a method should remove, with the share of its norm that may be left. */
+PetscErrorCode VerdictTakeResidual(Verdict *, Vec *residual, double *gain);
+
+static inline double VerdictRelative(const Verdict *v)
 {
-  return reason == KSP_CONVERGED_RTOL || reason == KSP_CONVERGED_ATOL || reason == KSP_CONVERGED_HAPPY_BREAKDOWN;
+  return v->size > 0 ? v->whole / v->size : v->whole;
 }
 
 #endif

@@ -1,0 +1,305 @@
+/* Finds the heavy rows. A size that changes gradually, as on a graded mesh, makes none: it takes a jump between neighbours, or a gap
+   between the sizes of two sets of rows. */
+#include "verify/penalties.h"
+#include "sys/aij.h"
+#include "sys/collective.h"
+#include <float.h>
+
+/* The first may be the two entries of a complex diagonal in a real form. */
+enum { ALONE = 1, DIAGONAL };
+
+typedef struct {
+  MPI_Comm comm;
+  PetscInt first, m;
+  double  *size;    /* of each row; 0 where it is empty or not finite */
+  char    *alone;   /* nonzero where the row is zeroed but for its diagonal, whose size then says nothing of the mesh */
+  double  *light;   /* the size that the row is measured against */
+  double   typical; /* the geometric mean of the rows that are not alone */
+  Octaves  octaves; /* of those */
+} Rows;
+
+static double Size(PetscScalar a)
+{
+  const double re = fabs(PetscRealPart(a)), im = fabs(PetscImaginaryPart(a));
+
+  return re > im ? re : im;
+}
+
+static double Square(PetscScalar a)
+{
+  return PetscRealPart(a) * PetscRealPart(a) + PetscImaginaryPart(a) * PetscImaginaryPart(a);
+}
+
+int OctavesNextGroup(const Octaves *octaves, int from, int *below)
+{
+  *below = -1;
+  for (int k = 0; k < OCTAVES; k++) {
+    if (!octaves->held[k]) continue;
+    if (k >= from && *below >= 0 && k - *below > ilogb(PENALTY_GAP)) return k;
+    *below = k;
+  }
+  return OCTAVES;
+}
+
+/* This spares most matrices the pass over their entries. A real form may have a penalty beside its diagonal, so it is not spared. */
+static PetscErrorCode HasEvenDiagonal(Mat A, PetscBool *even)
+{
+  const PetscScalar *d;
+  double             extremes[] = {0, -PETSC_MAX_REAL}; /* the largest, and minus the smallest */
+  PetscInt           m;
+  Vec                D;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)A, even, MATSEQAIJ, MATMPIAIJ, ""));
+  if (REAL_SCALARS) *even = PETSC_FALSE;
+  if (!*even) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatCreateVecs(A, NULL, &D));
+  PetscCall(MatGetDiagonal(A, D));
+  PetscCall(VecGetLocalSize(D, &m));
+  PetscCall(VecGetArrayRead(D, &d));
+  for (PetscInt i = 0; i < m; i++) {
+    const double size = Size(d[i]);
+
+    extremes[0] = PetscMax(extremes[0], size);
+    if (size > 0) extremes[1] = PetscMax(extremes[1], -size);
+  }
+  PetscCall(VecRestoreArrayRead(D, &d));
+  PetscCall(VecDestroy(&D));
+  PetscCall(AllReduce(PetscObjectComm((PetscObject)A), extremes, 2, MPI_DOUBLE, MPI_MAX));
+  *even = extremes[0] / PENALTY_GAP <= -extremes[1] ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MeasureRows(Mat A, Rows *rows)
+{
+  PetscBool coupled = PETSC_FALSE;
+  double    sums[]  = {0, 0};
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < rows->m; i++) {
+    const PetscScalar *a;
+    PetscInt           n, nonzeros = 0;
+    double             size = 0;
+
+    PetscCall(MatGetRow(A, rows->first + i, &n, NULL, &a));
+    for (PetscInt k = 0; k < n; k++) {
+      size = PetscMax(size, Size(a[k]));
+      nonzeros += Size(a[k]) != 0;
+    }
+    PetscCall(MatRestoreRow(A, rows->first + i, &n, NULL, &a));
+    rows->size[i]  = size >= DBL_MIN && size <= DBL_MAX ? size : 0;
+    rows->alone[i] = nonzeros <= SCALARS_PER_PAIR ? ALONE : 0;
+    if (nonzeros == 1) {
+      const PetscInt row = rows->first + i;
+      PetscScalar    diagonal;
+
+      PetscCall(MatGetValues(A, 1, &row, 1, &row, &diagonal));
+      if (diagonal != 0) rows->alone[i] = DIAGONAL;
+    }
+    if (!rows->alone[i]) coupled = PETSC_TRUE;
+  }
+  PetscCall(AnyRank(rows->comm, &coupled));
+  if (!coupled) PetscCall(PetscArrayzero(rows->alone, rows->m));
+  for (PetscInt i = 0; i < rows->m; i++) {
+    if (rows->alone[i] || rows->size[i] == 0) continue;
+    const int octave = OctaveOf(rows->size[i]);
+
+    rows->octaves.held[octave] = 1;
+    sums[0] += octave, sums[1]++;
+  }
+  PetscCall(AllReduce(rows->comm, rows->octaves.held, OCTAVES, MPI_UNSIGNED_CHAR, MPI_MAX));
+  PetscCall(AllReduce(rows->comm, sums, 2, MPI_DOUBLE, MPI_SUM));
+  rows->typical = sums[1] > 0 ? OctaveStart((int)lround(sums[0] / sums[1])) : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static int SpansAGap(const Octaves *octaves)
+{
+  int lo = 0, hi = OCTAVES - 1;
+
+  while (lo < hi && !octaves->held[lo]) lo++;
+  while (hi > lo && !octaves->held[hi]) hi--;
+  return hi - lo >= ilogb(PENALTY_GAP);
+}
+
+/* Row i of A times the vector of 1 / size^2 is about 1 over the size of its lightest neighbour, and signs at random keep the terms from
+   cancelling. The product with 1 / size is about 1, but corrects for equations that were scaled without their unknowns. */
+static PetscErrorCode FindLightestNeighbours(Mat A, Rows *rows)
+{
+  Vec V, Y;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(A, &V, &Y));
+  for (int power = 1; power <= 2; power++) {
+    const PetscScalar *y;
+    PetscScalar       *v;
+
+    PetscCall(VecGetArrayWrite(V, &v));
+    for (PetscInt i = 0; i < rows->m; i++) {
+      const double size = rows->size[i];
+
+      v[i] = rows->alone[i] || size == 0 ? 0 : PairRandom(rows->first + i)[0] / size * (power == 2 ? rows->typical / size : 1);
+    }
+    PetscCall(VecRestoreArrayWrite(V, &v));
+    PetscCall(MatMult(A, V, Y));
+    PetscCall(VecGetArrayRead(Y, &y));
+    for (PetscInt i = 0; i < rows->m; i++) {
+      if (power == 1) rows->light[i] = PetscMax(1, Size(y[i]));
+      else rows->light[i] = Size(y[i]) > 0 && Size(y[i]) <= DBL_MAX ? rows->light[i] * rows->typical / Size(y[i]) : rows->size[i];
+    }
+    PetscCall(VecRestoreArrayRead(Y, &y));
+  }
+  PetscCall(VecDestroy(&V));
+  PetscCall(VecDestroy(&Y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The rows that stand out give the ordinary size. A row among its like, as in a corner, is heavy if it is as large as one of those. */
+static PetscErrorCode MarkHeavyRows(Rows *rows, Penalties *p)
+{
+  int       below;
+  const int above  = OctavesNextGroup(&rows->octaves, 0, &below);
+  double    sums[] = {0, 0}, least = PETSC_MAX_REAL;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < rows->m; i++) {
+    const double size  = rows->size[i];
+    double       light = rows->alone[i] ? rows->typical : rows->light[i];
+
+    if (size == 0 || light == 0) continue;
+    if (OctaveOf(size) >= above) light = PetscMin(light, OctaveStart(below));
+    if (size <= PENALTY_GAP * light) continue;
+    sums[0] += OctaveOf(light), sums[1]++;
+    least = PetscMin(least, size);
+  }
+  PetscCall(AllReduce(rows->comm, sums, 2, MPI_DOUBLE, MPI_SUM));
+  if (sums[1] == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AllReduce(rows->comm, &least, 1, MPI_DOUBLE, MPI_MIN));
+  p->ordinary = PetscMin(OctaveStart((int)lround(sums[0] / sums[1])), least / sqrt(PENALTY_GAP));
+  /* Halfway down the gap, since the rows under one penalty differ in size too. */
+  least = PetscMax(least / sqrt(PENALTY_GAP), PetscMin(least, sqrt(PENALTY_GAP) * p->ordinary));
+  PetscCall(PetscCalloc1(rows->m + 1, &p->sizes));
+  for (PetscInt i = 0; i < rows->m; i++) {
+    if (rows->size[i] < least) continue;
+    p->sizes[i] = rows->size[i];
+    p->heaviest = PetscMax(p->heaviest, rows->size[i]);
+    p->total++;
+  }
+  PetscCall(AllReduce(rows->comm, &p->total, 1, MPIU_INT, MPI_SUM));
+  PetscCall(AllReduce(rows->comm, &p->heaviest, 1, MPI_DOUBLE, MPI_MAX));
+  p->loosest = p->heaviest;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static int IsLight(const Rows *rows, const Penalties *p, PetscInt i)
+{
+  return rows->alone[i] == DIAGONAL && rows->size[i] > 0 && PENALTY_GAP * rows->size[i] < rows->typical && !(p->sizes && p->sizes[i] > 0);
+}
+
+static PetscErrorCode MarkLightRows(const Rows *rows, Penalties *p)
+{
+  PetscFunctionBegin;
+  p->sorted = p->total ? PETSC_FALSE : PETSC_TRUE;
+  for (PetscInt i = 0; i < rows->m; i++) p->light += IsLight(rows, p, i);
+  PetscCall(AllReduce(rows->comm, &p->light, 1, MPIU_INT, MPI_SUM));
+  if (!p->light) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!p->sizes) PetscCall(PetscCalloc1(rows->m + 1, &p->sizes));
+  for (PetscInt i = 0; i < rows->m; i++) {
+    if (IsLight(rows, p, i)) p->sizes[i] = -rows->size[i];
+  }
+  if (!p->total) p->ordinary = rows->typical;
+  p->typical = PetscMin(rows->typical, p->ordinary);
+  p->total += p->light;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Search(Mat A, Penalties *p)
+{
+  Rows rows = {.comm = PetscObjectComm((PetscObject)A), .m = p->m};
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(A, &rows.first, NULL));
+  PetscCall(PetscMalloc3(rows.m, &rows.size, rows.m, &rows.light, rows.m, &rows.alone));
+  PetscCall(MeasureRows(A, &rows));
+  PetscCall(SpansAGap(&rows.octaves) ? FindLightestNeighbours(A, &rows) : PetscArraycpy(rows.light, rows.size, rows.m));
+  PetscCall(MarkHeavyRows(&rows, p));
+  PetscCall(MarkLightRows(&rows, p));
+  PetscCall(PetscFree3(rows.size, rows.light, rows.alone));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PenaltiesFind(Penalties *p, Mat given)
+{
+  Penalties seen = {.pinned = INFINITY};
+  PetscBool has = PETSC_FALSE, even = PETSC_FALSE;
+  Mat       A = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectGetId((PetscObject)given, &seen.id));
+  PetscCall(PetscObjectStateGet((PetscObject)given, &seen.state));
+  if (seen.id == p->id && seen.state == p->state) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PenaltiesReset(p));
+  PetscCall(MatGetLocalSize(given, &seen.m, NULL));
+  PetscCall(AIJHasEntries(given, &has));
+  if (has) PetscCall(HasEvenDiagonal(given, &even));
+  if (has && !even) {
+    PetscCall(AIJFromAny(given, &A));
+    PetscCall(Search(A, &seen));
+    PetscCall(MatDestroy(&A));
+  }
+  *p = seen;
+  if (p->total > p->light)
+    PetscCall(PetscInfo(given, "%" PetscInt_FMT " rows are up to %.0e times as heavy as their neighbours\n", p->total - p->light,
+                        p->heaviest / p->ordinary));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PenaltiesReset(Penalties *p)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscFree(p->sizes));
+  *p = (Penalties){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PenaltiesOrdinarySize(const Penalties *p, Vec B, Vec X, double *size, PetscBool *lightInUse)
+{
+  const PetscScalar *b, *x = NULL;
+  /* Of the rows that are ordinary or pinned; of the others, as they are and at the ordinary size; and a count of the light ones in use */
+  double squares[] = {0, 0, 0, 0};
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(B, &b));
+  if (X) PetscCall(VecGetArrayRead(X, &x));
+  for (PetscInt i = 0; i < p->m; i++) {
+    if (p->sizes[i] < 0 && (b[i] != 0 || (x && x[i] != 0))) squares[3]++;
+    if (p->sizes[i] == 0 || PenaltiesIsPin(p, i)) squares[0] += Square(PenaltiesWeight(p, i) * b[i]);
+    else {
+      squares[1] += Square(b[i]);
+      squares[2] += PetscMax(Square(p->ordinary / p->sizes[i] * b[i]), x ? Square(p->ordinary * x[i]) : 0);
+    }
+  }
+  if (X) PetscCall(VecRestoreArrayRead(X, &x));
+  PetscCall(VecRestoreArrayRead(B, &b));
+  PetscCall(AllReduce(PetscObjectComm((PetscObject)B), squares, 4, MPI_DOUBLE, MPI_SUM));
+  *lightInUse = squares[3] > 0 ? PETSC_TRUE : PETSC_FALSE;
+  *size       = sqrt(squares[0] + fmin(squares[1], squares[2]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PenaltiesSplitNorm(const Penalties *p, Vec V, SplitNorm *norm)
+{
+  const PetscScalar *v;
+  double             squares[] = {0, 0, 0};
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(V, &v));
+  for (PetscInt i = 0; i < p->m; i++) {
+    if (!PenaltiesIsPin(p, i)) squares[0] += Square(v[i]);
+    else squares[1] += Square(v[i]), squares[2] += Square(PenaltiesWeight(p, i) * v[i]);
+  }
+  PetscCall(VecRestoreArrayRead(V, &v));
+  PetscCall(AllReduce(PetscObjectComm((PetscObject)V), squares, 3, MPI_DOUBLE, MPI_SUM));
+  *norm = (SplitNorm){sqrt(squares[0]), sqrt(squares[1]), sqrt(squares[2])};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

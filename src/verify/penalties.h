@@ -1,0 +1,87 @@
+/* Rows that a penalty, or another unit, makes far heavier than their neighbours. Their entries of b may be so large that a wrong x meets
+   any relative tolerance, and their rounding so large that the right x does not.
+
+   Heavy rows are of two kinds. Pinned rows fix their own unknowns, as under a penalty on the diagonal or a boundary mass matrix. They can
+   be solved apart, and count as if they had the ordinary size. The others also carry an ordinary equation, as the two ends of a stiff
+   spring do, so their residual counts in full.
+
+   A zeroed row with a 1 on its diagonal may be far lighter than the rest, which then hide its error. It is a pin too. */
+#ifndef TTSCSP_PENALTIES_H
+#define TTSCSP_PENALTIES_H
+
+#include "sys/compat.h"
+
+typedef struct {
+  PetscObjectId    id; /* of the matrix that this describes */
+  PetscObjectState state;
+  PetscInt         total, light, m; /* the heavy and light rows of all ranks, the light ones alone, and all rows of this rank */
+  double          *sizes;           /* the largest entry of a heavy row, minus that of a light one, and else 0; NULL where total is 0 */
+  double           ordinary;        /* the size of the heavy rows' neighbours */
+  double           typical;         /* of all rows, for the light ones */
+  double           heaviest;
+  PetscBool        sorted;  /* PenaltiesFindPins() has been called */
+  double           pinned;  /* rows of this size or more are; infinite where none is known to be */
+  double           loosest; /* the size of the heaviest row that is not pinned, or 0 */
+} Penalties;
+
+/* Rows that differ by this factor are of different kinds. Below it, a heavy row hides at most three digits. */
+enum { PENALTY_GAP = 1000 };
+
+/* Collective. Does nothing if it has seen this matrix as it is. A matrix without entries has no heavy rows. */
+PetscErrorCode PenaltiesFind(Penalties *, Mat);
+PetscErrorCode PenaltiesReset(Penalties *);
+
+static inline int PenaltiesIsPin(const Penalties *p, PetscInt row)
+{
+  return p->sizes[row] >= p->pinned || p->sizes[row] < 0;
+}
+
+/* What a row's residual is multiplied by. */
+static inline double PenaltiesWeight(const Penalties *p, PetscInt row)
+{
+  if (!PenaltiesIsPin(p, row)) return 1;
+  return (p->sizes[row] < 0 ? -p->typical : p->ordinary) / p->sizes[row];
+}
+
+static inline int PenaltiesHavePins(const Penalties *p)
+{
+  return p->light || (p->total && isfinite(p->pinned));
+}
+
+/* |b| as it would be if all rows had the ordinary size. For that, heavy rows that are not pinned need x, which may be NULL for 0. It also
+   tells whether b or x has anything in a light row. */
+PetscErrorCode PenaltiesOrdinarySize(const Penalties *, Vec b, Vec x, double *, PetscBool *lightInUse);
+
+typedef struct {
+  double free;           /* without the pinned rows */
+  double pins, weighted; /* of those alone, as they are and with their weights */
+} SplitNorm;
+
+PetscErrorCode PenaltiesSplitNorm(const Penalties *, Vec, SplitNorm *);
+
+/* pins.c. The operator is the one whose entries were searched, or acts as it does. */
+PetscErrorCode PenaltiesFindPins(Penalties *, Mat, PetscBool transpose);
+/* Changes x in the pinned rows, so that their residual falls by the given factor. */
+PetscErrorCode PenaltiesSolvePins(const Penalties *, Mat, PetscBool transpose, Vec residual, double gain, Vec x);
+PetscErrorCode PenaltiesZeroPins(const Penalties *, Vec);
+
+/* Which powers of 2 a set of sizes holds, over all ranks. */
+enum { OCTAVES = 2200 };
+typedef struct {
+  unsigned char held[OCTAVES];
+} Octaves;
+
+static inline int OctaveOf(double size)
+{
+  return ilogb(size) + OCTAVES / 2;
+}
+
+static inline double OctaveStart(int octave)
+{
+  return ldexp(1, octave - OCTAVES / 2);
+}
+
+/* The first octave from this one on that is held and lies a gap above the held one before it, which is given too; else OCTAVES. */
+int OctavesNextGroup(const Octaves *, int from, int *below);
+
+#endif
