@@ -167,7 +167,7 @@ def test_a_solver_that_stops_on_another_norm_is_held_to_the_true_one(tmp_path):
 @both
 def test_a_solver_that_falls_short_is_reported_and_tried_once(tmp_path, ranks):
     run = sweep(tmp_path, membrane(), BAND[::5], options="-pc_type none -ksp_max_it 3", ranks=ranks)
-    assert run.failed == run.solves == 12 and "raise -ksp_max_it" in run.output
+    assert run.failed == run.solves == 12 and "Raise -ksp_max_it" in run.output
 
 
 def test_a_changed_matrix_is_noticed(tmp_path):

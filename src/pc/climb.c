@@ -1,6 +1,7 @@
 /* Gathers the facts, has the plan carried out, and reports back what came of it until a rung stands. */
 #include "backends/hints.h"
 #include "backends/real.h"
+#include "factor/ordering.h"
 #include "pc/ttscspimpl.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
@@ -178,7 +179,7 @@ static PetscErrorCode FetchFill(PC pc)
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(TTSCSP_Choose, 0, 0, 0, 0));
   PetscCall(RealMatUnwrap(ts->inner[0].shell, &S));
-  PetscCall(GraphForecastFill(S, fill));
+  PetscCall(OrderingForecast(pc, S, fill));
   PetscCall(PetscLogEventEnd(TTSCSP_Choose, 0, 0, 0, 0));
   PetscCall(PetscInfo(pc, "A real factor would have %.2e entries and take %.2e operations\n", fill->entries, fill->flops));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -70,20 +70,21 @@ static PetscErrorCode CreateRealDiagonal(PC pc, Mat *D)
 
 PetscErrorCode TTSCSPGetPenalties(PC pc, Penalties **penalties)
 {
-  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
-  PetscBool  aij;
-  Mat        D = NULL;
+  PC_TTSCSP      *ts     = (PC_TTSCSP *)pc->data;
+  const PetscBool zeroed = ts->op.constraints.total ? PETSC_TRUE : PETSC_FALSE;
+  PetscBool       aij;
+  Mat             D = NULL;
 
   PetscFunctionBegin;
   *penalties = &ts->penalties;
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)pc->mat, &aij, MATSEQAIJ, MATMPIAIJ, ""));
   if (!ts->ready) PetscCall(PenaltiesReset(*penalties));
-  else if (aij) PetscCall(PenaltiesFind(*penalties, pc->mat));
-  else if (!REAL_SCALARS) PetscCall(PenaltiesFind(*penalties, ts->op.A));
-  else if (!ts->W) PetscCall(PenaltiesFind(*penalties, pc->pmat));
+  else if (aij) PetscCall(PenaltiesFind(*penalties, pc->mat, zeroed));
+  else if (!REAL_SCALARS) PetscCall(PenaltiesFind(*penalties, ts->op.A, zeroed));
+  else if (!ts->W) PetscCall(PenaltiesFind(*penalties, pc->pmat, zeroed));
   else {
     PetscCall(CreateRealDiagonal(pc, &D));
-    PetscCall(PenaltiesFind(*penalties, D));
+    PetscCall(PenaltiesFind(*penalties, D, zeroed));
     PetscCall(MatDestroy(&D));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

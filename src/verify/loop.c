@@ -155,7 +155,7 @@ static PetscErrorCode Resume(Loop *loop, double margin)
   PetscCall(MeasureSolution(loop));
   PetscCall(VerdictSolvePins(v));
   PetscCall(UnitsSolutionIn(&loop->units, ksp->vec_sol));
-  if (loop->overseer.checked && VerdictIsMet(v)) {
+  if (loop->overseer.checked && VerdictIsMet(v) && v->faint == 0) {
     ksp->reason = KSP_CONVERGED_RTOL;
     ksp->rnorm  = v->norm;
     PetscFunctionReturn(PETSC_SUCCESS);
@@ -267,7 +267,7 @@ static PetscErrorCode BeginVerdict(Loop *loop)
   *v           = (Verdict){.A = loop->units.A, .transpose = ksp->transpose_solve, .b = loop->units.b, .rtol = ksp->rtol};
   v->abstol    = loop->request ? 0 : ksp->abstol;
   v->penalties = loop->overseer.penalties && !loop->units.scale ? loop->overseer.penalties : &loop->penalties;
-  if (v->penalties == &loop->penalties && loop->overseer.checked) PetscCall(PenaltiesFind(v->penalties, v->A));
+  if (v->penalties == &loop->penalties && loop->overseer.checked) PetscCall(PenaltiesFind(v->penalties, v->A, PETSC_TRUE));
   PetscCall(VerdictBegin(v));
   if (ksp->guess_zero || !loop->overseer.checked || loop->request) PetscFunctionReturn(PETSC_SUCCESS);
   const KSPConvergedDefaultCtx *test = (const KSPConvergedDefaultCtx *)ksp->cnvP;

@@ -191,25 +191,25 @@ static PetscErrorCode MarkHeavyRows(Rows *rows, Penalties *p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static int IsLight(const Rows *rows, const Penalties *p, PetscInt i)
+static int IsZeroed(const Rows *rows, const Penalties *p, PetscInt i)
 {
-  return rows->alone[i] == DIAGONAL && rows->size[i] > 0 && PENALTY_GAP * rows->size[i] < rows->typical && !(p->sizes && p->sizes[i] > 0);
+  return rows->alone[i] == DIAGONAL && rows->size[i] > 0 && !(p->sizes && p->sizes[i] > 0);
 }
 
-static PetscErrorCode MarkLightRows(const Rows *rows, Penalties *p)
+static PetscErrorCode MarkZeroedRows(const Rows *rows, Penalties *p)
 {
   PetscFunctionBegin;
   p->sorted = p->total ? PETSC_FALSE : PETSC_TRUE;
-  for (PetscInt i = 0; i < rows->m; i++) p->light += IsLight(rows, p, i);
-  PetscCall(AllReduce(rows->comm, &p->light, 1, MPIU_INT, MPI_SUM));
-  if (!p->light) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt i = 0; i < rows->m; i++) p->zeroed += IsZeroed(rows, p, i);
+  PetscCall(AllReduce(rows->comm, &p->zeroed, 1, MPIU_INT, MPI_SUM));
+  if (!p->zeroed) PetscFunctionReturn(PETSC_SUCCESS);
   if (!p->sizes) PetscCall(PetscCalloc1(rows->m + 1, &p->sizes));
   for (PetscInt i = 0; i < rows->m; i++) {
-    if (IsLight(rows, p, i)) p->sizes[i] = -rows->size[i];
+    if (IsZeroed(rows, p, i)) p->sizes[i] = -rows->size[i];
   }
   if (!p->total) p->ordinary = rows->typical;
   p->typical = PetscMin(rows->typical, p->ordinary);
-  p->total += p->light;
+  p->total += p->zeroed;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -223,12 +223,12 @@ static PetscErrorCode Search(Mat A, Penalties *p)
   PetscCall(MeasureRows(A, &rows));
   PetscCall(SpansAGap(&rows.octaves) ? FindLightestNeighbours(A, &rows) : PetscArraycpy(rows.light, rows.size, rows.m));
   PetscCall(MarkHeavyRows(&rows, p));
-  PetscCall(MarkLightRows(&rows, p));
+  PetscCall(MarkZeroedRows(&rows, p));
   PetscCall(PetscFree3(rows.size, rows.light, rows.alone));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PenaltiesFind(Penalties *p, Mat given)
+PetscErrorCode PenaltiesFind(Penalties *p, Mat given, PetscBool mayHaveZeroedRows)
 {
   Penalties seen = {.pinned = INFINITY};
   PetscBool has = PETSC_FALSE, even = PETSC_FALSE;
@@ -241,15 +241,15 @@ PetscErrorCode PenaltiesFind(Penalties *p, Mat given)
   PetscCall(PenaltiesReset(p));
   PetscCall(MatGetLocalSize(given, &seen.m, NULL));
   PetscCall(AIJHasEntries(given, &has));
-  if (has) PetscCall(HasEvenDiagonal(given, &even));
+  if (has && !mayHaveZeroedRows) PetscCall(HasEvenDiagonal(given, &even));
   if (has && !even) {
     PetscCall(AIJFromAny(given, &A));
     PetscCall(Search(A, &seen));
     PetscCall(MatDestroy(&A));
   }
   *p = seen;
-  if (p->total > p->light)
-    PetscCall(PetscInfo(given, "%" PetscInt_FMT " rows are up to %.0e times as heavy as their neighbours\n", p->total - p->light,
+  if (p->total > p->zeroed)
+    PetscCall(PetscInfo(given, "%" PetscInt_FMT " rows are up to %.0e times as heavy as their neighbours\n", p->total - p->zeroed,
                         p->heaviest / p->ordinary));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -272,7 +272,7 @@ PetscErrorCode PenaltiesOrdinarySize(const Penalties *p, Vec B, Vec X, double *s
   PetscCall(VecGetArrayRead(B, &b));
   if (X) PetscCall(VecGetArrayRead(X, &x));
   for (PetscInt i = 0; i < p->m; i++) {
-    if (p->sizes[i] < 0 && (b[i] != 0 || (x && x[i] != 0))) squares[3]++;
+    if (PenaltiesIsLight(p, i) && (b[i] != 0 || (x && x[i] != 0))) squares[3]++;
     if (p->sizes[i] == 0 || PenaltiesIsPin(p, i)) squares[0] += Square(PenaltiesWeight(p, i) * b[i]);
     else {
       squares[1] += Square(b[i]);

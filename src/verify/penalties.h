@@ -5,7 +5,7 @@
    be solved apart, and count as if they had the ordinary size. The others also carry an ordinary equation, as the two ends of a stiff
    spring do, so their residual counts in full.
 
-   A zeroed row with a 1 on its diagonal may be far lighter than the rest, which then hide its error. It is a pin too. */
+   A row that is zeroed but for its diagonal is a pin too. It may be far lighter than the rest, which then hide its error. */
 #ifndef TTSCSP_PENALTIES_H
 #define TTSCSP_PENALTIES_H
 
@@ -14,10 +14,10 @@
 typedef struct {
   PetscObjectId    id; /* of the matrix that this describes */
   PetscObjectState state;
-  PetscInt         total, light, m; /* the heavy and light rows of all ranks, the light ones alone, and all rows of this rank */
-  double          *sizes;           /* the largest entry of a heavy row, minus that of a light one, and else 0; NULL where total is 0 */
-  double           ordinary;        /* the size of the heavy rows' neighbours */
-  double           typical;         /* of all rows, for the light ones */
+  PetscInt         total, zeroed, m; /* the heavy and the zeroed rows of all ranks, the latter alone, and all rows of this rank */
+  double          *sizes;            /* the largest entry of a heavy row, minus that of a zeroed one, and else 0; NULL where total is 0 */
+  double           ordinary;         /* the size of the heavy rows' neighbours */
+  double           typical;          /* of all rows, for the zeroed ones */
   double           heaviest;
   PetscBool        sorted;  /* PenaltiesFindPins() has been called */
   double           pinned;  /* rows of this size or more are; infinite where none is known to be */
@@ -28,7 +28,7 @@ typedef struct {
 enum { PENALTY_GAP = 1000 };
 
 /* Collective. Does nothing if it has seen this matrix as it is. A matrix without entries has no heavy rows. */
-PetscErrorCode PenaltiesFind(Penalties *, Mat);
+PetscErrorCode PenaltiesFind(Penalties *, Mat, PetscBool mayHaveZeroedRows);
 PetscErrorCode PenaltiesReset(Penalties *);
 
 static inline int PenaltiesIsPin(const Penalties *p, PetscInt row)
@@ -36,16 +36,21 @@ static inline int PenaltiesIsPin(const Penalties *p, PetscInt row)
   return p->sizes[row] >= p->pinned || p->sizes[row] < 0;
 }
 
+static inline int PenaltiesIsLight(const Penalties *p, PetscInt row)
+{
+  return p->sizes[row] < 0 && -PENALTY_GAP * p->sizes[row] < p->typical;
+}
+
 /* What a row's residual is multiplied by. */
 static inline double PenaltiesWeight(const Penalties *p, PetscInt row)
 {
-  if (!PenaltiesIsPin(p, row)) return 1;
-  return (p->sizes[row] < 0 ? -p->typical : p->ordinary) / p->sizes[row];
+  if (PenaltiesIsLight(p, row)) return -p->typical / p->sizes[row];
+  return p->sizes[row] >= p->pinned ? p->ordinary / p->sizes[row] : 1;
 }
 
 static inline int PenaltiesHavePins(const Penalties *p)
 {
-  return p->light || (p->total && isfinite(p->pinned));
+  return p->zeroed || (p->total && isfinite(p->pinned));
 }
 
 /* |b| as it would be if all rows had the ordinary size. For that, heavy rows that are not pinned need x, which may be NULL for 0. It also

@@ -17,7 +17,7 @@ static const double most_gain = 1e-13;
 
 typedef struct {
   const Penalties *penalties;
-  double           least; /* size of the block's heavy rows; it has all the light ones */
+  double           least; /* size of the block's heavy rows; it has all the zeroed ones */
   Mat              A;
   PetscBool        transpose;
   Vec              long_x, long_y; /* with all the rows */

@@ -15,6 +15,9 @@ static const double smallest_tolerance = 1e-16;
 /* Heavy rows swamp b where they make it this much larger. Beyond the second factor, no contrast between materials is likely to be the
    cause, and it pays to look for pins before the first step. */
 static const double swamping = 10, sure_swamping = 1e6;
+/* Boundary values may dwarf the solution inside, whatever the size of their rows. The verdict cannot ask for more than a small error beside
+   them, but where the rest of b is below this share the solve aims at the tolerance for the rest by itself. */
+static const double faint_share = 1e-4;
 /* The pinned rows are solved this far inside the tolerance, since the method that follows leaves their residual as it is. */
 static const double share_of_pins = 1e-2;
 
@@ -257,6 +260,7 @@ PetscErrorCode VerdictWantsPinsFirst(Verdict *v, PetscBool *wants)
 {
   double    ordinary = 0;
   PetscBool light;
+  SplitNorm split;
 
   PetscFunctionBegin;
   *wants = PETSC_FALSE;
@@ -264,6 +268,10 @@ PetscErrorCode VerdictWantsPinsFirst(Verdict *v, PetscBool *wants)
   PetscCall(PenaltiesOrdinarySize(v->penalties, v->b, NULL, &ordinary, &light));
   if (sure_swamping * ordinary < v->size) PetscCall(PenaltiesFindPins(v->penalties, v->A, v->transpose));
   if (PenaltiesHavePins(v->penalties) && swamping * ordinary < v->size) *wants = PETSC_TRUE;
+  if (!PenaltiesHavePins(v->penalties)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PenaltiesSplitNorm(v->penalties, v->b, &split));
+  if (split.free > 0 && split.free < faint_share * split.weighted) v->faint = split.free, *wants = PETSC_TRUE;
+  if (*wants) v->swamped = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -296,7 +304,9 @@ PetscErrorCode VerdictTakeResidual(Verdict *v, Vec *residual, double *gain)
   if (HasPins(v)) PetscCall(PenaltiesZeroPins(v->penalties, v->residual));
   PetscCall(VecNorm(v->residual, NORM_2, &norm));
   /* The aim depends on x, and means little until x is roughly right. */
-  *gain       = (HasPins(v) || v->whole <= v->target ? PetscMin(v->aim, v->target) : v->target) / norm;
+  *gain = (HasPins(v) || v->whole <= v->target ? PetscMin(v->aim, v->target) : v->target) / norm;
+  if (v->faint > 0) *gain = PetscMin(*gain, v->rtol * PetscMax(1, v->faint / norm));
+  v->faint    = 0;
   *residual   = v->residual;
   v->residual = NULL;
   PetscFunctionReturn(PETSC_SUCCESS);

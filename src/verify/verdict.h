@@ -14,6 +14,7 @@ typedef struct {
   Penalties *penalties; /* of A */
   /* Of b */
   double size, target; /* |b|, and the largest |b - Ax| that meets the tolerance */
+  double faint;        /* the norm of b outside the pinned rows, where that is not 0 but tiny, until the first run has aimed at it */
   /* Of the x that was measured last */
   Vec    x, residual;
   double whole; /* |b - Ax| */
