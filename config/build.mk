@@ -14,7 +14,7 @@ SOURCES         := $(sort $(shell find src -name '*.c'))
 LIBRARY_OBJECTS := $(patsubst %.c,$(BUILD)/obj/%.o,$(filter-out src/solve/%,$(SOURCES)))
 SOLVER_OBJECTS  := $(patsubst %.c,$(BUILD)/obj/%.o,$(filter src/solve/%,$(SOURCES)))
 # The examples in C and Fortran need complex scalars, and so do most of the tests' programs.
-REAL_PROGRAMS   := tests/programs/plain.c tests/programs/fields.c benchmarks/run.c
+REAL_PROGRAMS   := tests/programs/plain.c tests/programs/ways.c tests/programs/fields.c benchmarks/run.c
 PROGRAM_SOURCES := $(wildcard $(if $(REAL),$(REAL_PROGRAMS),tests/programs/*.c examples/*.c benchmarks/*.c))
 PROGRAMS        := $(patsubst %.c,$(BUILD)/%,$(subst tests/programs/,tests/,$(PROGRAM_SOURCES)))
 PROGRAMS        += $(if $(REAL),,$(if $(FOUND_FC),$(patsubst %.F90,$(BUILD)/%_f,$(wildcard examples/*.F90))))

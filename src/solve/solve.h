@@ -93,13 +93,6 @@ PetscErrorCode SystemDestroy(System *);
 /* inspect.c: refuses empty rows and columns, and finds whether A is symmetric to rounding */
 PetscErrorCode Inspect(System *);
 
-/* columns.c */
-/* PETSc's norms square the entries, so a tiny b would pass for zero and a huge one for infinite. Gives a power of 2 that mends that. */
-PetscErrorCode FindScale(Vec b, PetscReal *scale);
-PetscErrorCode MeasureResidual(Mat A, Vec b, Vec x, PetscReal *relative);
-/* For the right-hand sides from first on. The iterations are summed over them. */
-PetscErrorCode SolveColumns(KSP, const System *, PetscInt first, PetscInt *iterations);
-
 /* solver.c */
 typedef struct {
   char        ksp[64], pc[64], reason[64];
