@@ -89,7 +89,7 @@ def run_cases(interpreter, name, ranks=1, **variables):
     python(interpreter, "-m pytest -q -x -p no:cacheprovider --noconftest", CLIENTS / f"{name}_cases.py", ranks=ranks, **variables)
 
 
-@pytest.mark.parametrize("name", ["package", "sweep", "factorized", "workers"])
+@pytest.mark.parametrize("name", ["package", "sweep", "factorized", "penalty", "workers"])
 def test_the_package(installed, name):
     run_cases(installed, name)
 

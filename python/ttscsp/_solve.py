@@ -43,7 +43,7 @@ class Factorized:
 
     @property
     def iterations(self) -> int:
-        """The most that a column of the last call took."""
+        """Those of the last call, over all its columns."""
         return self._solver.iterations
 
     @property

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from petsc4py import PETSc
 
-from ._arrays import extremes, handle, on_all_ranks, scalars, to_columns, to_system
+from ._arrays import Int, extremes, handle, on_all_ranks, scalars, to_columns, to_system
 from ._hints import Hints
 from ._library import PARTS, call
 from ._options import Options
@@ -21,11 +21,11 @@ if TYPE_CHECKING:
 
 _REASONS = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if isinstance(value, int)}
 # Options that leave the preconditioner symmetric and the Krylov method to us.
-_NEUTRAL = ("ksp_view", "ksp_rtol", "ksp_atol", "ksp_max_it", "ksp_converged_", "pc_ttscsp_inner", "pc_ttscsp_precision")
+_NEUTRAL = ("ksp_view", "ksp_monitor", "ksp_rtol", "ksp_atol", "ksp_max_it", "ksp_converged_", "pc_ttscsp_inner", "pc_ttscsp_precision")
 
 
 class ConvergenceError(RuntimeError):
-    """The residual, recomputed, misses the tolerance. x is the last iterate, and residual its |b - Ax| / |b|."""
+    """A solve did not converge. x is the last iterate, and residual its |b - Ax| / |b|."""
 
     def __init__(self, message: str, x: Vector, residual: float) -> None:
         super().__init__(message)
@@ -36,11 +36,10 @@ class ConvergenceError(RuntimeError):
 
 
 def failure_message(pc: PETSc.PC) -> str | None:
-    """Why a ttscsp preconditioner failed and what to do about it, or None."""
+    """Why the last solve with a ttscsp preconditioner failed and what to do about it, or None."""
     message = ctypes.c_char_p()
     with turn():
-        if pc.getType() == "ttscsp":
-            call("PCTTSCSPGetFailureMessage", handle(pc), ctypes.byref(message))
+        call("PCTTSCSPGetFailureMessage", handle(pc), ctypes.byref(message))
         return message.value.decode() if message.value else None
 
 
@@ -91,7 +90,8 @@ class Solver:
             self.ksp.setOperators(given)
             self.A, _ = map(scope.own, self.ksp.getOperators())
             self.pc = scope.own(self.ksp.getPC())
-            self.ksp.setType("fgmres")
+            self.chosen = all(name.startswith(_NEUTRAL) for name in options.values)
+            self.ksp.setType("cocg" if self.chosen and self.symmetric else "fgmres")
             self.ksp.setTolerances(rtol=rtol, max_it=maxiter)
             self.pc.setType("ttscsp")
             self.ksp.setFromOptions()
@@ -145,75 +145,31 @@ class Solver:
             call("PCTTSCSPGetInnerInUse", handle(self.pc), ctypes.byref(inner))
         return (None, "icc", "ict", "cholesky", "amg", "ams", "direct", "waves")[inner.value]
 
-    def _suits_cocg(self) -> bool:
-        if "ksp_type" in self.options.values:
-            return self.options.values["ksp_type"] == "cocg"
-        return self.symmetric and all(name.startswith(_NEUTRAL) for name in self.options.values)
-
     def _solve(self, sides: Vector, guess: Vector, transpose: bool) -> Vector:
-        self.iterations = 0
-        if sides.ndim == 2 and sides.shape[1] > 1 and self.A.getSize()[0] and not transpose and self._suits_cocg():
-            # The loop below then only confirms each column, or finishes it.
-            guess = self._solve_together(sides, guess)
-        x = np.empty_like(sides)
-        for column in np.ndindex(sides.shape[1:]):
-            index = (slice(None), *column)
-            x[index] = self._solve_column(sides[index], guess[index], transpose)
-        return x
-
-    def _size(self, b: Vector) -> float:
-        return extremes(float(np.abs(b).max(initial=0)), self.comm)[1]
-
-    def _solve_column(self, b: Vector, guess: Vector, transpose: bool) -> Vector:
-        ksp, size = self.ksp, self._size(b)
-        if size == 0:
-            return np.zeros_like(b)
-        rtol = ksp.getTolerances()[0]
+        """The library restarts the method where it must, and gives the verdict."""
+        ksp, count = self.ksp, int(np.prod(sides.shape[1:]))
+        if self.chosen and ksp.getType() == "cocg" and not self.symmetric:
+            ksp.setType("fgmres")
+        ksp.setInitialGuessNonzero(bool(extremes(guess.any(), self.comm)[1]))
+        reasons, residuals = (ctypes.c_int * count)(), (ctypes.c_double * count)()
         with Scope() as scope:
-            x, rhs, r = (scope.own(self.A.createVecLeft()) for _ in range(3))
-            # The scaling keeps norms in range, and PETSc's absolute tolerance out of play.
-            rhs.setArray(scalars(b / size))
-            x.setArray(scalars(guess / size))
-            iterations = 0
-            # A Krylov method's own residual may drift from the true one; a restart puts that right.
-            for _ in range(3):
-                ksp.setInitialGuessNonzero(ksp.getType() != "preonly" and x.norm() > 0)
-                (ksp.solveTranspose if transpose else ksp.solve)(rhs, x)
-                iterations += ksp.getIterationNumber()
-                (self.A.multTranspose if transpose else self.A.mult)(x, r)
-                r.aypx(-1, rhs)
-                residual = float(r.norm() / rhs.norm())
-                if residual <= rtol or ksp.getConvergedReason() < 0:
-                    break
-            self.iterations = max(self.iterations, iterations)
-            with np.errstate(invalid="ignore"):
-                solution: Vector = size * to_columns(x, self.rows)
-        if not residual <= rtol:
-            raise ConvergenceError(
-                f"The relative residual is {residual:.1e} after {iterations} iterations ({_REASONS[ksp.getConvergedReason()]}), "
-                f"and {rtol:.1e} was asked for. {failure_message(self.pc) or ''}".strip(),
-                solution,
-                residual,
-            )
-        return solution
+            b, x = ([self._vector(column, scope) for column in array.reshape(self.rows, count).T] for array in (sides, guess))
+            lists = ((ctypes.c_void_p * count)(*map(handle, vectors)) for vectors in (b, x))
+            fallback = b"fgmres" if self.chosen else None
+            call("TTSCSPSolveTranspose" if transpose else "TTSCSPSolve", handle(ksp), fallback, Int(count), *lists, reasons, residuals)
+            solution = to_columns(x, self.rows) if count else sides
+        self.iterations = ksp.getIterationNumber()
+        for k in range(count):
+            if reasons[k] <= 0:
+                raise ConvergenceError(
+                    f"The relative residual is {residuals[k]:.1e} after {self.iterations} iterations ({_REASONS[reasons[k]]}), "
+                    f"and {ksp.getTolerances()[0]:.1e} was asked for. {failure_message(self.pc) or ''}".strip(),
+                    solution[:, k].copy(),
+                    residuals[k],
+                )
+        return solution.reshape(sides.shape)
 
-    def _solve_together(self, b: Vector, guess: Vector) -> Vector:
-        """Takes the columns through KSPMatSolve with cocg. Gives the guess back for any that came to nothing."""
-        ksp, sizes = self.ksp, np.array([self._size(column) or 1 for column in b.T])
-        with Scope() as scope:
-            shape = (PARTS * len(b), None), (None, b.shape[1])
-            B, X = (scope.own(PETSc.Mat()).createDense(shape, comm=self.comm) for _ in range(2))
-            for matrix, columns in (B, b), (X, guess):
-                matrix.setUp()
-                matrix.getDenseArray()[:] = scalars((columns / sizes).T).T
-                matrix.assemble()
-            method = ksp.getType()
-            ksp.setType("cocg")
-            ksp.setInitialGuessNonzero(self._size(guess) > 0)
-            # petsc4py 3.18 does not wrap this function.
-            call("KSPMatSolve", *map(handle, (ksp, B, X)))
-            self.iterations = ksp.getIterationNumber()
-            ksp.setType(method)
-            with np.errstate(invalid="ignore"):
-                x = np.ascontiguousarray(X.getDenseArray().T).view(np.complex128).T * sizes
-        return np.where(np.isfinite(x).all(axis=0), x, guess)
+    def _vector(self, values: Vector, scope: Scope) -> PETSc.Vec:
+        vector = scope.own(self.A.createVecLeft())
+        vector.setArray(scalars(values))
+        return vector

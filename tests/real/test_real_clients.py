@@ -55,7 +55,7 @@ def test_the_python_package(tmp_path):
     python = tmp_path / "venv" / "bin" / "python"
     offline = "--disable-pip-version-check --no-cache-dir install --no-index --no-build-isolation"
     harness.run(python, "-m pip", offline, source, env={**PYTHON, "CFLAGS": "-O0"})
-    cases = [harness.ROOT / "tests" / "clients" / f"{name}_cases.py" for name in ("real", "factorized", "workers")]
+    cases = [harness.ROOT / "tests" / "clients" / f"{name}_cases.py" for name in ("real", "factorized", "penalty", "workers")]
     chosen = "-k 'not workers_cases or solver_on_workers or follows_its_rows or sweep_with'"
     harness.run(python, "-m pytest -q -p no:cacheprovider --noconftest", chosen, *cases, env=PYTHON, cwd=tmp_path)
     for other in PETSC.parent.glob("*-complex/lib/python3/dist-packages/petsc4py"):
