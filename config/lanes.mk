@@ -22,7 +22,7 @@ test-latest:
 	@$(MAKE) BUILD=$(BUILD)/petsc-$(PETSC_VERSION) PETSC_DIR=$(CACHE)/petsc-$(PETSC_VERSION)/petsc PETSC_ARCH=arch info test
 
 # conda-forge's stack. The clients' tests run beside those that lean most on PETSc's version, hypre, MUMPS and libmatio.
-CONDA_TESTS      := test_any_system or test_coarsening or test_examples or test_fortran or test_realcholesky or test_server or test_waves or matlab
+CONDA_TESTS      := test_any_system or test_coarsening or test_examples or test_realcholesky or test_server or test_waves or matlab
 CONDA_REAL_TESTS := test_ordinary or test_real_meshes or test_real_solver
 NGSOLVE          := ngsolve==6.2.2608
 CORES             = $(shell env -u OMP_NUM_THREADS nproc)

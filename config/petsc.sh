@@ -72,8 +72,14 @@ find_petsc() {
   cc=${MPICC:-$(petsc_variable CC)}
   mpiexec=${MPIEXEC:-$(petsc_variable MPIEXEC)}
   mpiexec=${mpiexec:-mpiexec}
-  fc=''
-  if [ -f "$petsc_prefix/include/petscksp.mod" ]; then fc=$(petsc_variable FC); fi
+  fc='' no_fortran="this PETSc has no Fortran bindings"
+  if [ -f "$petsc_prefix/include/petscksp.mod" ]; then
+    fc=$(petsc_variable FC)
+    # MPI's wrapper may be installed without the compiler that it calls.
+    if ! logged $fc --version >/dev/null; then
+      no_fortran="$fc does not run" fc=''
+    fi
+  fi
   index_bits=32
   if petsc_defines "$petsc_prefix" USE_64BIT_INDICES; then index_bits=64; fi
   petsc_cflags=$(petsc_variable PETSC_CC_INCLUDES)
