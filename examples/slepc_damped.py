@@ -34,12 +34,10 @@ eps = SLEPc.EPS().create()
 eps.setOperators(A)
 eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
 eps.setTarget(0)
-# The same as -st_type sinvert -st_ksp_type bcgs -st_pc_type ttscsp -st_ksp_rtol 1e-10
-eps.getST().setType("sinvert")
-ksp = eps.getST().getKSP()
-ksp.setType("bcgs")
-ksp.getPC().setType("ttscsp")
-ksp.setTolerances(rtol=1e-10)
+# These two options are all it takes. The command line may change them.
+options = PETSc.Options()
+for name, value in ("st_type", "sinvert"), ("st_pc_type", "ttscsp"):
+    options[name] = options.getString(name, value)
 eps.setFromOptions()
 eps.solve()
 

@@ -173,11 +173,25 @@ def test_the_tomography_example(installed):
 
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_the_slepc_example(installed, ranks):
-    m, options = 48, "-st_type sinvert -st_ksp_type bcgs -st_pc_type ttscsp -eps_view"
+    m, options = 48, "-st_type sinvert -st_ksp_type bcgs -st_ksp_rtol 1e-10 -st_pc_type ttscsp -eps_view"
     output = python(installed, EXAMPLES / "slepc_damped.py", f"-m {m}", options, ranks=ranks).stdout
     kappa = 8 * (m + 1) ** 2 * np.sin(np.pi / (2 * m + 2)) ** 2
     lowest = complex(re.search(r"^eigenvalue (\S+),", output, re.MULTILINE).group(1))
     assert abs(lowest - (kappa - np.pi**2 + 1j * (10 * np.pi + 0.02 * kappa))) <= 1e-7 and "type: ttscsp" in output
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_shift_and_invert_with_no_other_option_finds_what_it_finds_with_lu(installed, ranks):
+    def eigenvalues(pc, ranks):
+        output = python(
+            installed, EXAMPLES / "slepc_damped.py", f"-m 32 -eps_nev 4 -st_type sinvert -st_pc_type {pc} -eps_view", ranks=ranks
+        ).stdout
+        assert re.search(r"KSP Object: \(st_\).*\n *type: preonly", output) and f"type: {pc}" in output, output
+        return [complex(value) for value in re.findall(r"^eigenvalue (\S+),", output, re.MULTILINE)]
+
+    # The membrane's symmetry doubles some eigenvalues, and whether both are found is up to rounding.
+    ours, theirs = (np.array(eigenvalues(*run)[:4]) for run in [("ttscsp", ranks), ("lu", 1)])
+    assert len(ours) == 4 and all(abs(ours - value).min() <= 1e-8 * abs(value) for value in theirs[:3])
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
@@ -234,3 +248,14 @@ def test_the_adjoint_gradient_agrees_with_differences(installed):
     output = python(installed, EXAMPLES / "adjoint.py").stdout
     coarse, middle, fine = map(float, re.findall(r"relative difference (\S+)", output))
     assert coarse / middle == pytest.approx(100, rel=0.2) and middle / fine == pytest.approx(100, rel=0.2) and fine <= 1e-4
+
+
+def test_the_filter_example(installed, tmp_path):
+    output = python(
+        installed, EXAMPLES / "dolfinx_filter.py", "--refine 1 --steps 101 --plot f.png --touchstone f.s2p", cwd=tmp_path
+    ).stdout
+    assert "\n# GHz S RI R 50\n" in (tmp_path / "f.s2p").read_text() and (tmp_path / "f.png").read_bytes().startswith(b"\x89PNG")
+    S = np.ascontiguousarray(np.loadtxt(tmp_path / "f.s2p", comments=["!", "#"])[:, 1:]).view(complex).reshape(101, 2, 2)
+    # A filter without losses is unitary and reciprocal.
+    assert abs(S @ S.conj().transpose(0, 2, 1) - np.eye(2)).max() <= 1e-4 and abs(S[:, 0, 1] - S[:, 1, 0]).max() <= 1e-6
+    assert abs(S[:, 0, 1]).max() > 0.95 and abs(S[[0, -1], 0, 1]).max() < 0.3 and number("full solves", output) <= 20
