@@ -4,8 +4,8 @@ As in a finite element program, a matrix stores every coupling within an element
 matrices with `combine`. A coefficient is a number, or an array with one for each cell.
 """
 
-from functools import cached_property
-from itertools import combinations, product
+from functools import cached_property, reduce
+from itertools import combinations, combinations_with_replacement, permutations, product
 from math import factorial, prod
 
 import numpy as np
@@ -214,9 +214,9 @@ class Nodal:
             nodes.append(self.cells[outer][:, face])
         return assemble(np.multiply.outer(np.concatenate(weights), self._unit_mass(mesh.dim)), np.vstack(nodes), self.size)
 
-    def elasticity(self, young=1, poisson=0.3):
+    def elasticity(self, young=1, poisson=0.3, gradients=None):
         """The stiffness with interlaced components; plane strain in 2D."""
-        g, dim = self.mesh.gradients, self.mesh.dim
+        g, dim = self.mesh.gradients if gradients is None else gradients, self.mesh.dim
         shear = young / (2 + 2 * poisson) * self.mesh.volumes
         mu, lame = (c[:, None, None, None, None] for c in (shear, shear * 2 * poisson / (1 - 2 * poisson)))
         outer = np.einsum("eap,ebq->epqab", g, g)
@@ -231,6 +231,72 @@ class Nodal:
         shape = (self.size, len(self.mesh.points))
         P = sp.csr_matrix((np.full(2 * len(rows), 0.5), (np.repeat(rows, 2), self.parents[rows].ravel())), shape)
         return sp.kron(P, sp.identity(components), format="csr")
+
+
+class Cubic(Nodal):
+    """Lagrange elements of degree 3, in which the nodes of an edge lie `end` of its length from its ends."""
+
+    def __init__(self, mesh, end=1 / 3):
+        self.mesh, corners = mesh, mesh.dim + 1
+        # A node is named by three vertices, whose mean it is where the nodes are evenly spaced.
+        triples = np.array(list(combinations_with_replacement(range(corners), 3)))
+        nodes = np.choose(np.eye(corners, dtype=int)[triples].sum(axis=1), [0, end, 1 - end, 1])
+        nodes /= nodes.sum(axis=1, keepdims=True)
+        _, first, numbers = np.unique(mesh.cells[:, triples].reshape(-1, 3), axis=0, return_index=True, return_inverse=True)
+        places = (nodes @ mesh.points[mesh.cells]).reshape(-1, mesh.dim)[first]
+        order = mesh.order(places)
+        self.coordinates, self.cells, self.size = places[order], np.argsort(order)[numbers.reshape(len(mesh.cells), -1)], len(order)
+        monomials = np.zeros((len(triples), corners, corners, corners))
+        for k, triple in enumerate(triples):
+            for powers in permutations(triple):
+                monomials[k][powers] += 1 / 6
+        self.forms = np.tensordot(np.linalg.inv(nodes[:, triples].prod(axis=2)).T, monomials, 1)
+
+    def _unit_mass(self, corners):
+        return np.einsum("iabc,jdef,abcdef->ij", self.forms, self.forms, moments(corners, 6), optimize=True)
+
+    def _unit_stiffness(self):
+        return 9 * np.einsum("iacd,jbef,cdef->abij", self.forms, self.forms, moments(self.mesh.dim + 1, 4), optimize=True)
+
+
+class Bricks:
+    """Unit cubes with 27 nodes, or with the 20 at their corners and on their edges."""
+
+    def __init__(self, counts, nodes=27):
+        local = np.indices((3, 3, 3)).reshape(3, -1).T
+        middles = (local == 1).sum(axis=1)
+        kept = middles <= (3 if nodes == 27 else 1)
+        # The values of the kept nodes' functions at all 27.
+        self.values = np.eye(27)[:, kept]
+        for k in np.flatnonzero(~kept):
+            around = ((local[kept] == local[k]) | (local[k] == 1)).all(axis=1)
+            self.values[k] = around * np.where(middles[kept] == 0, -1 / 4, 1 / 2 ** (middles[k] - 1))
+        places = 2 * np.indices(counts).reshape(3, -1).T[:, None] + local[kept]
+        points, cells = np.unique(places.reshape(-1, 3), axis=0, return_inverse=True)
+        self.coordinates, self.cells, self.size = points / 2, cells.reshape(-1, nodes), len(points)
+        self.vertices = prod(count + 1 for count in counts)
+
+    def _integrals(self, first=None, second=None):
+        """Of each function times each other, differentiated along these axes."""
+        mass, stiffness = np.array([[4, 2, -1], [2, 16, 2], [-1, 2, 4]]) / 30, np.array([[7, -8, 1], [-8, 16, -8], [1, -8, 7]]) / 3
+        mixed = np.array([[-3, -4, 1], [4, 0, -4], [-1, 4, 3]]) / 6
+        factors = [[[mass, mixed.T], [mixed, stiffness]][d == first][d == second] for d in range(3)]
+        return self.values.T @ reduce(np.kron, factors) @ self.values
+
+    def _assemble(self, block):
+        components = len(block) // self.cells.shape[1]
+        unknowns = (components * self.cells[:, :, None] + np.arange(components)).reshape(len(self.cells), -1)
+        return assemble(np.tile(block, (len(unknowns), 1, 1)), unknowns, components * self.size)
+
+    def diffusion(self, reaction):
+        return self._assemble(sum(self._integrals(d, d) for d in range(3)) + reaction * self._integrals())
+
+    def solid(self, inertia):
+        """With both of Lame's constants 1."""
+        axes = range(3)
+        same = sum(self._integrals(d, d) for d in axes) - inertia * self._integrals()
+        blocks = np.array([[self._integrals(p, q) + self._integrals(q, p) + (p == q) * same for q in axes] for p in axes])
+        return self._assemble(blocks.transpose(2, 0, 3, 1).reshape(3 * len(same), -1))
 
 
 class Nedelec:

@@ -1,4 +1,4 @@
-"""The linear elements inside quadratic ones, found or given, and a coarsening that serves the next matrix too."""
+"""The linear elements inside those of higher order, found or given, and a coarsening that serves the next matrix too."""
 
 import functools
 import re
@@ -8,7 +8,7 @@ import numpy as np
 import oracle
 import pytest
 import scipy.sparse as sp
-from meshes import Mesh, Nodal, combine, remove_constrained, zero_constrained
+from meshes import Bricks, Cubic, Mesh, Nodal, combine, remove_constrained, zero_constrained
 from sequences import solve_all, with_random_rhs
 
 AMG = "-ksp_type cocg -pc_type ttscsp -pc_ttscsp_inner amg -ksp_rtol 1e-8 -ksp_view "
@@ -58,6 +58,31 @@ def test_a_matrix_with_only_the_pattern_of_such_elements_is_solved(ranks):
     links += links.T
     A = sp.diags(links @ np.ones(links.shape[0]) + 0.01j) - links
     harness.solve(A, oracle.random_vector(A.shape[0]), AMG, ranks).assert_solved(1e-8, 20)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_cubic_elements_and_bricks_need_no_hint(ranks):
+    meshes = Mesh((1, 1), 400), Mesh((1, 1, 1), 180)
+    cubics = [Cubic(mesh, end) for mesh, end in zip([meshes[0], *meshes], [1 / 3, 0.2764, 0.2764], strict=True)]
+    bricks = [Bricks((6, 6, 5), nodes) for nodes in (27, 20)]
+    matrices = [diffusion(space) for space in cubics] + [space.diffusion(0.1 + 0.3j) for space in bricks]
+    results = solve_all(with_random_rhs(*matrices), re.sub(r"(^| )-", r"\1-s_", AMG), ranks)
+    # The nodes on a wall whose weights are in doubt stay on the coarse level.
+    for result, A in zip(results, matrices, strict=True):
+        result.assert_solved(1e-8, 21)
+        assert "inner solver: amg" in result.output and "found in a Lagrange basis" in result.output
+        assert level_rows(result, 1) < A.shape[0] * (0.37 if A is matrices[-1] else 0.27)
+
+
+@pytest.mark.parametrize(("nodes", "ranks"), [(27, 1), (20, 2)])
+def test_rigid_body_modes_show_the_vertices_of_bricks(nodes, ranks, tmp_path):
+    space = Bricks((8, 3, 2), nodes)
+    A = zero_constrained(space.solid(0.02 - 0.001j), np.repeat(space.coordinates[:, 0] == 0, 3))
+    harness.write_vector(tmp_path / "points", space.coordinates.ravel())
+    options = f"{AMG} -pc_ttscsp_inner waves -matload_block_size 3 -rigid_body {tmp_path / 'points'}"
+    result = harness.solve(A, oracle.random_vector(A.shape[0]), options, ranks)
+    result.assert_solved(1e-8, 16 if nodes == 27 else 30)
+    assert "inner solver: waves" in result.output and level_rows(result, 1) == pytest.approx(3 * space.vertices, rel=0.1)
 
 
 def solve_with(P, A, ranks, folder, options="", check=True):

@@ -9,7 +9,7 @@ import pytest
 import scipy.sparse as sp
 import scipy.sparse.linalg as spla
 from harness import solve
-from meshes import Mesh, Nodal, combine
+from meshes import Cubic, Mesh, Nodal, combine
 from sequences import solve_all, with_random_rhs
 
 COCG = "-ksp_type cocg -pc_type ttscsp -ksp_rtol 1e-8 -ksp_view "
@@ -70,6 +70,30 @@ def test_a_matched_layer_gets_a_complex_smoother(ranks):
     result = solve(A, oracle.random_vector(space.size), COCG + "-pc_ttscsp_inner waves", ranks)
     result.assert_solved(1e-8, 130)
     assert "cycle in complex arithmetic" in result.output, result.output
+
+
+def layered(space, wavenumber, solid=False):
+    """With a matched layer on the last third of the second axis."""
+    mesh = space.mesh
+    stretch = 1 - 2j * np.clip(3 * mesh.centres[:, 1] - 2, 0, None) ** 2
+    g = mesh.gradients * np.stack([stretch**0.5, stretch**-0.5], axis=1)[:, None, :]
+    mass = space.mass(-(wavenumber**2) * stretch, 2 if solid else 1)
+    if not solid:
+        return combine(space.stiffness(gradients=g), mass)
+    # Without its first node, two ranks divide it between nodes.
+    return combine(space.elasticity(2.6, gradients=g), mass)[2:, 2:]
+
+
+@RANKS
+def test_in_a_matched_layer_other_elements_get_patches(ranks):
+    mesh = Mesh((1, 1), 500)
+    matrices = [layered(Cubic(mesh), 12), layered(Nodal(mesh, 2, True), 12), layered(Nodal(mesh, 2), 10, True)]
+    matrices.append(layered(Nodal(Mesh((1, 1), 2000)), 8, True))
+    results = solve_all(with_random_rhs(*matrices), re.sub(r"(^| )-", r"\1-s_", COCG + "-pc_ttscsp_inner waves -ksp_max_it 300"), ranks)
+    for result, stars, iterations in zip(results, [True, True, True, False], [20, 14, 32, 120], strict=True):
+        result.assert_solved(1e-8, iterations)
+        assert rung(result) == "waves" and "has a matched layer" in result.output and "more mass" not in result.output
+        assert (int(re.search(r"(\d+) are stars", result.output)[1]) > 0) == stars
 
 
 @RANKS

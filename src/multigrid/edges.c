@@ -1,6 +1,7 @@
 /* The hierarchy for edge elements of higher order: patches, over a factorization of the elements of lowest order. Neither needs the discrete
    gradient, since the gradients of higher order lie inside the patches, and those of lowest order in the coarse level. */
 #include "multigrid/hierarchy.h"
+#include "factor/ordering.h"
 #include "sys/collective.h"
 #include "sys/package.h"
 
@@ -44,7 +45,7 @@ static PetscErrorCode FindLowestOrder(const RealMat *S, Hierarchy *h, RealMat **
 }
 
 /* The factorization keeps its analysis for a level with the rows that it had. */
-static PetscErrorCode Regroup(Hierarchy *h, RealMat **P, RealMat **coarse, int *group)
+static PetscErrorCode Regroup(PC pc, Hierarchy *h, RealMat **P, RealMat **coarse, int *group)
 {
   const Factored *earlier = &h->cycle.factored;
   LevelFacts      facts   = {.rows = (double)(*coarse)->rows->N, .waves = h->waves};
@@ -52,7 +53,7 @@ static PetscErrorCode Regroup(Hierarchy *h, RealMat **P, RealMat **coarse, int *
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size((*coarse)->comm, &facts.ranks));
   *group = earlier->outcome.rows == (*coarse)->rows->N ? earlier->group : 0;
-  if (!*group && facts.ranks > 1) PetscCall(GraphForecastFill(*coarse, &facts.fill));
+  if (!*group && facts.ranks > 1) PetscCall(OrderingForecast(pc, *coarse, &facts.fill));
   if (!*group) *group = PlanFactorGroup(&facts);
   if (*group > 1) PetscCall(RealMatRegroup(coarse, *group, *group));
   if (*group > 1) PetscCall(RealMatRegroup(P, 1, *group));
@@ -70,9 +71,9 @@ static PetscErrorCode SetUpLevels(PC pc, const RealMat *S, Hierarchy *h, RealMat
   Level  level;
 
   PetscFunctionBegin;
-  PetscCall(Regroup(h, P, coarse, &group));
+  PetscCall(Regroup(pc, h, P, coarse, &group));
   PetscCall(PetscLogEventBegin(RealAMG_Pack, 0, 0, 0, 0));
-  PetscCall(LevelCreatePatches(S, *P, &h->entities, h->basis == BASIS_GIVEN ? PATCH_STARS : PATCH_ENTITIES, &faintest, &level));
+  PetscCall(LevelCreatePatches(S, *P, &h->entities, h->basis == BASIS_GIVEN ? PETSC_TRUE : PETSC_FALSE, &faintest, &level));
   PetscCall(CycleTakeLevel(&h->cycle, S, NULL, &level));
   PetscCall(PetscLogEventEnd(RealAMG_Pack, 0, 0, 0, 0));
   const RealCSR *own    = &(*coarse)->own;

@@ -1,6 +1,6 @@
 /* First all the matrices, as multigrid/levels.c decides at each; then the last one's solver; and then the others, packed for the cycle. */
 #include "multigrid/hierarchy.h"
-#include "factor/graph.h"
+#include "factor/ordering.h"
 #include "sys/collective.h"
 #include "sys/memory.h"
 #include "sys/package.h"
@@ -43,6 +43,7 @@ static PetscErrorCode GatherLevelFacts(const Hierarchy *h, Stack *stack)
   facts->modes         = h->near ? PETSC_TRUE : PETSC_FALSE;
   facts->linear        = h->basis && l == 1 ? PETSC_TRUE : PETSC_FALSE;
   facts->waves         = h->waves;
+  facts->layer         = h->layer;
   if (h->waves && l > 0 && stack->modes[l].count) PetscCall(ModesMeasureInertia(S, &stack->modes[l], &facts->inertia));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -195,7 +196,7 @@ static PetscErrorCode FactorLast(PC pc, Hierarchy *h, Stack *stack)
   int         group = h->cycle.factored.group;
 
   PetscFunctionBegin;
-  if (!group && facts->ranks > 1 && facts->fill.entries == 0) PetscCall(GraphForecastFill(stack->S[stack->last], &facts->fill));
+  if (!group && facts->ranks > 1 && facts->fill.entries == 0) PetscCall(OrderingForecast(pc, stack->S[stack->last], &facts->fill));
   if (!group) group = stack->last ? PlanFactorGroup(facts) : 1;
   PetscCall(CorrectLast(h, stack));
   PetscCall(RegroupLast(stack, group));
@@ -217,7 +218,7 @@ static PetscErrorCode CoarsenAfresh(PC pc, Hierarchy *h, Stack *stack, LevelPlan
 
     *plan = PlanLevel(facts);
     if (*plan == LEVEL_GET_FILL) {
-      PetscCall(GraphForecastFill(stack->S[stack->last], &facts->fill));
+      PetscCall(OrderingForecast(pc, stack->S[stack->last], &facts->fill));
       *plan = PlanLevel(facts);
     }
     if (*plan == LEVEL_FACTOR && mayFactor) {
@@ -272,6 +273,36 @@ static PetscErrorCode FinishByLibrary(PC pc, Hierarchy *h, RealMat *S)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode AddLevel(Hierarchy *h, const Stack *stack, int l)
+{
+  RealMat *const S = stack->S[l], *const P = stack->P[l];
+  PetscBool quadratic = PETSC_FALSE, large = PETSC_FALSE;
+  Level     level;
+
+  PetscFunctionBegin;
+  if (h->layer && l == 0 && h->basis) {
+    double entries = (double)RealMatLocalEntries(P);
+
+    PetscCall(AllReduce(S->comm, &entries, 1, MPI_DOUBLE, MPI_SUM));
+    PetscCall(EntitiesAreLarge(S, &large));
+    /* A hierarchical basis has just one entry for each coarse node. */
+    quadratic = !large && entries > (double)P->cols->N ? PETSC_TRUE : PETSC_FALSE;
+  }
+  const Smoother smoother = PlanSmoother(&stack->facts[l], l == 0 && h->basis && !(quadratic && S->br == 1));
+
+  if (smoother == SMOOTH_NODES) {
+    PetscCall(CycleAddLevel(&h->cycle, S, P));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(PetscLogEventBegin(RealAMG_Pack, 0, 0, 0, 0));
+  if (l > 0) PetscCall(EntitiesDestroy(&h->entities));
+  if (!h->entities.leader) PetscCall(EntitiesFind(S, &h->entities));
+  PetscCall(LevelCreatePatches(S, P, &h->entities, smoother == SMOOTH_STARS ? PETSC_TRUE : PETSC_FALSE, NULL, &level));
+  PetscCall(CycleTakeLevel(&h->cycle, S, P, &level));
+  PetscCall(PetscLogEventEnd(RealAMG_Pack, 0, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Pack(PC pc, Hierarchy *h, Stack *stack, LevelPlan plan)
 {
   RealMat *last = stack->S[stack->last];
@@ -284,7 +315,7 @@ static PetscErrorCode Pack(PC pc, Hierarchy *h, Stack *stack, LevelPlan plan)
   if (h->waves && h->basis) PetscCall(ModesCopy(&stack->modes[1], stack->S[1], stack->S[1]->m, &h->baseModes));
   if (h->waves) PetscCall(ModesCopy(&stack->modes[stack->last], last, last->m, &h->lastModes));
   for (int l = 0; l < stack->last; l++) {
-    PetscCall(CycleAddLevel(&h->cycle, stack->S[l], stack->P[l]));
+    PetscCall(AddLevel(h, stack, l));
     PetscCall(RealMatDestroy(&stack->S[l]));
     PetscCall(RealMatDestroy(&stack->P[l]));
   }
@@ -330,6 +361,7 @@ PetscErrorCode HierarchySetUp(PC pc, RealMat *S, Hierarchy *h)
   h->waves    = waves;
   h->obstacle = OBSTACLE_NONE;
   h->refusal  = NULL;
+  PetscCall(LayerFind(S, &h->layer));
   PetscCall(CycleClear(&h->cycle));
   if (h->edges) {
     h->reused = PETSC_FALSE;

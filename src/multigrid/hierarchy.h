@@ -32,7 +32,7 @@ typedef struct {
   /* What came of it */
   PCRealAMGHierarchy used;
   Basis              basis; /* of the finest level, where the next is its linear elements */
-  PetscBool          waves, edges, reused;
+  PetscBool          waves, layer, edges, reused;
   Obstacle           obstacle;
   const char        *refusal;  /* why the given space was not used, or NULL */
   Entities           entities; /* of the finest level, where they have been looked for; kept for one set-up */
@@ -60,6 +60,9 @@ PetscErrorCode HierarchyTakeGiven(Hierarchy *, const RealMat *S, Modes *, RealMa
    real matrix to the other methods. */
 PetscErrorCode EdgesRecognise(const RealMat *, Hierarchy *);
 PetscErrorCode EdgesSetUp(PC, const RealMat *, Hierarchy *);
+
+/* layer.c: whether a complex matrix has a matched layer. */
+PetscErrorCode LayerFind(const RealMat *, PetscBool *);
 
 /* likeness.c */
 PetscErrorCode LikenessTake(const RealMat *, MatNullSpace near, Likeness *);

@@ -30,11 +30,8 @@ typedef struct {
    asked. */
 PetscErrorCode LevelCreateFused(const RealMat *S, const RealMat *P, PetscBool imaginary, Level *);
 
-/* The unknowns that no chosen star holds are solved by entities. A turned row is one of a matched layer: see PlanRowIsTurned(). */
-typedef enum { PATCH_ENTITIES, PATCH_STARS_WHERE_TURNED, PATCH_STARS } PatchRule;
-
-/* Gauss-Seidel by patches, each of which is solved exactly. For edge elements, and else NULL, faintest gets the least ratio of a gradient's
+/* Gauss-Seidel by stars or by entities, each of which is solved exactly. For edge elements, and else NULL, faintest gets the least ratio of a gradient's
    energy to that of a curl beside it, among those that have any. */
-PetscErrorCode LevelCreatePatches(const RealMat *S, RealMat *P, const Entities *, PatchRule, double *faintest, Level *);
+PetscErrorCode LevelCreatePatches(const RealMat *S, RealMat *P, const Entities *, PetscBool stars, double *faintest, Level *);
 
 #endif

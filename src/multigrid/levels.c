@@ -77,9 +77,17 @@ int PlanIsRough(double least, double finer)
   return PlanMayBeRough(least) && finer < least / 10;
 }
 
+/* A sweep by stars costs about five by nodes, and pays only in a layer. The fused pass has no complex blocks, and entities have. */
+Smoother PlanSmoother(const LevelFacts *facts, int starsOffered)
+{
+  if (facts->layer && starsOffered) return SMOOTH_STARS;
+  return facts->layer && facts->bs > 1 ? SMOOTH_ENTITIES : SMOOTH_NODES;
+}
+
+/* A layer spoils the measurement, and leaves no resonance that would need it. */
 int PlanCorrectsDispersion(const LevelFacts *facts)
 {
-  return facts->waves && facts->level > 0 && facts->inertia > (facts->linear ? dispersive : 0);
+  return facts->waves && !facts->layer && facts->level > 0 && facts->inertia > (facts->linear ? dispersive : 0);
 }
 
 double PlanStrength(const LevelFacts *facts)

@@ -12,6 +12,7 @@ typedef struct {
   PetscBool hypre;   /* may be used */
   PetscBool linear;  /* this level is the linear elements inside the one above */
   PetscBool waves;   /* the matrix is complex and indefinite, so the last level must be factored and must still resolve its waves */
+  PetscBool layer;   /* it has a matched layer too */
   double    inertia; /* of such a level: see ModesMeasureInertia() */
   Fill      fill;    /* 0 until it is asked for */
 } LevelFacts;
@@ -39,6 +40,10 @@ int PlanMayBeRough(double least);
 int PlanIsRough(double least, double finer);
 /* Whether the last level is worth correcting for its error in the speed of waves. */
 int PlanCorrectsDispersion(const LevelFacts *);
+/* The fused pass smooths by nodes. Stars are offered where the elements are of higher order, and not scalar and quadratic in a Lagrange basis. */
+typedef enum { SMOOTH_NODES, SMOOTH_ENTITIES, SMOOTH_STARS } Smoother;
+
+Smoother PlanSmoother(const LevelFacts *, int starsOffered);
 /* The share of the strongest couplings above which aggregation follows a coupling. */
 double PlanStrength(const LevelFacts *);
 /* Whether a row's diagonal lies so far from the real axis that the real part is no smoother for it, and whether a level with this share

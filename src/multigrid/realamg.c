@@ -257,6 +257,7 @@ static PetscErrorCode PCView_RealAMG(PC pc, PetscViewer viewer)
   if (h->basis)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  level 1 is the %s, %s\n", h->edges ? "edge elements of lowest order" : "linear elements",
                                      bases[h->basis]));
+  if (h->layer) PetscCall(PetscViewerASCIIPrintf(viewer, "  the matrix has a matched layer\n"));
   PetscCall(CycleView(&h->cycle, viewer));
   if (h->waves && h->excess > 0)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  the last level has %.0f%% more mass, to match the speed of waves\n", 100 * h->excess));

@@ -35,8 +35,10 @@ PetscErrorCode CoarsenByAggregation(const RealMat *, double threshold, Modes *, 
 /* vertices.c: the nodes of a mesh of higher order that are vertices, from the pattern. The arrays cover the own nodes, then the ghosts. */
 typedef struct {
   char    *vertex;
-  char    *twin;          /* another node has the same neighbours */
-  int32_t *start, *cover; /* for each own node, the vertices whose elements include all of its own; a midpoint's ends are among them */
+  char    *doubtful;      /* it has twins, which have the same neighbours, and one of them may be a vertex */
+  int32_t *start, *cover; /* for each own node, the vertices and doubtful nodes whose elements include all of its own */
+  int32_t *twins, *twin;  /* for each own node, how many it has, and one of them */
+  int      edgeNodes;     /* inside an edge: one less than the order */
 } Vertices;
 
 /* Leaves them all NULL where the pattern is not that of such a mesh. */

@@ -15,6 +15,10 @@ static const double roughest_constant = 0.25;
 static const double largest_share = 0.5;
 /* Beside the distance to the parents: an offset below the first is rounding, and weights above the second would make a rough function. */
 static const double rounding = 1e-6, largest_weight = 1.5;
+/* A node is inside a line if it is off its middle by less than this (see OffCentre()). A vertex would need an angle of 147 degrees. */
+static const double inside = 0.3;
+/* Cubic elements have their nodes evenly spaced, with a lean of 0.17, or at Gauss-Lobatto points, with 0.22. */
+static const double least_lean = 0.15, most_lean = 0.25;
 
 typedef struct {
   int     count;
@@ -28,6 +32,7 @@ typedef struct {
   Vertices       found;
   double        *points; /* NULL where they are not known */
   Basis          basis;
+  double         lean; /* a node inside a cubic edge has this much more than a half of its nearer end */
 } Mesh;
 
 /* The trace of a block of elasticity is the Laplacian's entry, times a constant of the material. */
@@ -102,7 +107,27 @@ static double OffCentre(const double points[], int32_t e, int32_t a, int32_t b)
   return length > 0 ? sqrt(off / length) : INFINITY;
 }
 
-/* Keeps the ends of every line whose middle is as near to e as any is: one edge, or the diagonals of a face or a cell. */
+/* Of twins, the vertices are those that lie inside no line between two nodes that cover them. */
+static PetscErrorCode SettleDoubts(Mesh *mesh)
+{
+  const Vertices *found = &mesh->found;
+
+  PetscFunctionBegin;
+  for (int32_t e = 0; e < mesh->S->m; e++) {
+    int between = 0;
+
+    if (!found->doubtful[e]) continue;
+    for (int32_t p = found->start[e]; p < found->start[e + 1] && !between; p++) {
+      for (int32_t q = found->start[e]; q < p; q++) between |= OffCentre(mesh->points, e, found->cover[p], found->cover[q]) < inside;
+    }
+    found->vertex[e] = (char)!between;
+  }
+  PetscCall(HaloFetch(mesh->halo, MPI_SIGNED_CHAR, found->vertex, found->vertex + mesh->S->m));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Keeps the ends of every line whose middle is as near to e as any is: one edge, or the diagonals of a face or a cell. Above second order a
+   node need not be the middle of anything, and then all stay. */
 static void ChooseByPosition(const Mesh *mesh, int32_t e, Parents *parents)
 {
   double least[MOST_PARENTS], best = INFINITY;
@@ -113,6 +138,7 @@ static void ChooseByPosition(const Mesh *mesh, int32_t e, Parents *parents)
     for (int q = 0; q < parents->count; q++) least[p] = fmin(least[p], OffCentre(mesh->points, e, parents->node[p], parents->node[q]));
     best = fmin(best, least[p]);
   }
+  if (mesh->found.edgeNodes > 1 && best > rounding) return;
   for (int p = 0; p < parents->count; p++) {
     if (least[p] <= 1.001 * best + rounding) parents->node[kept++] = parents->node[p];
   }
@@ -173,6 +199,27 @@ static void AddOtherVertices(const Mesh *mesh, int32_t e, Parents *parents)
   }
 }
 
+/* How much more the node is drawn to the first of its parents than to the second, which may be missing. */
+static double Pull(const Mesh *mesh, int32_t e, const Parents *ends)
+{
+  return (ends->count > 1 ? Coupling(mesh->S, e, ends->node[1]) : 0) - Coupling(mesh->S, e, ends->node[0]);
+}
+
+/* For cubic triangles and tetrahedra whose points are not known. A face has one node, and an edge two. */
+static int WeighCubic(const Mesh *mesh, int32_t e, Parents *parents)
+{
+  const int32_t twins = mesh->found.twins[e], twin = mesh->found.twin[e];
+
+  if (mesh->found.doubtful[e] || parents->count + twins > 3 || twins > 1) return 0;
+  for (int p = 0; p < parents->count; p++) parents->weight[p] = 1.0 / 3;
+  if (!twins || !parents->count) return 1;
+  const double lean = Pull(mesh, e, parents) > (twin < mesh->S->m ? Pull(mesh, twin, parents) : 0) ? mesh->lean : -mesh->lean;
+
+  parents->weight[0] = 0.5 + lean;
+  parents->weight[1] = 0.5 - lean;
+  return 1;
+}
+
 /* Gives whether the node can be interpolated from vertices. */
 static int FindParents(const Mesh *mesh, int32_t e, Parents *parents)
 {
@@ -181,14 +228,19 @@ static int FindParents(const Mesh *mesh, int32_t e, Parents *parents)
   parents->count = 0;
   if (found->vertex[e]) return 0;
   /* In a hierarchical basis a linear function has no other coefficients, but nothing tells which of two twins is the vertex. */
-  if (mesh->basis == BASIS_HIERARCHICAL) return !found->twin[e];
-  if (found->start[e + 1] - found->start[e] > MOST_PARENTS) return 0;
-  for (int32_t k = found->start[e]; k < found->start[e + 1]; k++) parents->node[parents->count++] = found->cover[k];
+  if (mesh->basis == BASIS_HIERARCHICAL) return !found->doubtful[e];
+  for (int32_t k = found->start[e]; k < found->start[e + 1]; k++) {
+    if (!found->vertex[found->cover[k]]) continue;
+    if (parents->count == MOST_PARENTS) return 0;
+    parents->node[parents->count++] = found->cover[k];
+  }
+  if (!mesh->points && found->edgeNodes > 1) return found->edgeNodes == 2 && WeighCubic(mesh, e, parents);
   if (parents->count > 2 && mesh->points) ChooseByPosition(mesh, e, parents);
   else if (parents->count > 2 && !ChooseBySign(mesh, e, parents)) return 0;
   /* A missing end is a constrained one, where the function is zero. */
   for (int p = 0; p < parents->count; p++) parents->weight[p] = 1.0 / PetscMax(parents->count, 2);
-  if (parents->count < 2 || !mesh->points) return 1;
+  if (!mesh->points) return 1;
+  if (parents->count < 2) return found->edgeNodes == 1;
   Parents few = *parents;
 
   if (FitWeights(mesh, e, &few)) {
@@ -197,6 +249,40 @@ static int FindParents(const Mesh *mesh, int32_t e, Parents *parents)
   }
   AddOtherVertices(mesh, e, parents);
   return FitWeights(mesh, e, parents);
+}
+
+/* Finds where the nodes of a cubic edge lie. The difference of their two functions has a mean of zero on every face, and so no energy in
+   common with any linear function. The right lean therefore gives an interpolated function its least energy. */
+static PetscErrorCode FindLean(Mesh *mesh)
+{
+  const RealMat *S  = mesh->S;
+  const size_t   bs = (size_t)S->br, m = S->m * bs;
+  Pair          *x, *y, sums = {0, 0}; /* each has a random function with no lean, and what a lean of 1 adds to it */
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(m + S->nghost * bs + 1, &x, m + 1, &y));
+  mesh->lean = 1;
+  for (int32_t e = 0; e < S->m; e++) {
+    Parents   parents;
+    const int weighed = FindParents(mesh, e, &parents), edge = weighed && mesh->found.twins[e];
+    Pair      value = {0, 0};
+
+    if (mesh->found.vertex[e]) parents = (Parents){1, {e}, {1}};
+    for (int p = 0; p < parents.count; p++) {
+      const int32_t j    = parents.node[p];
+      const double  even = edge ? 0.5 : weighed ? parents.weight[p] : 1.0 / parents.count;
+
+      value += PairRandom(j < S->m ? S->rows->rstart + j : S->ghosts[j - S->m])[0] * (Pair){even, edge ? parents.weight[p] - even : 0};
+    }
+    for (size_t r = 0; r < bs; r++) x[e * bs + r] = value;
+  }
+  PetscCall(RealMatMultiply(S, mesh->halo, x, x + m, y));
+  for (size_t i = 0; i < m; i++) sums += x[i][1] * y[i];
+  PetscCall(AllReduce(S->comm, &sums, 2, MPI_DOUBLE, MPI_SUM));
+  mesh->lean = PetscClipInterval(sums[1] > 0 ? -sums[0] / sums[1] : 0, least_lean, most_lean);
+  PetscCall(PetscInfo(NULL, "The nodes of a cubic edge lie %.3f of its length from its ends\n", 0.5 - mesh->lean));
+  PetscCall(PetscFree2(x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Gives each node that stays its global number on the coarse level, and the others -1. Leaves their parents in rows, as local nodes. */
@@ -268,6 +354,8 @@ PetscErrorCode CoarsenToLinear(const RealMat *S, Modes *modes, RealMat **P, Basi
   PetscCall(VerticesFind(S, mesh.halo, &mesh.found));
   if (mesh.found.vertex) PetscCall(FindBasis(&mesh));
   if (mesh.basis == BASIS_LAGRANGE) PetscCall(ModesFindPoints(S, mesh.halo, modes, &mesh.points));
+  if (mesh.points) PetscCall(SettleDoubts(&mesh));
+  else if (mesh.basis == BASIS_LAGRANGE && mesh.found.edgeNodes == 2) PetscCall(FindLean(&mesh));
   if (mesh.found.vertex && mesh.basis) {
     PetscCall(MallocLarge((size_t)S->m + S->nghost, &number));
     PetscCall(NumberCoarseNodes(&mesh, number, &weights, &coarse));

@@ -1,7 +1,8 @@
 /* A node's neighbours in the matrix are the nodes of the elements that it lies in. The elements of a midpoint all hold both ends of its
    edge, so its neighbours are a subset of theirs: they cover it. A node that nothing covers is a vertex.
 
-   A vertex in a corner may be covered too, but then it has a twin: the midpoint of the edge to the vertex that covers it. */
+   A vertex on a wall may be covered too, as all are in a mesh of bricks. But then it has twins, with the same neighbours: the nodes inside the
+   edge to each vertex that covers it. */
 #include "multigrid/coarsen/coarsen.h"
 #include "matrix/rows.h"
 #include "sys/aij.h"
@@ -12,8 +13,10 @@
 enum { SAMPLES = 200, LONGEST_ROW = 1000 };
 /* At second order three quarters of the nodes or more are covered, and at first order hardly any. */
 static const double least_covered = 0.4;
-/* Twins in corners are rare. Where more than this share of the nodes have one, they are the unknowns of one edge at a higher order. */
-static const double most_twins = 0.25;
+/* Two vertices cover an edge. On a wall it may have a face's nodes as twins, so the fewest that any edge has tell the order. But a triangle
+   with a constrained corner looks like an edge too. Where there are triangles, this share of the edges must agree. */
+static const double least_edges = 0.25, least_triangles = 0.05;
+enum { MOST_EDGE_NODES = 8 };
 
 /* The rows of the own nodes and of the ghosts, with only those nodes as columns. */
 typedef struct {
@@ -24,6 +27,7 @@ typedef struct {
   int32_t (*pairs)[2];           /* a node, and one that covers it */
   int32_t count;
   char   *covered; /* by a node with more neighbours */
+  char   *done;    /* its pairs are there */
 } Search;
 
 static void MarkNeighbours(const Search *s, int32_t j)
@@ -120,7 +124,8 @@ static void Cover(Search *s, int32_t j)
   const RealMat *S      = s->S;
   const int32_t *column = j < S->m ? S->own.j : s->column, *start = j < S->m ? S->own.i + j : s->start + (j - S->m);
 
-  if (s->degree[j] > LONGEST_ROW) return;
+  if (s->degree[j] > LONGEST_ROW || s->done[j]) return;
+  s->done[j] = 1;
   MarkNeighbours(s, j);
   for (int32_t k = start[0]; k < start[1]; k++) {
     const int32_t e = column[k];
@@ -133,10 +138,11 @@ static void Cover(Search *s, int32_t j)
 }
 
 /* Twins have the same sum of their neighbours' hashes. In a Lagrange basis the vertex is the one with the least diagonal, and it leads. */
-static PetscErrorCode FindTwins(const Search *s, PetscSF halo, char twin[], char leads[])
+static PetscErrorCode FindTwins(const Search *s, PetscSF halo, Vertices *found)
 {
-  const RealMat *S = s->S;
-  const size_t   n = (size_t)S->m + S->nghost;
+  const RealMat *S     = s->S;
+  char *const    leads = found->vertex;
+  const size_t   n     = (size_t)S->m + S->nghost;
   uint64_t      *hash;
   Pair          *keys; /* that sum, cut to the bits of a double, and the diagonal */
   MPI_Datatype   pair;
@@ -157,7 +163,6 @@ static PetscErrorCode FindTwins(const Search *s, PetscSF halo, char twin[], char
   PetscCall(DoublesType(2, &pair));
   PetscCall(HaloFetch(halo, pair, keys, keys + S->m));
   for (int32_t i = 0; i < S->m; i++) {
-    twin[i]  = 0;
     leads[i] = 1;
     for (int ghost = 0; ghost < 2; ghost++) {
       const RealCSR *part = ghost ? &S->ghost : &S->own;
@@ -166,24 +171,19 @@ static PetscErrorCode FindTwins(const Search *s, PetscSF halo, char twin[], char
         const int32_t j = part->j[k] + (ghost ? S->m : 0);
 
         if (keys[j][0] != keys[i][0]) continue;
-        twin[i] = 1;
+        found->twins[i]++;
+        found->twin[i] = j;
         if (keys[j][1] < keys[i][1] || (keys[j][1] == keys[i][1] && hash[j] < hash[i])) leads[i] = 0;
       }
     }
   }
-  double counts[] = {0, 0};
-
-  for (int32_t i = 0; i < S->m; i++) counts[0] += twin[i], counts[1]++;
-  PetscCall(AllReduce(S->comm, counts, 2, MPI_DOUBLE, MPI_SUM));
-  if (counts[0] > most_twins * counts[1]) PetscCall(PetscArrayzero(twin, S->m));
-  PetscCall(HaloFetch(halo, MPI_SIGNED_CHAR, twin, twin + S->m));
   PetscCall(PetscFree(hash));
   PetscCall(PetscFree(keys));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A covered node covers nothing that its own cover does not, so the long rows go first and spare most of the short ones. */
-static void CoverAll(Search *s, const char twin[], const char leads[])
+static void CoverAll(Search *s, const char leads[])
 {
   const RealMat *S    = s->S;
   const double   mean = (double)RealMatLocalEntries(S) / PetscMax(S->m, 1);
@@ -191,19 +191,68 @@ static void CoverAll(Search *s, const char twin[], const char leads[])
   for (int32_t j = S->m; j < S->m + S->nghost; j++) Cover(s, j);
   for (int pass = 0; pass < 2; pass++) {
     for (int32_t j = 0; j < S->m; j++) {
-      if ((s->degree[j] > 1.2 * mean) != pass && leads[j] && (twin[j] || !s->covered[j])) Cover(s, j);
+      if ((s->degree[j] > 1.2 * mean) != pass && leads[j] && !s->covered[j]) Cover(s, j);
     }
   }
+}
+
+/* covers has the number of uncovered leaders that cover each node. */
+static PetscErrorCode CountEdgeNodes(const RealMat *S, const int32_t covers[], Vertices *found)
+{
+  enum { TRIANGLES = MOST_EDGE_NODES + 1, COUNTS };
+  double counts[COUNTS] = {0}; /* of all edges, and then by their nodes */
+
+  PetscFunctionBegin;
+  for (int32_t i = 0; i < S->m; i++) {
+    if (covers[i] == 2 && found->vertex[i]) counts[0]++, counts[PetscMin(found->twins[i] + 1, MOST_EDGE_NODES)]++;
+    counts[TRIANGLES] += covers[i] == 3 && found->vertex[i];
+  }
+  PetscCall(AllReduce(S->comm, counts, COUNTS, MPI_DOUBLE, MPI_SUM));
+  const double least = counts[TRIANGLES] > least_triangles * counts[0] ? least_edges * counts[0] : PetscMin(counts[0], 1);
+
+  for (found->edgeNodes = 1; found->edgeNodes < MOST_EDGE_NODES && counts[found->edgeNodes] < least;) found->edgeNodes++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Comes with the leaders flagged as vertices, and leaves the flag on those that nothing covers, or that have twins enough for a vertex. */
+static PetscErrorCode ChooseVertices(Search *s, PetscSF halo, Vertices *found)
+{
+  const RealMat *S = s->S;
+  int32_t       *covers;
+  char          *centre;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(S->m + 1, &covers, (size_t)S->m + S->nghost + 1, &centre));
+  for (int32_t i = 0; i < S->m; i++) centre[i] = (char)(found->vertex[i] && !s->covered[i]);
+  PetscCall(HaloFetch(halo, MPI_SIGNED_CHAR, centre, centre + S->m));
+  for (int32_t p = 0; p < s->count; p++) covers[s->pairs[p][0]] += s->covered[s->pairs[p][0]] & centre[s->pairs[p][1]];
+  PetscCall(CountEdgeNodes(S, covers, found));
+  for (int32_t i = 0; i < S->m; i++) {
+    const int enough = found->twins[i] >= covers[i] * found->edgeNodes;
+
+    found->vertex[i]   = (char)(found->vertex[i] && enough && s->degree[i] > 1);
+    found->doubtful[i] = (char)(found->twins[i] && enough);
+    if (found->doubtful[i]) Cover(s, i);
+  }
+  PetscCall(HaloFetch(halo, MPI_SIGNED_CHAR, found->vertex, found->vertex + S->m));
+  PetscCall(HaloFetch(halo, MPI_SIGNED_CHAR, found->doubtful, found->doubtful + S->m));
+  PetscCall(PetscFree2(covers, centre));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static inline int MayBeVertex(const Vertices *found, int32_t j)
+{
+  return found->vertex[j] | found->doubtful[j];
 }
 
 static PetscErrorCode ListCovers(const Search *s, Vertices *found)
 {
   PetscFunctionBegin;
   PetscCall(PetscCalloc2((size_t)s->S->m + 2, &found->start, s->count + 1, &found->cover));
-  for (int32_t p = 0; p < s->count; p++) found->start[s->pairs[p][0] + 2] += found->vertex[s->pairs[p][1]];
+  for (int32_t p = 0; p < s->count; p++) found->start[s->pairs[p][0] + 2] += MayBeVertex(found, s->pairs[p][1]);
   for (int32_t e = 0; e < s->S->m; e++) found->start[e + 2] += found->start[e + 1];
   for (int32_t p = 0; p < s->count; p++) {
-    if (found->vertex[s->pairs[p][1]]) found->cover[found->start[s->pairs[p][0] + 1]++] = s->pairs[p][1];
+    if (MayBeVertex(found, s->pairs[p][1])) found->cover[found->start[s->pairs[p][0] + 1]++] = s->pairs[p][1];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -223,16 +272,15 @@ PetscErrorCode VerticesFind(const RealMat *S, PetscSF halo, Vertices *found)
   if (covered || few) PetscCall(FetchGhostRows(&s));
   if (few) PetscCall(SampleIsCovered(&s, &covered, &few));
   if (covered) {
-    PetscCall(PetscCalloc2(n + 1, &found->vertex, n + 1, &found->twin));
-    PetscCall(PetscCalloc1(n + 1, &s.covered));
+    PetscCall(PetscCalloc4(n + 1, &found->vertex, n + 1, &found->doubtful, S->m + 1, &found->twins, S->m + 1, &found->twin));
+    PetscCall(PetscCalloc2(n + 1, &s.covered, n + 1, &s.done));
     PetscCall(MallocLarge((size_t)S->own.i[S->m] + s.start[S->nghost], &s.pairs));
-    PetscCall(FindTwins(&s, halo, found->twin, found->vertex));
-    CoverAll(&s, found->twin, found->vertex);
-    for (int32_t i = 0; i < S->m; i++) found->vertex[i] = (char)(found->vertex[i] && (found->twin[i] || !s.covered[i]) && s.degree[i] > 1);
-    PetscCall(HaloFetch(halo, MPI_SIGNED_CHAR, found->vertex, found->vertex + S->m));
+    PetscCall(FindTwins(&s, halo, found));
+    CoverAll(&s, found->vertex);
+    PetscCall(ChooseVertices(&s, halo, found));
     PetscCall(ListCovers(&s, found));
     PetscCall(PetscFree(s.pairs));
-    PetscCall(PetscFree(s.covered));
+    PetscCall(PetscFree2(s.covered, s.done));
   }
   if (s.start) PetscCall(PetscFree2(s.start, s.column));
   PetscCall(PetscFree2(s.degree, s.stamp));
@@ -242,7 +290,7 @@ PetscErrorCode VerticesFind(const RealMat *S, PetscSF halo, Vertices *found)
 PetscErrorCode VerticesDestroy(Vertices *found)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree2(found->vertex, found->twin));
+  PetscCall(PetscFree4(found->vertex, found->doubtful, found->twins, found->twin));
   PetscCall(PetscFree2(found->start, found->cover));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,7 +11,7 @@ static const double faintest_for_floats = 1e-7;
 
 static PetscErrorCode FreeRoom(Patches *level)
 {
-  Pair **const panels[] = {&level->b, &level->x, &level->rest, &level->r, &level->fetched, &level->coarse};
+  Pair **const panels[] = {&level->b, &level->x, &level->r, &level->fetched, &level->coarse};
 
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(panels); k++) PetscCall(PanelFree(panels[k]));
@@ -25,7 +25,7 @@ static size_t CountCoarse(const RealMat *P)
 
 static PetscErrorCode MakeRoom(Patches *level, int width)
 {
-  Pair **const panels[] = {&level->b, &level->x, &level->rest, &level->r};
+  Pair **const panels[] = {&level->b, &level->x, &level->r};
 
   PetscFunctionBegin;
   if (width <= level->width) PetscFunctionReturn(PETSC_SUCCESS);
@@ -120,7 +120,7 @@ static PetscErrorCode PatchesDown(void *data, PetscBool wide, const RealStream *
   PetscCall(FetchGhosts(level, width, level->x));
   PatchesRun(level, wide, width, PATCH_RESIDUAL, 0, 0);
   PetscCall(PetscArrayzero(level->coarse, CountCoarse(P) * width));
-  Transfer(P, width, 1, level->rest, level->coarse);
+  Transfer(P, width, 1, level->r, level->coarse);
   if (level->coarseHalo) {
     Pair *const ghosts = level->coarse + (size_t)P->n * P->bc * width;
 
@@ -167,6 +167,7 @@ static PetscErrorCode PatchesDestroy(void *data)
   PetscCall(PetscFree(level->bundles));
   PetscCall(PetscFree(level->patches));
   PetscCall(PetscFree(level->visits));
+  PetscCall(PetscFree(level->residuals));
   PetscCall(PetscFree(level->unknowns));
   PetscCall(PetscFree(level->room));
   PetscCall(PetscFree(level->phaseStart));
@@ -204,11 +205,11 @@ static PetscErrorCode Describe(const RealMat *S, const Schedule *schedule, const
                           patches->phases == 1 ? "" : "s"));
   level->bytes = 2 * (double)(CountValueBytes(patches) + (patches->ncolumns + end->visit + end->unknown) * sizeof(int32_t) +
                               end->factor * sizeof(float) + patches->nbundles * sizeof(Bundle) + patches->npatches * sizeof(Patch) +
-                              5 * (size_t)patches->n * sizeof(Pair));
+                              4 * (size_t)patches->n * sizeof(Pair));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode LevelCreatePatches(const RealMat *S, RealMat *P, const Entities *entities, PatchRule rule, double *faintest, Level *level)
+PetscErrorCode LevelCreatePatches(const RealMat *S, RealMat *P, const Entities *entities, PetscBool stars, double *faintest, Level *level)
 {
   static const LevelKind kind = {PatchesDown, PatchesUp, PatchesDestroy};
   Patches               *patches;
@@ -219,7 +220,7 @@ PetscErrorCode LevelCreatePatches(const RealMat *S, RealMat *P, const Entities *
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(S->comm, &size));
-  PetscCall(ScheduleCreate(S, entities, rule, &schedule));
+  PetscCall(ScheduleCreate(S, entities, stars, &schedule));
   PetscCall(FetchRows(S, entities, &schedule, &overlap));
   PetscCall(PetscNew(&patches));
   *patches = (Patches){.m        = S->m * S->br,

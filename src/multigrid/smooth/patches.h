@@ -1,9 +1,9 @@
 /* The kind of level that is smoothed by patches: sets of unknowns that are solved together, exactly, one set after another. The way up
    takes them in the opposite order. A patch is an entity or a star (see entities.h), and stars overlap.
 
-   The rows of an entity have the same columns, so they are kept in bundles that share one list of them. While the sweep is at work on a
-   bundle's patches, most of its columns rest: the sweep is done with them, or comes to them later. Those are read once each way, however
-   many patches the bundle is in. The way down starts from zero, and leaves the later columns to the residual.
+   The rows of an entity have the same columns, so they are kept in bundles that share one list of them. The way down starts from zero, so
+   it leaves out the columns that it comes to only after a bundle's last patch. Where patches do not overlap, the residual then needs just
+   those, and the two together read the matrix once.
 
    On several ranks this is still one sweep, in another order, so the iterations do not depend on how the rows are divided. A patch is on
    the border if it has an unknown that another rank sees. A sweep has phases, with an exchange after each. Each rank solves its border
@@ -26,18 +26,17 @@ typedef struct {
 enum { LARGEST_PATCH = 400 };
 
 /* schedule.c */
-PetscErrorCode ScheduleCreate(const RealMat *, const Entities *, PatchRule, Schedule *);
+PetscErrorCode ScheduleCreate(const RealMat *, const Entities *, PetscBool stars, Schedule *);
 PetscErrorCode ScheduleDestroy(Schedule *);
 
 enum { BUNDLE_ROWS = 4 };
 
-/* For each column it has the values of all its rows side by side. The columns come in the order done, later, active. */
+/* For each column it has the values of all its rows side by side. The later columns come last. Both groups are padded to an even length. */
 typedef struct {
   size_t  column, value; /* where its lists start */
-  int32_t row[BUNDLE_ROWS];
-  int32_t first, last;           /* of its patches */
-  int32_t later, active, length; /* where those columns start, and where they end */
-  int16_t rows, restricted;      /* whether the next level needs the residual of one of its rows */
+  int32_t row[BUNDLE_ROWS], rows;
+  int32_t later, length;
+  int32_t resumed; /* the residual starts at this column: later, where the others do not change after its last patch; else 0 */
 } Bundle;
 
 /* The inverse of a patch's matrix is M^T M, for a complex lower triangle M. Unlike the inverse itself, M may be rounded to floats even where
@@ -58,10 +57,11 @@ typedef struct {
   int     parts;   /* 2 where the values are complex */
   int     doubles; /* they are doubles, and not floats */
 
-  int32_t  nbundles, npatches;
+  int32_t  nbundles, npatches, nresiduals;
   Bundle  *bundles;
   Patch   *patches; /* with one more for the ends of the lists */
   int32_t *columns, *visits, *unknowns;
+  int32_t *residuals; /* the bundles with a row that the next level needs */
   char    *values;
   float   *factors;
   size_t   ncolumns, nvalues;
@@ -74,8 +74,7 @@ typedef struct {
 
   int   width;   /* of the vectors that the following have room for */
   Pair *b, *x;   /* with the ghosts */
-  Pair *rest;    /* b less the columns that rest */
-  Pair *r;       /* the residual of the patch at hand */
+  Pair *r;       /* each row's residual, when it was last formed */
   Pair *fetched; /* the ghosts' x, as their owners last sent it */
   Pair *coarse;
 } Patches;
@@ -89,7 +88,7 @@ typedef struct {
 /* patchfactors.c: fills in the unknowns and the factors. */
 PetscErrorCode PatchesFactor(const Overlap *, const Entities *, const Schedule *, PetscBool edges, Patches *, PatchPivots *);
 
-/* patchkernels.c. A sweep takes the patches from lo to hi - 1, or down from hi - 1. The residual is that of all rows, and is left in rest. */
+/* patchkernels.c. A sweep takes the patches from lo to hi - 1, or down from hi - 1. The residual is that of all rows. */
 typedef enum { PATCH_DOWN, PATCH_RESIDUAL, PATCH_UP } PatchWork;
 
 void PatchesRun(const Patches *, PetscBool wide, int width, PatchWork, int32_t lo, int32_t hi);

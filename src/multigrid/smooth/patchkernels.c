@@ -6,22 +6,6 @@
 /* Rows are asked for this many bundles before their turn, and factors this many bytes. The processor cannot foresee the way up. */
 enum { BUNDLES_AHEAD = 6, BYTES_AHEAD = 2048, CACHE_LINE = 64 };
 
-INLINE void PrefetchBytes(const void *start, size_t bytes)
-{
-  for (size_t at = 0; at < bytes; at += 2 * (size_t)CACHE_LINE) {
-    __builtin_prefetch((const char *)start + at);
-    __builtin_prefetch((const char *)start + at + CACHE_LINE);
-  }
-}
-
-INLINE void PrefetchColumns(const Patches *level, const Bundle *bundle, int32_t first, int32_t end, int doubles)
-{
-  const size_t size = doubles ? sizeof(double) : sizeof(float), stride = (size_t)bundle->rows * level->parts;
-
-  PrefetchBytes(level->values + (bundle->value + first * stride) * size, (size_t)(end - first) * stride * size);
-  PrefetchBytes(level->columns + bundle->column + first, (size_t)(end - first) * sizeof(int32_t));
-}
-
 /* A Quad of values is multiplied by the real and the imaginary part of x apart, so the loop is the same for real and complex values. */
 INLINE void AddQuad(const char *values, int doubles, const double x[], int width, Quad re[], Quad im[])
 {
@@ -30,31 +14,44 @@ INLINE void AddQuad(const char *values, int doubles, const double x[], int width
   for (size_t v = 0; v < (size_t)width; v++) re[v] += a * x[2 * v], im[v] += a * x[2 * v + 1];
 }
 
-/* to = from less the bundle's columns first ... end - 1 times x. A column's values fill one or two Quads, whose spare lanes are ignored. */
-INLINE void SubtractQuads(const Patches *level, const Bundle *bundle, int32_t first, int32_t end, int quads, int width, int doubles,
-                          const Pair from[], Pair to[])
+/* Some of a bundle's columns. */
+typedef struct {
+  const uint32_t *column;
+  const char     *value;
+  size_t          count, stride; /* the second is in bytes */
+} Stretch;
+
+INLINE Stretch StretchOf(const Patches *level, const Bundle *bundle, int32_t first, int32_t end, int doubles)
 {
-  const size_t    size = doubles ? sizeof(double) : sizeof(float), stride = (size_t)bundle->rows * level->parts * size;
-  const uint32_t *column = (const uint32_t *)level->columns + bundle->column + first, *last = column + (end - first);
-  const char     *a    = level->values + bundle->value * size + first * stride;
-  const double   *x    = (const double *)level->x;
-  const size_t    step = 2 * (size_t)width;
-  Quad            re[2][PANEL_COLUMNS], im[2][PANEL_COLUMNS];
+  const size_t size = doubles ? sizeof(double) : sizeof(float), stride = (size_t)bundle->rows * level->parts * size;
+
+  return (Stretch){(const uint32_t *)level->columns + bundle->column + first, level->values + bundle->value * size + first * stride,
+                   (size_t)(end - first), stride};
+}
+
+/* r = from less the stretch times x. A column's values fill one or two Quads, whose spare lanes are ignored. The stretch that is coming is
+   asked for along the way, since a loop of its own would cost as much in missed branches as it saves. */
+INLINE void SubtractQuads(const Patches *level, const Bundle *bundle, Stretch now, Stretch coming, int quads, int width, int doubles,
+                          const Pair from[])
+{
+  const size_t  size = doubles ? sizeof(double) : sizeof(float), step = 2 * (size_t)width;
+  const double *x = (const double *)level->x;
+  /* A single sum would have to wait for itself, so even and odd columns then have their own. */
+  const int odd = quads * width == 1;
+  Quad      re[2][PANEL_COLUMNS], im[2][PANEL_COLUMNS];
 
   for (int v = 0; v < width; v++) re[0][v] = re[1][v] = im[0][v] = im[1][v] = (Quad){0};
-  if (quads * width == 1) { /* one sum would have to wait for itself, so even and odd columns have their own */
-    for (; column + 1 < last; column += 2, a += 2 * stride) {
-      AddQuad(a, doubles, x + step * column[0], 1, re[0], im[0]);
-      AddQuad(a + stride, doubles, x + step * column[1], 1, re[1], im[1]);
-    }
-    if (column < last) AddQuad(a, doubles, x + step * column[0], 1, re[0], im[0]);
-    re[0][0] += re[1][0], im[0][0] += im[1][0];
-  } else {
-    for (; column < last; column++, a += stride) {
-      AddQuad(a, doubles, x + step * column[0], width, re[0], im[0]);
-      if (quads == 2) AddQuad(a + 4 * size, doubles, x + step * column[0], width, re[1], im[1]);
+  for (size_t k = 0; k < now.count; k += 2, now.value += 2 * now.stride, coming.value += 3 * coming.stride) {
+    __builtin_prefetch(coming.value);
+    __builtin_prefetch(coming.column + 2 * k);
+    for (int c = 0; c < 2; c++) {
+      const double *z = x + step * now.column[k + c];
+
+      AddQuad(now.value + c * now.stride, doubles, z, width, re[c & odd], im[c & odd]);
+      if (quads == 2) AddQuad(now.value + c * now.stride + 4 * size, doubles, z, width, re[1], im[1]);
     }
   }
+  if (odd) re[0][0] += re[1][0], im[0][0] += im[1][0];
 #pragma GCC unroll 4
   for (int r = 0; r < BUNDLE_ROWS; r++) {
     for (int v = 0; v < width && r < bundle->rows; v++) {
@@ -62,28 +59,24 @@ INLINE void SubtractQuads(const Patches *level, const Bundle *bundle, int32_t fi
       const Quad   p = re[r / 2 % quads][v], q = im[r / 2 % quads][v];
       const int    lane = r % 2 * 2;
 
-      to[at] = from[at] - (level->parts == 2 ? (Pair){p[lane] - q[lane + 1], p[lane + 1] + q[lane]} : (Pair){re[0][v][r], im[0][v][r]});
+      level->r[at] =
+          from[at] - (level->parts == 2 ? (Pair){p[lane] - q[lane + 1], p[lane + 1] + q[lane]} : (Pair){re[0][v][r], im[0][v][r]});
     }
   }
 }
 
-INLINE void Subtract(const Patches *level, const Bundle *bundle, int32_t first, int32_t end, int width, int doubles, const Pair from[],
-                     Pair to[])
+INLINE void Subtract(const Patches *level, const Bundle *bundle, Stretch now, Stretch coming, int width, int doubles, const Pair from[])
 {
-  if (first == end) {
-    for (int r = 0; r < bundle->rows; r++) {
-      for (int v = 0; v < width; v++) to[(size_t)bundle->row[r] * width + v] = from[(size_t)bundle->row[r] * width + v];
-    }
-  } else if (bundle->rows * level->parts <= 4) SubtractQuads(level, bundle, first, end, 1, width, doubles, from, to);
-  else SubtractQuads(level, bundle, first, end, 2, width, doubles, from, to);
+  if (bundle->rows * level->parts <= 4) SubtractQuads(level, bundle, now, coming, 1, width, doubles, from);
+  else SubtractQuads(level, bundle, now, coming, 2, width, doubles, from);
 }
 
 /* The sum of the two complex products whose parts are in p = a r and q = a QuadSwap(r). */
 #define SumOfProducts(p, q) ((Pair){((p)[0] + (p)[2]) - ((p)[1] + (p)[3]), ((q)[0] + (q)[2]) + ((q)[1] + (q)[3])})
 
 /* x += M^T M r, for one column of a panel. Each two rows of M give their products with r, and at once their share of the result. */
-INLINE void SolveInRoom(const float *M, size_t twos, const int32_t unknown[], size_t width, const Pair r[], Pair x[], Quad given[],
-                        Quad sum[])
+INLINE void SolveInRoom(const float *M, ptrdiff_t ahead, size_t twos, const int32_t unknown[], size_t width, const Pair r[], Pair x[],
+                        Quad given[], Quad sum[])
 {
   for (size_t j = 0; j < twos; j++) {
     const Pair first = r[unknown[2 * j] * width], second = r[unknown[2 * j + 1] * width];
@@ -97,6 +90,7 @@ INLINE void SolveInRoom(const float *M, size_t twos, const int32_t unknown[], si
     for (size_t j = 0; j <= i; j++) {
       const Quad a = Widen(M + 8 * j), b = Widen(M + 8 * j + 4), swapped = QuadSwap(given[j]);
 
+      __builtin_prefetch((const char *)(M + 8 * j) + ahead);
       p += a * given[j], q += a * swapped, s += b * given[j], t += b * swapped;
     }
     const Pair y = SumOfProducts(p, q), z = SumOfProducts(s, t);
@@ -113,17 +107,20 @@ INLINE void SolveInRoom(const float *M, size_t twos, const int32_t unknown[], si
   }
 }
 
-INLINE void Solve(const Patches *level, const Patch *patch, int width)
+INLINE void Solve(const Patches *level, const Patch *patch, ptrdiff_t way, int width)
 {
-  const size_t   twos    = (patch[1].unknown - patch->unknown) / 2;
-  const int32_t *unknown = level->unknowns + patch->unknown;
-  const float   *M       = level->factors + patch->factor;
+  const size_t    twos    = (patch[1].unknown - patch->unknown) / 2;
+  const int32_t  *unknown = level->unknowns + patch->unknown;
+  const float    *M       = level->factors + patch->factor;
+  const ptrdiff_t ahead   = way * (BYTES_AHEAD + (ptrdiff_t)((patch[1].factor - patch->factor) * sizeof(float)));
 
+  __builtin_prefetch(unknown + way * 4 * CACHE_LINE);
+  __builtin_prefetch(patch + way * 2 * BUNDLES_AHEAD);
   for (int v = 0; v < width; v++) {
     Quad given, sum;
 
-    if (twos == 1) SolveInRoom(M, 1, unknown, (size_t)width, level->r + v, level->x + v, &given, &sum);
-    else SolveInRoom(M, twos, unknown, (size_t)width, level->r + v, level->x + v, (Quad *)level->room, (Quad *)level->room + twos);
+    if (twos == 1) SolveInRoom(M, ahead, 1, unknown, (size_t)width, level->r + v, level->x + v, &given, &sum);
+    else SolveInRoom(M, ahead, twos, unknown, (size_t)width, level->r + v, level->x + v, (Quad *)level->room, (Quad *)level->room + twos);
   }
 }
 
@@ -132,33 +129,34 @@ INLINE void Sweep(const Patches *level, int width, int doubles, int down, int32_
   const ptrdiff_t way = down ? 1 : -1, visits = (ptrdiff_t)level->patches[level->npatches].visit;
 
   for (int32_t step = lo; step < hi; step++) {
-    const int32_t p     = down ? step : lo + hi - 1 - step;
-    const Patch  *patch = level->patches + p;
+    const Patch    *patch = level->patches + (down ? step : lo + hi - 1 - step);
+    const ptrdiff_t first = (ptrdiff_t)patch[!down].visit - !down, end = (ptrdiff_t)patch[down].visit - !down;
 
-    PrefetchBytes((const char *)(level->factors + patch->factor) + way * BYTES_AHEAD, (patch[1].factor - patch->factor) * sizeof(float));
-    for (ptrdiff_t k = (ptrdiff_t)patch->visit; k < (ptrdiff_t)patch[1].visit; k++) {
-      const Bundle *bundle = level->bundles + level->visits[k];
-      const Bundle *coming = level->bundles + level->visits[PetscClipInterval(k + way * BUNDLES_AHEAD, 0, visits - 1)];
+    for (ptrdiff_t k = first; k != end; k += way) {
+      const Bundle *bundle  = level->bundles + level->visits[k];
+      const Bundle *coming  = level->bundles + level->visits[PetscClipInterval(k + way * BUNDLES_AHEAD, 0, visits - 1)];
+      const Bundle *distant = level->bundles + level->visits[PetscClipInterval(k + 3 * way * BUNDLES_AHEAD, 0, visits - 1)];
 
-      __builtin_prefetch(level->bundles + level->visits[PetscClipInterval(k + 4 * way * BUNDLES_AHEAD, 0, visits - 1)]);
-      if (down ? coming->first >= p : coming->last <= p) PrefetchColumns(level, coming, 0, down ? coming->later : coming->active, doubles);
-      PrefetchColumns(level, coming, coming->active, coming->length, doubles);
-      if (p == (down ? bundle->first : bundle->last))
-        Subtract(level, bundle, 0, down ? bundle->later : bundle->active, width, doubles, level->b, level->rest);
-      Subtract(level, bundle, bundle->active, bundle->length, width, doubles, level->rest, level->r);
+      __builtin_prefetch(level->visits + k + way * 2 * CACHE_LINE);
+      __builtin_prefetch(distant), __builtin_prefetch(&distant->resumed);
+      __builtin_prefetch(level->b + (size_t)coming->row[0] * width), __builtin_prefetch(level->r + (size_t)coming->row[0] * width);
+      Subtract(level, bundle, StretchOf(level, bundle, 0, down ? bundle->later : bundle->length, doubles),
+               StretchOf(level, coming, 0, 0, doubles), width, doubles, level->b);
     }
-    Solve(level, patch, width);
+    Solve(level, patch, way, width);
   }
 }
 
 INLINE void FindResidual(const Patches *level, int width, int doubles)
 {
-  for (int32_t k = 0; k < level->nbundles; k++) {
-    const Bundle *bundle = level->bundles + k, *coming = level->bundles + PetscMin(k + 2 * BUNDLES_AHEAD, level->nbundles - 1);
+  for (int32_t k = 0; k < level->nresiduals; k++) {
+    const Bundle *bundle = level->bundles + level->residuals[k];
+    const Bundle *coming = level->bundles + level->residuals[PetscMin(k + BUNDLES_AHEAD, level->nresiduals - 1)];
 
-    if (coming->restricted) PrefetchColumns(level, coming, coming->later, coming->length, doubles);
-    if (bundle->restricted)
-      Subtract(level, bundle, bundle->later, bundle->length, width, doubles, bundle->first < 0 ? level->b : level->rest, level->rest);
+    __builtin_prefetch(level->bundles + level->residuals[PetscMin(k + 3 * BUNDLES_AHEAD, level->nresiduals - 1)]);
+    __builtin_prefetch(level->r + (size_t)coming->row[0] * width);
+    Subtract(level, bundle, StretchOf(level, bundle, bundle->resumed, bundle->length, doubles),
+             StretchOf(level, coming, coming->resumed, coming->resumed, doubles), width, doubles, bundle->resumed ? level->r : level->b);
   }
 }
 

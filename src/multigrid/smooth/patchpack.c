@@ -32,46 +32,44 @@ static void FindSpans(const Schedule *schedule, Packer *packer)
   for (int32_t v = 0; v < entities->n; v++) packer->changes[v] = schedule->shared[v] ? always : packer->visited[entities->leader[v]];
 }
 
-enum { DONE, LATER, ACTIVE };
-
-/* A column that changes in an entity's only patch is still zero then, so it too counts as later. */
-static inline int ClassOf(Span column, Span entity)
+/* Whether the column is still zero in all of the entity's patches. */
+static inline int IsLater(Span column, Span entity)
 {
-  const int done = column.last<entity.first, later = column.first> entity.last - (entity.first == entity.last);
-
-  return ACTIVE - 2 * done - later;
+  return column.first >= entity.last;
 }
 
-/* Sorts the columns of an entity into their classes. */
+/* Sorts the columns of an entity into their two groups. */
 INLINE void PlaceColumns(const Packer *packer, int32_t leader, int bs, Bundle *bundle, int32_t columns[])
 {
-  const Span span = packer->visited[leader];
-  int32_t    done = 0, later = 0, active = 0;
+  const Span span    = packer->visited[leader];
+  int32_t    earlier = 0, done = 0;
 
   for (int part = 0; part < 2; part++) {
     const RowPart row = OverlapRow(packer->overlap, leader, part);
 
     for (int32_t k = row.first; k < row.end; k++) {
-      const int class = ClassOf(packer->changes[row.csr->j[k] + row.offset], span);
+      const Span column = packer->changes[row.csr->j[k] + row.offset];
 
-      later += class == DONE, active += class != ACTIVE;
+      earlier += !IsLater(column, span), done += column.last < span.last;
     }
   }
-  *bundle = (Bundle){.first = span.first, .last = span.last, .later = later * bs, .active = active * bs};
+  int32_t first = 0, second = (earlier * bs + 1) / 2 * 2;
+
+  *bundle = (Bundle){.later = second, .resumed = done == earlier && span.first >= 0 ? second : 0};
   for (int part = 0; part < 2; part++) {
     const RowPart row = OverlapRow(packer->overlap, leader, part);
 
     for (int32_t k = row.first; k < row.end; k++) {
-      const int32_t j  = row.csr->j[k] + row.offset;
-      const int class  = ClassOf(packer->changes[j], span);
-      const int32_t at = bs * (done * (class == DONE) + later * (class == LATER) + active * (class == ACTIVE));
+      const int32_t j = row.csr->j[k] + row.offset, later = IsLater(packer->changes[j], span), at = first + later * (second - first);
 
-      done += class == DONE, later += class == LATER, active += class == ACTIVE;
+      first += bs * !later, second += bs * later;
       packer->place[j] = at;
       for (int c = 0; c < bs; c++) columns[at + c] = j * bs + c;
     }
   }
-  bundle->length = active * bs;
+  if (first % 2) columns[first] = leader * bs;
+  if (second % 2) columns[second++] = leader * bs;
+  bundle->length = second;
 }
 
 INLINE void FillRow(const Packer *packer, const Patches *level, const Bundle *bundle, int r, int bs, int doubles)
@@ -122,20 +120,25 @@ INLINE void PackEntityOfBlocks(const Packer *packer, int32_t leader, int bs, Pat
   common.column = level->ncolumns;
   level->ncolumns += common.length;
   while (v >= 0) {
-    Bundle *bundle = level->bundles + level->nbundles++;
+    Bundle *bundle     = level->bundles + level->nbundles++;
+    int     restricted = 0;
 
     *bundle       = common;
     bundle->value = level->nvalues;
     while (v >= 0 && bundle->rows < BUNDLE_ROWS) {
-      if (v < P->m && (P->own.i[v] < P->own.i[v + 1] || P->ghost.i[v] < P->ghost.i[v + 1])) bundle->restricted = 1;
+      if (v < P->m && (P->own.i[v] < P->own.i[v + 1] || P->ghost.i[v] < P->ghost.i[v + 1])) restricted = 1;
       bundle->row[bundle->rows++] = v * bs + component++;
       if (component == bs) component = 0, v = packer->entities->next[v];
     }
+    const size_t size = level->doubles ? sizeof(double) : sizeof(float), count = (size_t)bundle->rows * level->parts * bundle->length;
+
+    memset(level->values + level->nvalues * size, 0, count * size);
     for (int r = 0; r < bundle->rows; r++) {
       if (level->doubles) FillRow(packer, level, bundle, r, bs, 1);
       else FillRow(packer, level, bundle, r, bs, 0);
     }
-    level->nvalues += (size_t)bundle->rows * level->parts * bundle->length;
+    level->nvalues += count;
+    if (restricted) level->residuals[level->nresiduals++] = level->nbundles - 1;
   }
 }
 
@@ -161,13 +164,14 @@ PetscErrorCode PatchesPack(const Overlap *overlap, const Entities *entities, con
   FindSpans(schedule, &packer);
   for (int32_t v = 0; v < entities->n; v++) {
     if (entities->leader[v] != v) continue;
-    const size_t rows = (size_t)CountUnknowns(entities, v, level->bs), length = (size_t)OverlapDegree(overlap, v) * level->bs;
+    const size_t rows = (size_t)CountUnknowns(entities, v, level->bs), length = (size_t)OverlapDegree(overlap, v) * level->bs + 2;
 
     bundles += CountBundles((int32_t)rows), columns += length, values += rows * length * level->parts;
   }
   for (int32_t k = 0; k < schedule->start[schedule->count]; k++)
     visits += CountBundles(CountUnknowns(entities, schedule->member[k], level->bs));
   PetscCall(MallocLarge(bundles, &level->bundles));
+  PetscCall(MallocLarge(bundles, &level->residuals));
   PetscCall(MallocLarge(columns, &level->columns));
   PetscCall(MallocLarge((values + SPARE_VALUES) * bytes, &level->values));
   PetscCall(MallocLarge(visits, &level->visits));

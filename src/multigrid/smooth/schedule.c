@@ -1,6 +1,5 @@
 /* Which patches a rank solves, and when. */
 #include "multigrid/smooth/patches.h"
-#include "multigrid/levels.h"
 #include "sys/aij.h"
 #include "sys/collective.h"
 
@@ -48,33 +47,8 @@ static PetscErrorCode ColourRanks(const RealMat *S, const Entities *entities, in
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static int NodeIsTurned(const RealMat *S, int32_t v)
-{
-  const size_t first  = (size_t)S->own.i[v] * S->br * S->br;
-  int          turned = 0;
-
-  for (int r = 0; S->own.im && r < S->br; r++)
-    turned |= PlanRowIsTurned(fabs(S->own.a[first + r * (S->br + 1)]), S->own.im[first + r * (S->br + 1)]);
-  return turned;
-}
-
-/* Flags each own centre whose star is a patch with 2, and the other leaders in those stars with 1. */
-static PetscErrorCode ChooseStars(const RealMat *S, const Entities *entities, PatchRule rule, int32_t inStar[])
-{
-  PetscFunctionBegin;
-  PetscCall(PetscArrayzero(inStar, entities->n));
-  for (int32_t v = 0; rule != PATCH_ENTITIES && v < S->m; v++) {
-    const int32_t first = entities->start[v], end = entities->start[v + 1];
-
-    if (end - first < 2 || (rule == PATCH_STARS_WHERE_TURNED && !NodeIsTurned(S, v))) continue;
-    for (int32_t k = first; k < end; k++) inStar[entities->member[k]] = k == first ? 2 : 1;
-  }
-  PetscCall(ShareLargest(S, entities->halo, inStar));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* In the order of the rows. */
-static PetscErrorCode ListPatches(const RealMat *S, const Entities *entities, const int32_t inStar[], Schedule *list)
+static PetscErrorCode ListPatches(const RealMat *S, const Entities *entities, PetscBool stars, Schedule *list)
 {
   const size_t most  = (size_t)entities->start[S->m] + S->m + 1;
   int32_t      count = 0;
@@ -82,10 +56,10 @@ static PetscErrorCode ListPatches(const RealMat *S, const Entities *entities, co
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(most, &list->start, most, &list->member));
   for (int32_t v = 0; v < S->m; v++) {
-    const int32_t *members = inStar[v] ? entities->member + entities->start[v] : &v;
-    const int32_t  length  = inStar[v] ? entities->start[v + 1] - entities->start[v] : entities->leader[v] == v;
+    const int32_t *members = stars ? entities->member + entities->start[v] : &v;
+    const int32_t  length  = stars ? entities->start[v + 1] - entities->start[v] : entities->leader[v] == v;
 
-    list->stars += inStar[v] == 2;
+    list->stars += length > 1;
     for (int32_t k = 0, unknowns = 0; k < length; k++) {
       int32_t size = 0;
 
@@ -139,7 +113,7 @@ static PetscErrorCode DealIntoPhases(const Entities *entities, const Schedule *l
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ScheduleCreate(const RealMat *S, const Entities *entities, PatchRule rule, Schedule *schedule)
+PetscErrorCode ScheduleCreate(const RealMat *S, const Entities *entities, PetscBool stars, Schedule *schedule)
 {
   Schedule list   = {0};
   int      colour = 0;
@@ -153,8 +127,7 @@ PetscErrorCode ScheduleCreate(const RealMat *S, const Entities *entities, PatchR
   PetscCall(ShareLargest(S, entities->halo, flags));
   for (int32_t v = 0; v < entities->n; v++) schedule->shared[v] = (char)flags[v];
   PetscCall(ColourRanks(S, entities, flags, &colour, &schedule->phases));
-  PetscCall(ChooseStars(S, entities, rule, flags));
-  PetscCall(ListPatches(S, entities, flags, &list));
+  PetscCall(ListPatches(S, entities, stars, &list));
   PetscCall(DealIntoPhases(entities, &list, colour, schedule));
   schedule->stars = list.stars;
   PetscCall(ScheduleDestroy(&list));
