@@ -97,6 +97,25 @@ def test_in_a_matched_layer_other_elements_get_patches(ranks):
 
 
 @RANKS
+def test_a_few_multipliers_and_ports_are_eliminated(ranks):
+    space = Nodal(Mesh((2, 1), 1000), 2)
+    A, x = combine(space.stiffness(), space.mass(-30 + 1j)), space.coordinates[:, 0]
+    means = sp.csr_matrix([(x == 0) * 1e-3, (x == 2) * 50.0, (abs(x - 1) < 0.05) * 1.0])
+    port = sp.csr_matrix(np.sin(x) / space.size)
+
+    def bordered(C, D):
+        return sp.bmat([[A, C.T], [C, sp.csr_matrix(D)]], format="csr")
+
+    matrices = A, bordered(means, np.zeros((3, 3))), bordered(port, [[1j]]), bordered(means[[0, 1, 0]], np.zeros((3, 3)))
+    options = re.sub(r"(^| )-", r"\1-s_", COCG + "-pc_ttscsp_inner waves")
+    plain, *results, redundant = solve_all(with_random_rhs(*matrices), options, ranks)
+    for result, count in zip(results, (3, 1), strict=True):
+        result.assert_solved(1e-8, plain.iterations + 6)
+        assert rung(result) == "waves" and f"{count} rows that are no part" in result.output and "linear elements" in result.output
+    assert redundant.reason < 0 and "depend on each other" in redundant.output
+
+
+@RANKS
 @pytest.mark.parametrize("method", ["gmres -ksp_pc_side right", "bcgs -ksp_pc_side right", "cocg -transpose"])
 def test_other_methods_can_use_it(method, ranks):
     options = f"{COCG} -pc_ttscsp_inner waves -ksp_type {method}"

@@ -13,6 +13,7 @@ static PetscErrorCode RealAMGFree(PC pc)
 
   PetscFunctionBegin;
   PetscCall(HierarchyDestroy(&amg->hierarchy));
+  PetscCall(OddRowsDestroy(&amg->odd));
   PetscCall(ArrangementDestroy(&amg->arrangement));
   PetscCall(PetscFree(amg->scale));
   PetscCall(FailureClear(pc));
@@ -158,25 +159,6 @@ static PetscErrorCode SetUpHierarchy(PC pc, RealMat *given)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCSetUp_RealAMG(PC pc)
-{
-  PC_RealAMG *amg = (PC_RealAMG *)pc->data;
-  RealMat    *S;
-
-  PetscFunctionBegin;
-  amg->ready = PETSC_FALSE;
-  PetscCall(PetscFree(amg->scale));
-  PetscCall(FailureClear(pc));
-  PetscCall(MemoryReserveForBLAS(PetscObjectComm((PetscObject)pc)));
-  PetscCall(RealMatFromPCArranged(pc, pc->flag == SAME_NONZERO_PATTERN ? amg->arrangement : NULL, &S));
-  PetscCall(ArrangementDestroy(&amg->arrangement));
-  amg->arrangement = ArrangementReference(S->arrangement);
-  PetscCall(CheckMatrix(pc, S));
-  if (!pc->failedreason) PetscCall(SetUpHierarchy(pc, S));
-  PetscCall(RealMatDestroy(&S));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Puts D on both sides of the caller's stream. */
 typedef struct {
   const RealStream *stream;
@@ -205,7 +187,7 @@ static void ConsumeScaled(void *context, int32_t lo, int32_t hi, Pair x[])
   if (scaled->stream->consume) scaled->stream->consume(scaled->stream->context, lo, hi, x);
 }
 
-static PetscErrorCode PCRealStreamApply_RealAMG(PC pc, const RealStream *stream)
+static PetscErrorCode ApplyCycle(PC pc, const RealStream *stream)
 {
   PC_RealAMG      *amg     = (PC_RealAMG *)pc->data;
   Scaled           scaled  = {stream, amg->scale};
@@ -214,6 +196,41 @@ static PetscErrorCode PCRealStreamApply_RealAMG(PC pc, const RealStream *stream)
   PetscFunctionBegin;
   PetscCall(CycleApply(&amg->hierarchy.cycle, amg->scale ? &wrapped : stream));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetUp_RealAMG(PC pc)
+{
+  PC_RealAMG *amg = (PC_RealAMG *)pc->data;
+  RealMat    *S, *rest = NULL;
+  PetscBool   singular = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  amg->ready = PETSC_FALSE;
+  PetscCall(PetscFree(amg->scale));
+  PetscCall(FailureClear(pc));
+  PetscCall(MemoryReserveForBLAS(PetscObjectComm((PetscObject)pc)));
+  PetscCall(RealMatFromPCArranged(pc, pc->flag == SAME_NONZERO_PATTERN ? amg->arrangement : NULL, &S));
+  PetscCall(ArrangementDestroy(&amg->arrangement));
+  amg->arrangement = ArrangementReference(S->arrangement);
+  PetscCall(CheckMatrix(pc, S));
+  if (!pc->failedreason) PetscCall(OddRowsFind(S, &amg->odd, &rest));
+  PetscCall(RealMatDestroy(&S));
+  if (rest) PetscCall(SetUpHierarchy(pc, rest));
+  PetscCall(RealMatDestroy(&rest));
+  if (amg->ready) PetscCall(OddRowsComplete(&amg->odd, pc, ApplyCycle, &singular));
+  if (singular) amg->ready = PETSC_FALSE;
+  if (singular)
+    PetscCall(
+        FailureSet(pc, PC_SETUP_ERROR,
+                   "The rows with a zero diagonal depend on each other: remove the redundant constraints, or use -pc_ttscsp_inner direct"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCRealStreamApply_RealAMG(PC pc, const RealStream *stream)
+{
+  const OddRows *odd = &((PC_RealAMG *)pc->data)->odd;
+
+  return odd->count ? OddRowsApply(odd, pc, ApplyCycle, stream) : ApplyCycle(pc, stream);
 }
 
 static PetscErrorCode PCApply_RealAMG(PC pc, Vec b, Vec x)
@@ -257,6 +274,7 @@ static PetscErrorCode PCView_RealAMG(PC pc, PetscViewer viewer)
   if (h->basis)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  level 1 is the %s, %s\n", h->edges ? "edge elements of lowest order" : "linear elements",
                                      bases[h->basis]));
+  if (amg->odd.count) PetscCall(PetscViewerASCIIPrintf(viewer, "  %d rows that are no part of the mesh are eliminated\n", amg->odd.count));
   if (h->layer) PetscCall(PetscViewerASCIIPrintf(viewer, "  the matrix has a matched layer\n"));
   PetscCall(CycleView(&h->cycle, viewer));
   if (h->waves && h->excess > 0)

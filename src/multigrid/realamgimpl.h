@@ -2,6 +2,7 @@
 #define TTSCSP_REALAMGIMPL_H
 
 #include "multigrid/hierarchy.h"
+#include "multigrid/odd.h"
 #include <petsc/private/pcimpl.h>
 
 typedef struct {
@@ -12,6 +13,7 @@ typedef struct {
   PetscBool    ready;
   PetscInt     modes; /* near-null vectors in use */
   Hierarchy    hierarchy;
+  OddRows      odd;
   Arrangement *arrangement; /* of the finest matrix, or NULL */
   double      *scale;       /* the cycle is for D S D; NULL where D = I */
 } PC_RealAMG;
