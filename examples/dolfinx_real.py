@@ -44,8 +44,7 @@ def grounded(V: Any) -> Any:
     return fem.dirichletbc(PETSc.ScalarType(0), fem.locate_dofs_topological(V, 2, floor), V)
 
 
-def one_space(element: Any) -> tuple[PETSc.Mat, PETSc.Vec]:
-    V = fem.functionspace(cube, element)
+def one_space(V: Any) -> tuple[PETSc.Mat, PETSc.Vec]:
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
     bcs = [grounded(V.sub(part)) for part in range(2)]
     A = petsc.assemble_matrix(fem.form(sum(block for row in blocks(u, v) for block in row)), bcs)
@@ -55,8 +54,7 @@ def one_space(element: Any) -> tuple[PETSc.Mat, PETSc.Vec]:
     return A, b
 
 
-def two_spaces(nest: bool) -> tuple[PETSc.Mat, PETSc.Vec]:
-    spaces = [fem.functionspace(cube, ("Lagrange", 1)) for _ in range(2)]
+def two_spaces(spaces: list[Any], nest: bool) -> tuple[PETSc.Mat, PETSc.Vec]:
     u, v = [ufl.TrialFunction(V) for V in spaces], [ufl.TestFunction(V) for V in spaces]
     a, L, bcs = fem.form(blocks(u, v)), fem.form(loads(v)), [grounded(V) for V in spaces]
     if older_dolfinx.IS_OLD:
@@ -86,9 +84,11 @@ def solve(title: str, A: PETSc.Mat, b: PETSc.Vec) -> None:
         thing.destroy()
 
 
-linear = fem.functionspace(cube, ("Lagrange", 1)).ufl_element()
+# The spaces must outlive their vectors, which borrow their communicators.
+fields = [fem.functionspace(cube, ("Lagrange", 1)) for _ in range(2)]
+vector, mixed = fem.functionspace(cube, ("Lagrange", 1, (2,))), fem.functionspace(cube, mixed_element([V.ufl_element() for V in fields]))
 for sign.value, form in [(1, "plain"), (-1, "symmetric")]:
-    solve(f"vector element, {form}", *one_space(("Lagrange", 1, (2,))))
-    solve(f"mixed element, {form}", *one_space(mixed_element([linear, linear])))
-    solve(f"block matrix, {form}", *two_spaces(nest=False))
-    solve(f"nest, {form}", *two_spaces(nest=True))
+    solve(f"vector element, {form}", *one_space(vector))
+    solve(f"mixed element, {form}", *one_space(mixed))
+    solve(f"block matrix, {form}", *two_spaces(fields, nest=False))
+    solve(f"nest, {form}", *two_spaces(fields, nest=True))
