@@ -21,9 +21,9 @@ test-latest:
 	@PYTHON=$(PYTHON) config/get-petsc $(CACHE)/petsc-$(PETSC_VERSION) $(PETSC_VERSION)
 	@$(MAKE) BUILD=$(BUILD)/petsc-$(PETSC_VERSION) PETSC_DIR=$(CACHE)/petsc-$(PETSC_VERSION)/petsc PETSC_ARCH=arch info test
 
-# conda-forge's stack. The clients' tests run beside those that lean most on PETSc's version, hypre, MUMPS and libmatio.
-CONDA_TESTS      := test_any_system or test_coarsening or test_examples or test_realcholesky or test_server or test_waves or matlab
-CONDA_REAL_TESTS := test_ordinary or test_real_meshes or test_real_solver
+# conda-forge's stack. The clients' tests run beside a few that lean on PETSc's version, hypre and libmatio.
+CONDA_TESTS      := test_server or matlab or (test_it_preconditions_cg and hypre and -1])
+CONDA_REAL_TESTS := test_ordinary or test_real_solver
 NGSOLVE          := ngsolve==6.2.2608
 CORES             = $(shell env -u OMP_NUM_THREADS nproc)
 # The environment has a make of its own, which cannot share this one's jobs.

@@ -85,13 +85,24 @@ def test_the_installed_package_solves(route, matrix, request, tmp_path):
     assert oracle.residual(A, np.load(tmp_path / "x.npy"), b) <= 1e-8
 
 
-def run_cases(interpreter, name, ranks=1, **variables):
-    python(interpreter, "-m pytest -q -x -p no:cacheprovider --noconftest", CLIENTS / f"{name}_cases.py", ranks=ranks, **variables)
+def run_cases(interpreter, name, ranks=1, chosen="", **variables):
+    python(
+        interpreter,
+        f"-m pytest -q -x -p no:cacheprovider --noconftest -k '{chosen}'",
+        CLIENTS / f"{name}_cases.py",
+        ranks=ranks,
+        **variables,
+    )
 
 
-@pytest.mark.parametrize("name", ["package", "sweep", "factorized", "penalty", "workers"])
+@pytest.mark.parametrize("name", ["package", "sweep", "factorized", "penalty"])
 def test_the_package(installed, name):
     run_cases(installed, name)
+
+
+def test_workers(installed):
+    # The second lane repeats only what depends on the launcher.
+    run_cases(installed, "workers", chosen="solver_on_workers or sweep_with or dies or stopped" if CONDA else "")
 
 
 def test_threads_and_failed_calls(installed):

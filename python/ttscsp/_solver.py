@@ -150,7 +150,7 @@ class Solver:
         ksp, count = self.ksp, int(np.prod(sides.shape[1:]))
         if self.chosen and ksp.getType() == "cocg" and not self.symmetric:
             ksp.setType("fgmres")
-        ksp.setInitialGuessNonzero(bool(extremes(guess.any(), self.comm)[1]))
+        ksp.setInitialGuessNonzero(bool(extremes(float(guess.any()), self.comm)[1]))
         reasons, residuals = (ctypes.c_int * count)(), (ctypes.c_double * count)()
         with Scope() as scope:
             b, x = ([self._vector(column, scope) for column in array.reshape(self.rows, count).T] for array in (sides, guess))

@@ -23,7 +23,9 @@ for row in range(*A.getOwnershipRange()):
 A.assemble()
 
 found = {"dense": [z for z in np.linalg.eigvals(whole.toarray()) if abs(z - 45) < 40]}
-for name, solver in {"ttscsp": "ksp_type cocg ksp_rtol 1e-11 pc_type ttscsp", "lu": "ksp_type preonly pc_type redundant"}.items():
+# Later versions mark the shifted matrices as not symmetric, and cocg then refuses them.
+method = "cocg" if SLEPc.Sys.getVersion() < (3, 19) else "bcgs"
+for name, solver in {"ttscsp": f"ksp_type {method} ksp_rtol 1e-11 pc_type ttscsp", "lu": "ksp_type preonly pc_type redundant"}.items():
     options, words = PETSc.Options(f"{name}_"), solver.split()
     for option, value in zip(words[::2], words[1::2]):
         options[f"eps_ciss_{option}"] = value

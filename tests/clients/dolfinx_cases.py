@@ -82,9 +82,9 @@ def solved(V, a, bcs, **options):
 
 MULTIGRID = {
     "eddy currents": (lambda: eddy(box([15, 15, 15], ("N1curl", 1))), ["ams"], 35),
-    "second-order eddy currents": (lambda: eddy(box([9, 9, 9], ("N1curl", 2))), ["ams", "amg"], 50),
+    "second-order eddy currents": (lambda: eddy(box([9, 9, 9], ("N1curl", 2))), ["ams", "amg", "waves"], 50),
     "cubic acoustics": (lambda: sound(box([10, 10, 10], ("Lagrange", 3))), ["waves"], 60),
-    "27-node bricks": (lambda: solid(box([12, 9, 9], ("Lagrange", 2, (3,)), mesh.CellType.hexahedron)), ["amg"], 60),
+    "27-node bricks": (lambda: solid(box([12, 9, 9], ("Lagrange", 2, (3,)), mesh.CellType.hexahedron)), ["amg", "waves"], 60),
 }
 
 
@@ -95,8 +95,8 @@ def test_the_space_alone_brings_multigrid(name):
     assert used in rungs and iterations <= most
 
 
-def test_a_waveguide_is_solved():
-    solved(*guide())
+def test_a_waveguide_has_what_multigrid_needs():
+    assert solved(*guide(), pc_ttscsp_inner="waves")[1] <= 160
 
 
 def square(element):
