@@ -145,7 +145,7 @@ def test_elements_of_higher_order_are_ordered_on_a_smaller_graph(ranks):
         options = "-ksp_type preonly -pc_type realcholesky -ksp_view -info"
         result = harness.solve(A, oracle.random_vector(A.shape[0]), options, ranks)
         result.assert_solved(1e-9)
-        vertices, entries = re.findall(r"on (\d+) vertices: (\S+) entries", result.output)[-1]
+        vertices, entries = min(re.findall(r"on (\d+) vertices: (\S+) entries", result.output), key=lambda found: float(found[1]))
         assert int(vertices) <= 1.1 * most
         assert 1 <= figure(result, "entries in the factor") / float(entries) < 1.2
         other = scipy.sparse.linalg.splu(sp.csc_matrix(A), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})

@@ -92,11 +92,10 @@ static void Assemble(const Supernodes *L, const ScaledMat *S, const Supernode *n
 INLINE void Product(Work *work, PetscBLASInt m, PetscBLASInt n, PetscBLASInt k, int32_t place, const Scalar *alpha, const Scalar B[],
                     PetscBLASInt lead, const Scalar *beta, Scalar C[], PetscBLASInt stride)
 {
-  const char *negative = work->negative + place;
-  const int   turned   = !COMPLEX && work->pivots[1] && memchr(negative, 1, (size_t)k);
+  const int turned = !COMPLEX && work->pivots[1] && memchr(work->negative + place, 1, (size_t)k);
 
   for (size_t c = 0; turned && c < (size_t)k; c++)
-    for (size_t j = 0; j < (size_t)n; j++) work->turned[c * n + j] = negative[c] ? -B[c * lead + j] : B[c * lead + j];
+    for (size_t j = 0; j < (size_t)n; j++) work->turned[c * n + j] = work->negative[place + c] ? -B[c * lead + j] : B[c * lead + j];
   Gemm("N", "T", &m, &n, &k, alpha, B, &lead, turned ? work->turned : B, turned ? &n : &lead, beta, C, &stride);
 }
 

@@ -58,6 +58,31 @@ PetscErrorCode MumpsEnd(Mumps *mumps)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Asked for an ordering that it lacks, MUMPS takes another. */
+PetscErrorCode MumpsCanPartition(PetscBool *can)
+{
+  enum { LINKS = 7 };
+  static const int methods[] = {ORDER_METIS, ORDER_SCOTCH};
+  MUMPS_INT        rows[LINKS], columns[LINKS];
+  Mumps            mumps = {0};
+
+  PetscFunctionBegin;
+  *can = PETSC_FALSE;
+  for (int k = 0; k < LINKS; k++) rows[k] = k + 2, columns[k] = k + 1;
+  PetscCall(MumpsStart(PETSC_COMM_SELF, 1, PETSC_FALSE, PETSC_TRUE, &mumps));
+  mumps.d.n   = LINKS + 1;
+  mumps.d.nnz = LINKS;
+  mumps.d.irn = rows;
+  mumps.d.jcn = columns;
+  for (size_t k = 0; !*can && k < PETSC_STATIC_ARRAY_LENGTH(methods); k++) {
+    ICNTL(&mumps, 7) = methods[k];
+    PetscCall(MumpsRun(&mumps, JOB_ANALYZE));
+    if (INFOG(&mumps, 1) >= 0 && INFOG(&mumps, 7) == methods[k]) *can = PETSC_TRUE;
+  }
+  PetscCall(MumpsEnd(&mumps));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 const char *MumpsOrderingName(const Mumps *mumps)
 {
   static const char *const names[] = {"AMD", "the given", "AMF", "SCOTCH", "PORD", "METIS", "QAMD"};

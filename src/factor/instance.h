@@ -13,7 +13,7 @@ typedef DMUMPS_STRUC_C SMUMPS_STRUC_C;
   #endif
 
 enum { JOB_END = -2, JOB_START = -1, JOB_ANALYZE = 1, JOB_FACTOR = 2, JOB_SOLVE = 3 };
-enum { ORDER_GIVEN = 1, ORDER_AMF = 2, ORDER_METIS = 5, ORDER_QAMD = 6, ORDER_AUTO = 7 };
+enum { ORDER_GIVEN = 1, ORDER_AMF = 2, ORDER_SCOTCH = 3, ORDER_METIS = 5, ORDER_QAMD = 6, ORDER_AUTO = 7 };
 
 typedef struct {
   /* A complex structure differs from the real one of its precision only in what its pointers point to. */
@@ -40,6 +40,8 @@ typedef struct {
 PetscErrorCode MumpsStart(MPI_Comm, int parts, PetscBool single, PetscBool symmetric, Mumps *);
 PetscErrorCode MumpsRun(Mumps *, int job);
 PetscErrorCode MumpsEnd(Mumps *);
+/* Whether this MUMPS was built with METIS or SCOTCH. It does not communicate. */
+PetscErrorCode MumpsCanPartition(PetscBool *);
 /* Of the ordering that the analysis used. */
 const char *MumpsOrderingName(const Mumps *);
 #endif

@@ -10,6 +10,10 @@
 enum { MAX_MARGIN = 100000000 }; /* percent */
 enum { NO_PARALLEL_ORDERING = -38 };
 
+/* Block low-rank compression pays from this many operations for each entry of the factor on, which is the mean size of a front. It drops
+   what is below the tolerance, beside the scaled matrix's entries of 1. Ten times as much takes twice the iterations. */
+static const double large_front = 2000, low_rank_tolerance = 1e-5;
+
 typedef struct {
   Mumps       mumps;
   PetscMPIInt size;
@@ -127,6 +131,19 @@ static void SetControls(Solver *solver, const Factor *factor)
   if (solver->size > 1) ICNTL(mumps, 20) = 10, ICNTL(mumps, 21) = 1; /* distributed right-hand sides and solutions */
 }
 
+/* MUMPS groups a front's rows into blocks by METIS or SCOTCH. Without them the blocks have no low rank, and compressing only costs time. */
+static PetscErrorCode ChooseCompression(Mumps *mumps, const Factor *factor, PetscBool *compress)
+{
+  PetscFunctionBegin;
+  *compress = PETSC_FALSE;
+  if (factor->single && factor->ordered.fill.flops >= large_front * factor->ordered.fill.entries) PetscCall(MumpsCanPartition(compress));
+  if (!*compress) PetscFunctionReturn(PETSC_SUCCESS);
+  ICNTL(mumps, 35) = 2; /* keep the factor compressed */
+  ICNTL(mumps, 36) = 1; /* compress before the triangular solves */
+  SET_CNTL(mumps, 7, low_rank_tolerance);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode AnalyzeInOrder(Mumps *mumps, const ScaledMat *S, const int32_t order[])
 {
   MUMPS_INT *place = NULL;
@@ -161,6 +178,7 @@ static PetscErrorCode Analyze(const ScaledMat *S, Factor *factor)
 {
   const RealMat *A = S->A;
   Solver        *solver;
+  PetscBool      compress;
 
   PetscFunctionBegin;
   PetscCheck((int64_t)A->rows->N < INT32_MAX, A->comm, PETSC_ERR_SUP,
@@ -171,8 +189,9 @@ static PetscErrorCode Analyze(const ScaledMat *S, Factor *factor)
   PetscCallMPI(MPI_Comm_size(A->comm, &solver->size));
   PetscCall(MumpsStart(A->comm, A->own.im ? 2 : 1, factor->single, A->symmetric, &solver->mumps));
   SetControls(solver, factor);
-  PetscCall(PetscSNPrintf(factor->method, sizeof(factor->method), "%sMUMPS %s%s", A->own.im ? "complex " : "",
-                          A->symmetric ? "LDL^T" : "LU", factor->single ? " in single precision" : ""));
+  PetscCall(ChooseCompression(&solver->mumps, factor, &compress));
+  PetscCall(PetscSNPrintf(factor->method, sizeof(factor->method), "%sMUMPS %s%s%s", A->own.im ? "complex " : "",
+                          A->symmetric ? "LDL^T" : "LU", factor->single ? " in single precision" : "", compress ? ", compressed" : ""));
   if (factor->ordered.name[0]) PetscCall(AnalyzeInOrder(&solver->mumps, S, factor->ordered.order));
   else PetscCall(AnalyzeInParallel(solver, S));
   PetscCall(MumpsOutcome(&solver->mumps, &factor->outcome));
