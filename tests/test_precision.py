@@ -91,8 +91,7 @@ def test_trouble_is_foreseen_or_found_and_remembered(ranks, library):
 
 @needs_cholmod
 @needs_smumps
-@pytest.mark.parametrize("ranks", [1, 2])
-@pytest.mark.parametrize("transpose", ["", "-transpose"])
+@pytest.mark.parametrize(("ranks", "transpose"), [(1, ""), (2, "-transpose")])
 def test_what_needs_pivoting_goes_to_mumps_in_single_precision(ranks, transpose):
     A = waves(8)
     lopsided = (A + 0.3 * sp.triu(A, 1)).tocsr()

@@ -32,7 +32,4 @@ PetscErrorCode GraphExpandOrder(const Graph *, const Graph *stars, const int32_t
 /* Vertex v stands for weight[v] unknowns. */
 PetscErrorCode GraphCountFill(const Graph *, const int32_t weight[], const int32_t order[], Fill *);
 
-/* As OrderingForecast(), but nothing is kept. */
-PetscErrorCode GraphForecastFill(const RealMat *, Fill *);
-
 #endif

@@ -217,14 +217,3 @@ PetscErrorCode OrderingForecast(PC pc, const RealMat *A, Fill *fill)
   *fill = ordering.fill;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-
-PetscErrorCode GraphForecastFill(const RealMat *A, Fill *fill)
-{
-  PC holder;
-
-  PetscFunctionBegin;
-  PetscCall(PCCreate(PETSC_COMM_SELF, &holder));
-  PetscCall(OrderingForecast(holder, A, fill));
-  PetscCall(PCDestroy(&holder));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
