@@ -182,18 +182,19 @@ PetscErrorCode PCTTSCSPSetInterpolations(PC pc, PetscInt dim, Mat whole, Mat com
 }
 
 /*@
-  PCTTSCSPSetLinearSpace - Gives `PCTTSCSP` or `PCREALAMG` the first coarse level for nodal elements of any order
+  PCTTSCSPSetLinearSpace - Gives `PCTTSCSP` or `PCREALAMG` the first coarse level for elements of higher order
 
   Collective
 
   Input Parameters:
 + pc - the preconditioner
-- P  - the interpolation from the linear elements on the same mesh, with a row for each unknown; or `NULL` to have it found again
+- P  - the interpolation from the nodal or edge elements of lowest order on the same mesh, with a row for each unknown;
+       or `NULL` to have it found again
 
   Level: intermediate
 
   Note:
-  At second order it is found from the matrix, so this is seldom needed.
+  It is found from the matrix in a hierarchical basis, and for most Lagrange elements up to third order. Other edge elements need it.
 
 .seealso: `PCTTSCSP`, `PCREALAMG`
 @*/

@@ -111,7 +111,7 @@ static void Balance(int n, Pair a[], double scale[])
 /* By Gauss and Jordan, since a real PETSc has no complex LAPACK. It overwrites a, and gives whether that was regular. */
 static int Invert(int n, Pair a[], Pair inverse[])
 {
-  double scale[MOST_ODD_ROWS];
+  double scale[MOST_ODD_ROWS] = {0};
 
   Balance(n, a, scale);
   for (int k = 0; k < n * n; k++) inverse[k] = (Pair){k / n == k % n ? scale[k / n] : 0, 0};

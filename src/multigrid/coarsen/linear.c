@@ -354,9 +354,9 @@ PetscErrorCode CoarsenToLinear(const RealMat *S, Modes *modes, RealMat **P, Basi
   PetscCall(VerticesFind(S, mesh.halo, &mesh.found));
   if (mesh.found.vertex) PetscCall(FindBasis(&mesh));
   if (mesh.basis == BASIS_LAGRANGE) PetscCall(ModesFindPoints(S, mesh.halo, modes, &mesh.points));
-  if (mesh.points) PetscCall(SettleDoubts(&mesh));
-  else if (mesh.basis == BASIS_LAGRANGE && mesh.found.edgeNodes == 2) PetscCall(FindLean(&mesh));
   if (mesh.found.vertex && mesh.basis) {
+    if (mesh.points) PetscCall(SettleDoubts(&mesh));
+    else if (mesh.basis == BASIS_LAGRANGE && mesh.found.edgeNodes == 2) PetscCall(FindLean(&mesh));
     PetscCall(MallocLarge((size_t)S->m + S->nghost, &number));
     PetscCall(NumberCoarseNodes(&mesh, number, &weights, &coarse));
     if (coarse->N > 0 && (double)coarse->N < largest_share * (double)S->rows->N)
