@@ -87,6 +87,7 @@ TTSCSP_EXTERN PetscErrorCode PCTTSCSPSetV(PC, Mat);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetV(PC, Mat *);
 
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetInnerInUse(PC, PCTTSCSPInner *);
+TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetExplanation(PC, const char *[]);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetKSP(PC, PetscInt, KSP *);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetScaling(PC, PetscReal *);
 TTSCSP_EXTERN PetscErrorCode PCTTSCSPGetEstimates(PC, PetscReal *, PetscReal *);

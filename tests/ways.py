@@ -41,15 +41,7 @@ def solve_some(cases, ranks, extra):
                     stream.write((folder / "b").read_bytes())
             options = f"-rows {len(case.B) * (1 + real)} -count {case.B.shape[1]} {case.options}"
             words.append(re.sub(r"(?<!\S)-(?=[a-z])", f"-c{k}_", options))
-        output = harness.run(
-            harness.BUILD / "tests" / "ways",
-            f"-cases {len(cases)} -malloc_dump",
-            extra,
-            *words,
-            ranks=ranks,
-            cwd=name,
-            timeout=int(__import__("os").environ.get("TO", 300)),
-        )
+        output = harness.run(harness.BUILD / "tests" / "ways", f"-cases {len(cases)} -malloc_dump", extra, *words, ranks=ranks, cwd=name)
         harness.assert_no_leak(output.stdout)
         parts = re.split(r"RESULT reason (\S+) iterations (\d+)\n", output.stdout)
         results = []

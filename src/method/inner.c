@@ -1,5 +1,6 @@
 /* The nested solver's life cycle. */
 #include "method/inner.h"
+#include "factor/precision.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
 #include <petsc/private/kspimpl.h>
@@ -143,10 +144,12 @@ PetscErrorCode InnerSetUp(Inner *inner, PC outer, PCTTSCSPInner requested, const
                           PetscBool imaginary)
 {
   PetscLayout rows, ours;
-  PetscBool   fits = PETSC_FALSE;
+  PetscBool   fits = PETSC_FALSE, reduced = PETSC_FALSE;
 
   PetscFunctionBegin;
-  if (inner->version == op->version && inner->requested == requested && inner->imaginary == imaginary &&
+  if (inner->shell && inner->precision == PC_TTSCSP_PRECISION_DOUBLE && InnerIsDirect(inner))
+    PetscCall(PrecisionIsReduced(inner->ksp->pc, &reduced));
+  if (!reduced && inner->version == op->version && inner->requested == requested && inner->imaginary == imaginary &&
       CombinationsAreEqual(&inner->combination, combination))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetLayouts(op->A, &rows, NULL));

@@ -91,6 +91,7 @@ static PetscErrorCode SurveyAll(Survey *survey, Operator *op)
   if (!op->finite) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ConstraintsComplete(survey, &op->constraints));
   PetscCall(SurveyScale(survey, op));
+  PetscCall(SurveyTwins(survey, op));
   PetscCall(TakeSymmetricPart(op));
   PetscCall(SurveySector(survey, op));
   PetscFunctionReturn(PETSC_SUCCESS);

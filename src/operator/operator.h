@@ -28,6 +28,7 @@ typedef struct {
   Symmetry symmetry;
   double   asymmetry; /* about |A - A^T| / |A|, with a unit diagonal */
   double   scale;     /* a power of 2 near a typical diagonal entry */
+  double   twins;     /* the share of the rows that have the same columns as another, from a sample */
   Sector   sector;
   /* For multigrid; NULL until OperatorArrange(), and after it where the user's numbering serves as it is */
   Arrangement *arrangement;

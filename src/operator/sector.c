@@ -33,8 +33,8 @@ PetscErrorCode SurveyArc(const Survey *survey, const char skip[], Arc *arc)
     sums[2] += PairSquare(u) > 0 ? (Pair){1, 0} : (Pair){0, 1};
   }
   PetscCall(AllReduce(survey->comm, sums, 6, MPI_DOUBLE, MPI_SUM));
-  arc->zero = sums[2][1] > 0 ? PETSC_TRUE : PETSC_FALSE;
-  arc->mean = atan2(sums[0][1], sums[0][0]);
+  arc->zeros = sums[2][1];
+  arc->mean  = atan2(sums[0][1], sums[0][0]);
   if (sqrt(PairSquare(sums[0])) < 0.5 * sums[2][0]) { /* entries of both signs cancel, but their squares do not */
     const double line = atan2(sums[1][1], sums[1][0]) / 2;
 
@@ -149,6 +149,7 @@ PetscErrorCode SurveySector(const Survey *survey, Operator *op)
   PetscCall(SurveyGradients(survey, op, &gradient));
   sector->edges         = survey->gradient ? PETSC_TRUE : PETSC_FALSE;
   sector->gradientFound = gradient != 0 ? PETSC_TRUE : PETSC_FALSE;
+  sector->softness      = (gradient != 0 ? gradient : survey->smooth) * back;
   sector->gradient      = carg(gradient * back);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

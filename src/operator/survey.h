@@ -21,6 +21,7 @@ PetscErrorCode ConstraintsComplete(const Survey *, Constraints *);
 PetscErrorCode ConstraintsDestroy(Constraints *);
 
 PetscErrorCode SurveyEntries(Survey *, Operator *);
+PetscErrorCode SurveyTwins(const Survey *, Operator *);
 PetscErrorCode SurveyArc(const Survey *, const char skip[], Arc *);
 /* x^T A x over x^T |diag A| x for a discrete gradient x; 0 where there is none, or it has no energy. */
 PetscErrorCode SurveyGradients(const Survey *, const Operator *, PetscComplex *quotient);

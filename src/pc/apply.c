@@ -12,6 +12,7 @@ static PetscErrorCode ServeUnknownMethod(PC pc)
   PetscFunctionBegin;
   if (!ts->announced && ts->under == UNDER_KRYLOV) {
     ts->under = UNDER_SHORT_RICHARDSON;
+    ts->once  = PETSC_TRUE;
     PetscCall(TTSCSPRefresh(pc, PETSC_FALSE));
   }
   for (int k = 0; k < 2; k++) {
@@ -272,7 +273,7 @@ static PetscErrorCode PCExpectColumns_TTSCSP(PC outer, PetscInt columns, PetscIn
 
   PetscFunctionBegin;
   PetscCall(TTSCSPFind(outer, &pc));
-  PetscCall(TTSCSPWeighColumns(pc, columns, iterations));
+  PetscCall(TTSCSPWeighColumns(pc, columns, iterations, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

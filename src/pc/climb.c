@@ -2,20 +2,35 @@
 #include "backends/hints.h"
 #include "backends/real.h"
 #include "factor/ordering.h"
+#include "factor/precision.h"
 #include "pc/ttscspimpl.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
 #include "sys/package.h"
 
-static PetscErrorCode HasEdgeHints(PC pc, PetscBool *has)
+/* Cubic scalar elements have half of their unknowns in pairs, and quadratic ones next to none. */
+static const double many_twins = 0.3;
+/* The constant has less energy than this, relative to the diagonal, in nodal elements, and more in edge elements. */
+static const double smooth_constant = 0.07;
+
+static PetscErrorCode GatherHints(PC pc, Facts *facts)
 {
-  const Hint  geometry[] = {HINT_COORDINATES, HINT_CONSTANT_X, HINT_INTERPOLATION, HINT_INTERPOLATION_X};
-  PetscObject gradient, other = NULL;
+  const Hint   geometry[] = {HINT_COORDINATES, HINT_CONSTANT_X, HINT_INTERPOLATION, HINT_INTERPOLATION_X};
+  const Mat    A          = REAL_SCALARS ? ((const PC_TTSCSP *)pc->data)->op.A : pc->pmat;
+  PetscObject  gradient, points, linear, other = NULL;
+  MatNullSpace modes;
 
   PetscFunctionBegin;
   PetscCall(HintGet(pc, HINT_GRADIENT, &gradient));
+  PetscCall(HintGet(pc, HINT_COORDINATES, &points));
+  PetscCall(HintGet(pc, HINT_LINEAR_SPACE, &linear));
   for (int k = 0; k < 4 && !other; k++) PetscCall(HintGet(pc, geometry[k], &other));
-  *has = gradient && other ? PETSC_TRUE : PETSC_FALSE;
+  PetscCall(MatGetNearNullSpace(A, &modes));
+  if (!modes && !REAL_SCALARS) PetscCall(MatGetNearNullSpace(pc->mat, &modes));
+  facts->gradient    = gradient ? PETSC_TRUE : PETSC_FALSE;
+  facts->edges       = gradient && other ? PETSC_TRUE : PETSC_FALSE;
+  facts->modes       = modes || points ? PETSC_TRUE : PETSC_FALSE;
+  facts->linearSpace = linear ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -32,16 +47,21 @@ PetscErrorCode TTSCSPGatherFacts(PC pc, PetscBool samePattern)
   PetscCall(PairMatCountEntries(ts->op.A, &entries));
   *facts = (Facts){.rows = (double)rows->N, .entries = entries, .symmetry = ts->op.symmetry, .asymmetry = ts->op.asymmetry};
   PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &facts->ranks));
-  PetscCall(HasEdgeHints(pc, &facts->edges));
-  facts->cocg         = before.cocg;
-  facts->inertia      = ts->op.sector.inertia;
-  facts->zeroDiagonal = ts->op.sector.arc.zero;
-  facts->spread       = ts->op.sector.arc.hi - ts->op.sector.arc.lo;
-  ts->aim             = PlanAim(&ts->op.sector);
+  PetscCall(GatherHints(pc, facts));
+  facts->cocg      = before.cocg;
+  facts->inertia   = ts->op.sector.inertia;
+  facts->softness  = ts->op.sector.softness;
+  facts->zeros     = ts->op.sector.arc.zeros;
+  facts->twins     = ts->op.twins > many_twins ? PETSC_TRUE : PETSC_FALSE;
+  facts->nodal     = ts->op.sector.constantIsSmooth && cabs(facts->softness) < smooth_constant ? PETSC_TRUE : PETSC_FALSE;
+  facts->blockSize = PetscMax(rows->bs, 1);
+  facts->spread    = ts->op.sector.arc.hi - ts->op.sector.arc.lo;
+  ts->aim          = PlanAim(&ts->op.sector);
   /* The other variants add a multiple of V to S. */
   if (VariantIsPencil(&Variants[ts->variant], ts->V ? PETSC_TRUE : PETSC_FALSE)) facts->indefinite = ts->aim.indefinite;
-  if (samePattern && before.entries == facts->entries && before.edges == facts->edges) facts->evidence = before.evidence;
-  ts->proven = PC_TTSCSP_INNER_AUTO;
+  if (samePattern && before.entries == facts->entries && before.edges == facts->edges) PlanInherit(facts, &before);
+  ts->solves = ts->steps = 0;
+  ts->proven             = PC_TTSCSP_INNER_AUTO;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -73,7 +93,7 @@ static PetscErrorCode GatherWishes(PC pc)
 }
 
 /* What the set-up of one inner solver, and where it is cheap or the only chance a trial, has to say against its rung. */
-static PetscErrorCode ExamineInner(PC pc, Inner *inner, Finding *finding)
+static PetscErrorCode ExamineInner(PC pc, Inner *inner, Finding *finding, const char **why)
 {
   PC_TTSCSP *ts     = (PC_TTSCSP *)pc->data;
   PetscBool  passed = PETSC_TRUE;
@@ -83,16 +103,41 @@ static PetscErrorCode ExamineInner(PC pc, Inner *inner, Finding *finding)
   const PC nested = inner->ksp->pc;
 
   if (inner->failure[0]) {
+    *why     = inner->failure;
     *finding = nested->failedreason == PC_FACTOR_OUTMEMORY ? FOUND_TOO_LARGE : FOUND_BROKEN;
     if (*finding == FOUND_TOO_LARGE)
       PetscCall(PetscStrncpy(ts->facts.evidence.shortage, inner->failure, sizeof(ts->facts.evidence.shortage)));
   } else if ((PCRealAMGFoundIndefinite(nested) && ts->plan.halfSteps) || (PCRealAMSFoundIndefinite(nested) && PlanIsSmall(&ts->facts))) {
     *finding = FOUND_INDEFINITE;
+    *why     = "its set-up found the system to be indefinite";
   } else if (inner->tried != ts->plan.rung && !InnerIsDirect(inner) && (ts->facts.paperOnly || ts->plan.rung == PC_TTSCSP_INNER_ICC)) {
     PetscCall(TrialOfInner(pc, inner, &passed));
     if (passed) inner->tried = ts->plan.rung;
-    else *finding = FOUND_SLOW;
+    else *finding = FOUND_SLOW, *why = "it was slow on a trial system";
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The order is kept for the factorization, so it is that of the matrix which would be factored in place of the plan's. */
+static PetscErrorCode FetchFill(PC pc, const Plan *plan)
+{
+  PC_TTSCSP  *ts     = (PC_TTSCSP *)pc->data;
+  Evidence   *e      = &ts->facts.evidence;
+  Combination matrix = {.factor = 1, .form = FORM_WHOLE};
+  Ordering    ordering;
+  RealMat    *S = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(TTSCSP_Choose, 0, 0, 0, 0));
+  if (plan->halfSteps) matrix = (Combination){.factor = Phase(-ts->aim.centre)};
+  PetscCall(OperatorForm(&ts->op, &matrix, PETSC_FALSE, &S));
+  PetscCall(OrderingGet(pc, S, 0, &ordering));
+  PetscCall(RealMatDestroy(&S));
+  e->fill         = ordering.fill;
+  e->fill.entries = PetscMax(e->fill.entries, 1);
+  e->graph        = ordering.graph_entries;
+  PetscCall(PetscLogEventEnd(TTSCSP_Choose, 0, 0, 0, 0));
+  PetscCall(PetscInfo(pc, "A real factor would have %.2e entries and take %.2e operations\n", e->fill.entries, e->fill.flops));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -109,12 +154,17 @@ PetscErrorCode TTSCSPPlan(PC pc, PetscBool estimate)
     PlanChoose(&ts->facts, &plan);
   }
   while (plan.rung != PC_TTSCSP_INNER_AUTO) {
-    Finding finding = FOUND_NOTHING;
+    Finding     finding = FOUND_NOTHING;
+    const char *why     = "";
 
+    if (PlanWantsFill(&ts->facts, &plan)) {
+      PetscCall(FetchFill(pc, &plan));
+      PlanChoose(&ts->facts, &plan);
+    }
     if (plan.rung != ts->plan.rung && !ts->estimate.found) ts->estimate.tried = PETSC_FALSE;
     ts->plan = plan;
     PetscCallWithOptions(&ts->nested, pc, TTSCSPSetUpSteps(pc, estimate));
-    for (int k = 0; k < 2 && !finding && !plan.final; k++) PetscCall(ExamineInner(pc, &ts->inner[k], &finding));
+    for (int k = 0; k < 2 && !finding && !plan.final; k++) PetscCall(ExamineInner(pc, &ts->inner[k], &finding, &why));
     if (!finding) break;
     if (finding == FOUND_INDEFINITE && ts->inner[0].combination.shift == 0 && !ts->inner[0].failure[0]) {
       double smooth = 0;
@@ -123,9 +173,12 @@ PetscErrorCode TTSCSPPlan(PC pc, PetscBool estimate)
       if (PlanAimAgain(&ts->op.sector, smooth, &ts->aim)) continue;
     }
     PetscCall(PetscInfo(pc, "Leaving the rung %s\n", InnerNames[plan.rung]));
-    ts->facts.evidence.of[plan.rung] = finding;
+    PlanNote(&ts->facts, plan.rung, finding, why);
     PlanChoose(&ts->facts, &plan);
   }
+  ts->facts.reduced = PETSC_FALSE;
+  if (ts->ready && ts->inner[0].precision == PC_TTSCSP_PRECISION_AUTO)
+    PetscCall(PrecisionIsReduced(ts->inner[0].ksp->pc, &ts->facts.reduced));
   if (!ts->ready) PetscCall(FailureSet(pc, PC_SUBPC_ERROR, "%s", ts->inner[ts->inner[0].failure[0] ? 0 : 1].failure));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -170,45 +223,32 @@ PetscErrorCode TTSCSPEstimate(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FetchFill(PC pc)
-{
-  PC_TTSCSP *ts   = (PC_TTSCSP *)pc->data;
-  Fill      *fill = &ts->facts.evidence.fill;
-  RealMat   *S;
-
-  PetscFunctionBegin;
-  PetscCall(PetscLogEventBegin(TTSCSP_Choose, 0, 0, 0, 0));
-  PetscCall(RealMatUnwrap(ts->inner[0].shell, &S));
-  PetscCall(OrderingForecast(pc, S, fill));
-  PetscCall(PetscLogEventEnd(TTSCSP_Choose, 0, 0, 0, 0));
-  PetscCall(PetscInfo(pc, "A real factor would have %.2e entries and take %.2e operations\n", fill->entries, fill->flops));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode TTSCSPAdvise(PC pc, const Progress *progress, double goal, PetscBool trial, Advice *advice)
 {
   PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
 
   PetscFunctionBegin;
-  if (PlanAdvise(&ts->facts, &ts->plan, progress, goal, trial) == ADVICE_GET_FILL) PetscCall(FetchFill(pc));
+  if (PlanAdvise(&ts->facts, &ts->plan, progress, goal, trial) == ADVICE_GET_FILL) PetscCall(FetchFill(pc, &ts->plan));
   *advice = PlanAdvise(&ts->facts, &ts->plan, progress, goal, trial);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode TTSCSPWeighColumns(PC pc, PetscInt columns, PetscInt iterations)
+PetscErrorCode TTSCSPWeighColumns(PC pc, PetscInt columns, PetscInt iterations, PetscBool together)
 {
   PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
 
   PetscFunctionBegin;
-  if (!ts->watched || !ts->ready) PetscFunctionReturn(PETSC_SUCCESS);
-  if (PlanAdviseColumns(&ts->facts, &ts->plan, (double)columns, (double)iterations) == ADVICE_GET_FILL) PetscCall(FetchFill(pc));
-  if (PlanAdviseColumns(&ts->facts, &ts->plan, (double)columns, (double)iterations) != ADVICE_CLIMB) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ts->watched || !ts->ready || ts->facts.paperOnly) PetscFunctionReturn(PETSC_SUCCESS);
+  if (PlanAdviseColumns(&ts->facts, &ts->plan, (double)columns, (double)iterations, together) == ADVICE_GET_FILL)
+    PetscCall(FetchFill(pc, &ts->plan));
+  if (PlanAdviseColumns(&ts->facts, &ts->plan, (double)columns, (double)iterations, together) != ADVICE_CLIMB)
+    PetscFunctionReturn(PETSC_SUCCESS);
   ts->facts.evidence.manyColumns = PETSC_TRUE;
   PetscCall(TTSCSPPlan(pc, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode TTSCSPClimb(PC pc, PetscBool *climbed)
+PetscErrorCode TTSCSPClimb(PC pc, const char why[], PetscBool *climbed)
 {
   PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
   Plan       next;
@@ -216,9 +256,11 @@ PetscErrorCode TTSCSPClimb(PC pc, PetscBool *climbed)
   PetscFunctionBegin;
   PlanChooseNext(&ts->facts, &ts->plan, &next);
   *climbed = next.rung != PC_TTSCSP_INNER_AUTO && !next.final && !ts->facts.paperOnly ? PETSC_TRUE : PETSC_FALSE;
+  if (ts->plan.rung == PC_TTSCSP_INNER_DIRECT) *climbed = ts->facts.reduced;
   if (!*climbed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscInfo(pc, "The rung %s is too slow\n", InnerNames[ts->plan.rung]));
-  PlanNoteSlow(&ts->plan, &ts->facts.evidence);
+  PlanNote(&ts->facts, ts->plan.rung, FOUND_SLOW, why);
+  ts->solves = ts->steps = 0;
   PetscCall(FailureClear(pc));
   PetscCall(TTSCSPPlan(pc, PETSC_FALSE));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -237,7 +279,7 @@ PetscErrorCode TTSCSPProve(PC pc)
 
     PetscCall(TrialOfPlan(pc, &passed));
     if (passed) break;
-    PetscCall(TTSCSPClimb(pc, &climbed));
+    PetscCall(TTSCSPClimb(pc, "it was slow on a trial system", &climbed));
   }
   ts->proven = ts->plan.rung;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -19,6 +19,7 @@ PetscErrorCode TTSCSPSetFromOptions(PC pc, OptionItems PetscOptionsObject)
   PC_TTSCSP *ts      = (PC_TTSCSP *)pc->data;
   PetscEnum  variant = (PetscEnum)ts->variant, choice = (PetscEnum)ts->choice, preset = (PetscEnum)ts->preset;
   PetscEnum  layout = (PetscEnum)ts->layout, precision = (PetscEnum)ts->precision, preonly = (PetscEnum)ts->preonly;
+  char       method[32] = "";
   PetscReal  alpha = ts->alpha, beta = ts->beta;
   PetscBool  estimate = ts->alwaysEstimate, hasVariant, hasAlpha, hasBeta, hasChoice;
 
@@ -44,6 +45,8 @@ PetscErrorCode TTSCSPSetFromOptions(PC pc, OptionItems PetscOptionsObject)
                              LayoutNames, layout, &layout, NULL));
   PetscOptionsHeadEnd();
   PetscCall(SavedOptionsTake(&ts->nested, (PetscObject)pc, "ttscsp_"));
+  PetscCall(PetscOptionsGetString(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-ksp_type", method, sizeof(method), NULL));
+  PetscCall(PetscStrcmp(method, KSPPREONLY, &ts->completion.asked));
   /* Under preonly the KSP does not read this. */
   PetscCall(PetscOptionsGetReal(((PetscObject)pc)->options, ((PetscObject)pc)->prefix, "-ksp_rtol", &ts->completion.option, NULL));
   if (hasAlpha) PetscCall(CheckParameter(pc, "alpha", alpha));

@@ -140,6 +140,42 @@ PetscErrorCode PCTTSCSPGetInnerInUse(PC pc, PCTTSCSPInner *preset)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/*@C
+  PCTTSCSPGetExplanation - Gets the rungs that `auto` tried and why it left each, why it chose the one in use, and a hint that is missing
+
+  Not Collective
+
+  Output Parameter:
+. text - one line, which is empty where nothing was left to `auto`; valid until the next call
+
+  Level: intermediate
+
+.seealso: `PCTTSCSPGetInnerInUse()`
+@*/
+PetscErrorCode PCTTSCSPGetExplanation(PC pc, const char *text[])
+{
+  PC_TTSCSP *ts = NULL;
+  char       part[832];
+
+  PetscFunctionBegin;
+  PetscCall(TTSCSPGetData(pc, PETSC_TRUE, &ts));
+  PetscAssertPointer(text, 2);
+  *text              = ts->explanation;
+  ts->explanation[0] = '\0';
+  if (!ts->ready || !ts->plan.reason[0] || ts->inner[0].ownPC) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int k = 0; k < ts->facts.evidence.left; k++) {
+    PlanTellRungLeft(&ts->facts, k, part, sizeof(part));
+    PetscCall(PetscStrlcat(ts->explanation, part, sizeof(ts->explanation)));
+    PetscCall(PetscStrlcat(ts->explanation, "; ", sizeof(ts->explanation)));
+  }
+  const char *hint = PlanMissingHint(&ts->facts, &ts->plan);
+
+  PetscCall(PetscSNPrintf(part, sizeof(part), "chose %s because %s%s", InnerNames[ts->plan.rung], ts->plan.reason, hint ? "; hint: " : ""));
+  PetscCall(PetscStrlcat(ts->explanation, part, sizeof(ts->explanation)));
+  if (hint) PetscCall(PetscStrlcat(ts->explanation, hint, sizeof(ts->explanation)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /*@
   PCTTSCSPGetKSP - Gets the nested solver of half-step 0 or 1
 

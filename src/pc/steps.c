@@ -236,10 +236,11 @@ static PetscErrorCode SetUpWholeStep(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The paper's exact methods need exact solves. */
+/* The paper's exact methods need exact solves, and so does a single application of a factorization. */
 static PCTTSCSPPrecision ChoosePrecision(const PC_TTSCSP *ts)
 {
   if (ts->precision != PC_TTSCSP_PRECISION_AUTO) return ts->precision;
+  if (PlanFactors(ts->plan.rung) && (ts->once || ts->facts.evidence.needsDoubles)) return PC_TTSCSP_PRECISION_DOUBLE;
   return ts->plan.halfSteps && ts->facts.paperOnly ? PC_TTSCSP_PRECISION_DOUBLE : PC_TTSCSP_PRECISION_AUTO;
 }
 

@@ -3,6 +3,9 @@
 #include "pc/ttscspimpl.h"
 #include "sys/failure.h"
 
+/* Fewer solves with one matrix than these are no sign of more. */
+enum { REPEATED = 4 };
+
 /* Under a rigid method, a preconditioner that varies leaves a gap that is not rounding, and the user should hear of it. */
 static int MayResume(PC pc)
 {
@@ -20,17 +23,21 @@ static PetscErrorCode Watch(PC pc, PetscBool first, double norm, double goal, Pe
   if (first) ts->progress.steps = 0;
   ProgressAdd(&ts->progress, norm);
   PetscCall(TTSCSPAdvise(pc, &ts->progress, goal, PETSC_FALSE, &advice));
-  *stop = advice != ADVICE_GO_ON ? PETSC_TRUE : PETSC_FALSE;
+  *stop = ts->advised = advice != ADVICE_GO_ON ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Strengthen(PC pc, PetscBool *done, PetscBool *afresh)
 {
-  const PC_TTSCSP *ts = (const PC_TTSCSP *)pc->data;
+  PC_TTSCSP *ts       = (PC_TTSCSP *)pc->data;
+  char       why[128] = "its iteration ended short of the tolerance";
 
   PetscFunctionBegin;
   *done = PETSC_FALSE;
-  if (ts->ready) PetscCall(TTSCSPClimb(pc, done));
+  if (ts->advised)
+    (void)snprintf(why, sizeof(why), "after %d iterations, going on was forecast to take longer than a change", ts->progress.steps);
+  ts->advised = PETSC_FALSE;
+  if (ts->ready) PetscCall(TTSCSPClimb(pc, why, done));
   /* A factorization of A gains nothing from the iterate, and for a singular A that may hold a null vector so large that its rounding
      puts the residual outside the range. */
   *afresh = ts->plan.rung == PC_TTSCSP_INNER_DIRECT ? PETSC_TRUE : PETSC_FALSE;
@@ -124,7 +131,13 @@ PetscErrorCode TTSCSPSupervise(PC pc, KSP ksp)
   const int own = current && pc->mat == pc->pmat && !ts->W && !pc->reusepreconditioner;
 
   ts->checked = !exempt && (insists || ksp->converged == KSPConvergedDefault) ? PETSC_TRUE : PETSC_FALSE;
-  ts->watched = !exempt && own && !ts->facts.paperOnly && PlanSolveIsTrial(ksp->rtol, ksp->max_it) ? PETSC_TRUE : PETSC_FALSE;
+  ts->watched = !exempt && own && (!ts->facts.paperOnly || (ts->plan.rung == PC_TTSCSP_INNER_DIRECT && ts->facts.reduced)) &&
+                        PlanSolveIsTrial(ksp->rtol, ksp->max_it)
+                    ? PETSC_TRUE
+                    : PETSC_FALSE;
+  ts->advised = PETSC_FALSE;
+  /* An eigensolver or a time stepper comes again and again with one matrix, and is taken to have as many solves still to come. */
+  if (ts->solves >= REPEATED) PetscCall(TTSCSPWeighColumns(pc, ts->solves, ts->steps / ts->solves, PETSC_FALSE));
   if (ts->watched) ts->proven = ts->plan.rung;
   else PetscCall(TTSCSPProve(pc));
   if (ts->checked || ts->watched) PetscCall(KSPEnterLoop(ksp));

@@ -5,6 +5,7 @@
 #include "sys/collective.h"
 #include "sys/failure.h"
 #include "sys/package.h"
+#include "verify/nesting.h"
 
 static PetscErrorCode GetStates(const PC_TTSCSP *ts, PetscObjectState states[3])
 {
@@ -81,6 +82,19 @@ static PetscErrorCode GetMatrix(PC pc, Mat *A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The first set-up comes before the PC sees its KSP. A wrong guess costs a second factorization, or the gain of single precision. */
+static PetscErrorCode GuessOneApplication(PC pc)
+{
+  PC_TTSCSP *ts        = (PC_TTSCSP *)pc->data;
+  PetscBool  completes = PETSC_FALSE, nested = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(PCIsPartOfPC(pc, &nested));
+  if (ts->completion.asked) PetscCall(TTSCSPCompletesPreonly(pc, pc, &completes));
+  if (nested || (ts->completion.asked && !completes)) ts->once = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode PCSetUp_TTSCSP(PC pc)
 {
   PC_TTSCSP      *ts          = (PC_TTSCSP *)pc->data;
@@ -97,6 +111,7 @@ static PetscErrorCode PCSetUp_TTSCSP(PC pc)
              PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_INCOMP,
              "-pc_ttscsp_inner %s solves with A itself, so it has no variant and no parameters: leave those out, or use cholesky",
              InnerNames[ts->preset]);
+  if (!ts->announced) PetscCall(GuessOneApplication(pc));
   ts->ready = ts->stale = PETSC_FALSE;
   ts->estimate          = (Estimate){0};
   PetscCall(FailureClear(pc));
@@ -176,7 +191,10 @@ static PetscErrorCode PCPreSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETS
     PetscCall(KSPEnterLoop(ksp));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
+  const PetscBool once = ts->once;
+
   ts->announced = ts->solving = PETSC_TRUE;
+  ts->once                    = bare;
   ts->rtol                    = ksp->rtol;
   ts->under                   = UNDER_KRYLOV;
   if (stationary)
@@ -188,7 +206,7 @@ static PetscErrorCode PCPreSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETS
     ts->stale = PETSC_TRUE;
   if (ts->ready) PetscCall(FailureClear(pc));
   if (ts->stale && !pc->reusepreconditioner) PetscCall(PCSetUp_TTSCSP(pc));
-  else if (before != (int)ts->under) PetscCall(TTSCSPRefresh(pc, PETSC_FALSE));
+  else if (before != (int)ts->under || (bare && !once)) PetscCall(TTSCSPRefresh(pc, PETSC_FALSE));
   if (ts->ready && ksp->reason == KSP_DIVERGED_PC_FAILED) ksp->reason = KSP_CONVERGED_ITERATING; /* an earlier solve's failure */
   ts->facts.cocg = cocg;
   TTSCSPCountSteps(ts);
@@ -205,6 +223,7 @@ static PetscErrorCode PCPostSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PET
   char        text[1024];
 
   PetscFunctionBegin;
+  if (ts->solving && ksp->reason > 0 && ksp->its > 0 && ts->steps < PETSC_MAX_INT / 2) ts->solves++, ts->steps += ksp->its;
   ts->solving = PETSC_FALSE;
   /* The tolerance stays for -ksp_view to show, but nothing is rigid until the next solve says so. */
   for (int k = 0; k < 2; k++) ts->inner[k].demand.kind = OUTER_UNKNOWN;

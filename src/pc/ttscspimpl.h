@@ -55,11 +55,16 @@ typedef struct {
   PetscBool solving;          /* between its presolve and its postsolve */
   PetscBool blind;            /* a KSP has begun a solve and sent no presolve, as KSPMatSolve() does under preonly */
   Progress  progress;         /* of its current run */
+  PetscBool advised;          /* the forecast has stopped that run */
+  PetscBool once;             /* the PC is applied once, with no iteration around it that we know of */
+  PetscInt  solves, steps;    /* so far, with this matrix and this rung */
+  char      explanation[2048];
   Penalties penalties;
 
   /* The solves that stand in for preonly */
   struct {
     double    option, rtol; /* the tolerance by -ksp_rtol and by KSPSetTolerances(); 0 where there is none */
+    PetscBool asked;        /* the options say -ksp_type preonly */
     PetscBool busy;
     double    used; /* the last one's tolerance, or 0 */
     PetscInt  iterations;
@@ -94,9 +99,9 @@ PetscErrorCode TTSCSPEstimate(PC);
 /* As PlanAdvise(), and fetches what that asks for. */
 PetscErrorCode TTSCSPAdvise(PC, const Progress *, double goal, PetscBool trial, Advice *);
 /* Leaves a slow rung for the next, if there is one. */
-PetscErrorCode TTSCSPClimb(PC, PetscBool *climbed);
+PetscErrorCode TTSCSPClimb(PC, const char why[], PetscBool *climbed);
 /* Moves to a factorization if that is quicker for this many more right-hand sides, each of these iterations. */
-PetscErrorCode TTSCSPWeighColumns(PC, PetscInt columns, PetscInt iterations);
+PetscErrorCode TTSCSPWeighColumns(PC, PetscInt columns, PetscInt iterations, PetscBool together);
 /* Climbs until a rung passes a trial, unless one has. */
 PetscErrorCode TTSCSPProve(PC);
 

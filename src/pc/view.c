@@ -67,6 +67,14 @@ PetscErrorCode TTSCSPView(PC pc, PetscViewer viewer)
         PetscViewerASCIIPrintf(viewer, "  each iteration of cocg is one half-step, since a second would not repay its product with A\n"));
   if (ts->ready && ts->engine.nsteps == 2 && !ts->inner[1].shell)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  both half-steps share one matrix and one set-up\n"));
+  for (int k = 0; k < ts->facts.evidence.left; k++) {
+    char text[320];
+
+    PlanTellRungLeft(&ts->facts, k, text, sizeof(text));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  %s\n", text));
+  }
+  if (PlanMissingHint(&ts->facts, &ts->plan))
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  hint: %s\n", PlanMissingHint(&ts->facts, &ts->plan)));
   PetscCall(InnerView(&ts->inner[0], ts->inner[1].shell ? "first inner solver" : "inner solver", ts->plan.reason, viewer));
   PetscCall(InnerView(&ts->inner[1], "second inner solver", ts->plan.reason, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -94,7 +94,7 @@ Aim PlanAim(const Sector *sector)
   if (!sector->edges && sector->constantIsSmooth && fabs(smooth) < quarter)
     aim.fewTurned = PetscClipInterval(log10(10 * faint_turning / PetscMax(sector->turning, faint_turning)), 0, 1);
   aim.centre = aim.middle - aim.fewTurned * (centre - PetscClipInterval(centre, -lean, lean));
-  if (arc->zero || PetscMax(arc->hi, smooth) - centre >= quarter || centre - PetscMin(arc->lo, smooth) >= quarter)
+  if (arc->zeros > 0 || PetscMax(arc->hi, smooth) - centre >= quarter || centre - PetscMin(arc->lo, smooth) >= quarter)
     aim.indefinite = PETSC_TRUE;
   aim.frame = ChooseFrame(arc, aim.middle);
   return aim;

@@ -1,8 +1,14 @@
 /* The rungs in the order of their cost. The first that has a reason to be taken, and no finding against it, is the plan. */
 #include "plan/plan.h"
 
-/* Up to this many rows a factorization takes about a second at most, so an iterative rung has little to gain by patience. */
-static const double small_system = 20000;
+/* Up to the first number of rows a factorization takes well under a second. Up to the second it may beat a multigrid that works, so its
+   size is found beforehand if that costs no more than the given share of the multigrid's time. A larger system pays for it only once its
+   iteration is slow. */
+static const double small_system = 20000, medium_system = 1e5, share_for_forecast = 0.25;
+/* A factorization of A must be forecast to be this much quicker than the half-steps over a real one, which need half the memory. */
+static const double lead_of_direct = 1.15;
+/* A multigrid solves this many rows with a zero diagonal apart from the rest. */
+static const double few_zeros = 64;
 /* Up to this relative asymmetry the symmetric part is still a good preconditioner. */
 static const double mild_asymmetry = 0.1;
 /* A right angle, and a degree for the diagonal of a matrix that is just above resonance or not quite symmetric. */
@@ -55,63 +61,88 @@ static int IsIndefinite(const Facts *facts)
   return facts->indefinite;
 }
 
-/* Why the half-steps would be slow even with exact inner solves, or NULL. */
-static const char *FaultOfHalfSteps(const Facts *facts)
-{
-  if (IsLopsided(facts)) return "the matrix is not symmetric";
-  if (IsIndefinite(facts)) return "S is indefinite";
-  if (facts->paperOnly) return NULL;
-  if (facts->evidence.of[PC_TTSCSP_INNER_WAVES]) return "S is indefinite";
-  if (facts->evidence.halfStepsSlow) return "the half-steps converge slowly";
-  /* On a large system one try of multigrid costs little beside a factorization. */
-  if (facts->spread > quadrant &&
-      (PlanIsSmall(facts) || facts->evidence.of[PC_TTSCSP_INNER_AMG] || facts->evidence.of[PC_TTSCSP_INNER_AMS]))
-    return "the diagonal fits in no quadrant";
-  return NULL;
-}
-
-static const char *WhyFactor(const Facts *facts)
-{
-  if (FaultOfHalfSteps(facts)) return FaultOfHalfSteps(facts);
-  if (facts->evidence.of[PC_TTSCSP_INNER_CHOLESKY] == FOUND_BROKEN) return "the real factorization broke down";
-  return facts->edges ? "AMS stalls" : "multigrid stalls";
-}
-
-static const char *WhyICC(const Facts *facts)
-{
-  if (facts->edges || FaultOfHalfSteps(facts) || !PlanIsSmall(facts)) return NULL;
-  return "the system is small and CG with ICC converges quickly";
-}
-
-static const char *WhyAMS(const Facts *facts)
-{
-  /* Far below resonance a dielectric makes only the gradients negative. AMS may cope with that, and is worth a try on a large system. */
-  const int worthTrying = !PlanIsSmall(facts) && !facts->paperOnly && !IsLopsided(facts);
-
-  if (!facts->edges || (FaultOfHalfSteps(facts) && !worthTrying)) return NULL;
-  return "a discrete gradient was given";
-}
-
 static int IsSymmetric(const Facts *facts)
 {
   return facts->symmetry == OPERATOR_SYMMETRIC || facts->symmetry == OPERATOR_ROUNDED;
 }
 
+/* A guess, from the sums of the rows. */
+static int SeemsResonant(const Facts *facts)
+{
+  return facts->inertia * pow(facts->rows, 2.0 / 3) > first_resonance;
+}
+
+static int HasNegativeGradients(const Facts *facts)
+{
+  return facts->gradient && creal(facts->softness) < -0.1 * cabs(facts->softness);
+}
+
+/* Why the half-steps would be slow even with exact inner solves, or NULL. */
+static const char *FaultOfHalfSteps(const Facts *facts)
+{
+  if (IsLopsided(facts)) return "the matrix is not symmetric";
+  if (IsIndefinite(facts)) return facts->paperOnly ? "S is indefinite" : "the system is indefinite, as above a resonance";
+  if (facts->paperOnly) return NULL;
+  if (facts->zeros > 0) return "the diagonal has zeros, as at a saddle point";
+  if (facts->evidence.halfStepsSlow) return "the half-steps converge slowly";
+  if (HasNegativeGradients(facts)) return "the gradients have negative energy, as in electromagnetic waves";
+  if (SeemsResonant(facts)) return "the row sums suggest a frequency above resonance";
+  /* On a large system one try of multigrid costs little beside a factorization. */
+  if (facts->spread > quadrant && (PlanIsSmall(facts) || facts->twins || facts->evidence.left)) return "the diagonal fits in no quadrant";
+  return NULL;
+}
+
+static const char *WhyICC(const Facts *facts)
+{
+  /* It is the paper's inexact method. Left to itself, auto always has a quicker one. */
+  if (!facts->paperOnly || facts->edges || FaultOfHalfSteps(facts) || !PlanIsSmall(facts)) return NULL;
+  return "the system is small and CG with ICC converges quickly";
+}
+
+static const char *WhyAMS(const Facts *facts)
+{
+  /* Far below resonance a dielectric makes only the gradients negative. AMS may cope with that, unless they turn the diagonal too. */
+  const int worthTrying = !facts->paperOnly && !IsLopsided(facts) && facts->spread <= quadrant && !facts->twins;
+
+  if (!facts->edges || (FaultOfHalfSteps(facts) && !worthTrying)) return NULL;
+  return "a discrete gradient was given";
+}
+
+/* Gauss-Seidel needs a diagonal that lies to one side of zero, and patches of twins do not. */
+static int WavesMayServe(const Facts *facts)
+{
+  return !facts->paperOnly && IsSymmetric(facts) && facts->zeros <= few_zeros && (facts->twins || facts->spread < widest_smoothed);
+}
+
+static const char *WhyWavesOnEdges(const Facts *facts)
+{
+  return facts->gradient && facts->twins && WavesMayServe(facts) ? "these are edge elements of higher order" : NULL;
+}
+
 static const char *WhyWaves(const Facts *facts)
 {
-  const int smooths = !facts->zeroDiagonal && facts->spread < widest_smoothed;
-
-  if (facts->edges || facts->paperOnly || PlanIsSmall(facts) || !IsSymmetric(facts) || !smooths) return NULL;
-  if (IsIndefinite(facts)) return "S is indefinite, and a coarse level resolves its waves";
-  if (facts->inertia * pow(facts->rows, 2.0 / 3) > first_resonance) return "the row sums show a frequency above resonance";
-  return facts->inertia > 0 && facts->evidence.of[PC_TTSCSP_INNER_AMG] == FOUND_SLOW ? "multigrid stalls, and the row sums show waves"
-                                                                                     : NULL;
+  if (facts->gradient || !WavesMayServe(facts)) return NULL;
+  if (FaultOfHalfSteps(facts)) return facts->evidence.halfStepsSlow ? NULL : FaultOfHalfSteps(facts);
+  if (facts->evidence.of[PC_TTSCSP_INNER_AMG] != FOUND_SLOW) return NULL;
+  return facts->inertia > 0 || facts->twins ? "multigrid for the half-steps stalls, and this one has a larger exact level" : NULL;
 }
 
 static const char *WhyAMG(const Facts *facts)
 {
-  if (facts->edges || FaultOfHalfSteps(facts) || WhyWaves(facts)) return NULL;
+  if (facts->edges || FaultOfHalfSteps(facts)) return NULL;
+  if (!facts->paperOnly) return "multigrid is likely to be the quickest";
   return PlanIsSmall(facts) ? "CG with ICC converges slowly" : "the system is large";
+}
+
+static const char *WhyFactor(const Facts *facts)
+{
+  const Finding *of = facts->evidence.of;
+
+  if (FaultOfHalfSteps(facts)) return FaultOfHalfSteps(facts);
+  if (of[PC_TTSCSP_INNER_CHOLESKY] == FOUND_BROKEN) return "the real factorization broke down";
+  if (of[PC_TTSCSP_INNER_AMS] == FOUND_SLOW) return "AMS stalls";
+  if (of[PC_TTSCSP_INNER_AMG] == FOUND_SLOW || of[PC_TTSCSP_INNER_WAVES] == FOUND_SLOW) return "multigrid stalls";
+  return facts->evidence.left ? "multigrid does not suit this matrix" : "a factorization is forecast to be quicker than multigrid";
 }
 
 static const char *WhyDirectForColumns(const Facts *facts)
@@ -119,9 +150,19 @@ static const char *WhyDirectForColumns(const Facts *facts)
   return facts->evidence.manyColumns && !facts->paperOnly ? "there are many right-hand sides" : NULL;
 }
 
+static int HalfStepsMayFactor(const Facts *facts)
+{
+  return IsSymmetric(facts) && !FaultOfHalfSteps(facts);
+}
+
 static const char *WhyCholesky(const Facts *facts)
 {
-  return facts->paperOnly || (IsSymmetric(facts) && !FaultOfHalfSteps(facts)) ? WhyFactor(facts) : NULL;
+  if (facts->paperOnly) return WhyFactor(facts);
+  if (!HalfStepsMayFactor(facts)) return NULL;
+  const int outrun = facts->evidence.fill.entries > 0 && !facts->evidence.of[PC_TTSCSP_INNER_DIRECT] &&
+                     lead_of_direct * PlanRungTime(facts, PC_TTSCSP_INNER_DIRECT) < PlanRungTime(facts, PC_TTSCSP_INNER_CHOLESKY);
+
+  return outrun ? NULL : WhyFactor(facts);
 }
 
 static const char *WhyDirect(const Facts *facts)
@@ -141,6 +182,7 @@ static const struct {
 } ladder[] = {
     {PC_TTSCSP_INNER_DIRECT, WhyDirectForColumns},
     {PC_TTSCSP_INNER_ICC, WhyICC},
+    {PC_TTSCSP_INNER_WAVES, WhyWavesOnEdges},
     {PC_TTSCSP_INNER_AMS, WhyAMS},
     {PC_TTSCSP_INNER_AMG, WhyAMG},
     {PC_TTSCSP_INNER_WAVES, WhyWaves},
@@ -149,13 +191,31 @@ static const struct {
     {PC_TTSCSP_INNER_CHOLESKY, WhyCholeskyAfterDirect},
 };
 
+/* Whether a factorization that has not failed is forecast to be quicker than this multigrid. */
+static int IsOutrun(const Facts *facts, PCTTSCSPInner rung)
+{
+  const Evidence     *e      = &facts->evidence;
+  const PCTTSCSPInner factor = HalfStepsMayFactor(facts) ? PC_TTSCSP_INNER_CHOLESKY : PC_TTSCSP_INNER_DIRECT;
+
+  if (facts->paperOnly || PlanFactors(rung) || e->fill.entries == 0 || e->of[PC_TTSCSP_INNER_CHOLESKY] || e->of[PC_TTSCSP_INNER_DIRECT])
+    return 0;
+  return PlanRungTime(facts, factor) < PlanRungTime(facts, rung);
+}
+
+int PlanWantsFill(const Facts *facts, const Plan *plan)
+{
+  if (facts->paperOnly || plan->final || PlanFactors(plan->rung) || facts->evidence.fill.entries > 0) return 0;
+  if (facts->rows > medium_system && !facts->evidence.left) return 0;
+  return PlanForecastTime(facts) <= share_for_forecast * PlanRungTime(facts, plan->rung);
+}
+
 void PlanChoose(const Facts *facts, Plan *plan)
 {
   *plan = (Plan){.rung = facts->named, .final = facts->named != PC_TTSCSP_INNER_AUTO ? PETSC_TRUE : PETSC_FALSE};
   for (size_t k = 0; plan->rung == PC_TTSCSP_INNER_AUTO && k < PETSC_STATIC_ARRAY_LENGTH(ladder); k++) {
     const char *why = facts->evidence.of[ladder[k].rung] ? NULL : ladder[k].why(facts);
 
-    if (!why) continue;
+    if (!why || IsOutrun(facts, ladder[k].rung)) continue;
     plan->rung = ladder[k].rung;
     (void)snprintf(plan->reason, sizeof(plan->reason), "%s", why);
   }
@@ -168,17 +228,11 @@ void PlanChoose(const Facts *facts, Plan *plan)
   plan->halfSteps = PlanHasHalfSteps(plan->rung) ? PETSC_TRUE : PETSC_FALSE;
 }
 
-void PlanNoteSlow(const Plan *plan, Evidence *evidence)
-{
-  if (plan->rung == PC_TTSCSP_INNER_ICC || plan->rung == PC_TTSCSP_INNER_CHOLESKY) evidence->halfStepsSlow = PETSC_TRUE;
-  else evidence->of[plan->rung] = FOUND_SLOW;
-}
-
 void PlanChooseNext(const Facts *facts, const Plan *plan, Plan *next)
 {
   Facts later = *facts;
 
-  PlanNoteSlow(plan, &later.evidence);
+  PlanNote(&later, plan->rung, FOUND_SLOW, "slow");
   PlanChoose(&later, next);
   if (plan->final || next->rung == plan->rung) next->rung = PC_TTSCSP_INNER_AUTO;
 }

@@ -11,30 +11,44 @@ enum { RUNGS = PC_TTSCSP_INNER_WAVES + 1 };
 /* What came of trying a rung. */
 typedef enum { FOUND_NOTHING, FOUND_SLOW, FOUND_INDEFINITE, FOUND_TOO_LARGE, FOUND_BROKEN } Finding;
 
-/* What was learnt by trying. It stands for as long as the pattern does, so that a sweep keeps its symbolic factorization. */
+/* What was learnt by trying. PlanInherit() says how much of it holds for the next matrix. */
 typedef struct {
   Finding   of[RUNGS];
-  PetscBool halfStepsSlow; /* although their inner solves were accurate */
-  PetscBool manyColumns;   /* so many right-hand sides came that a factorization is quicker */
-  char      shortage[512]; /* the message of the last factorization that did not fit */
-  Fill      fill;          /* 0 until it is asked for */
+  char      why[RUNGS][256];    /* each rung was left, in words; empty where it was not */
+  int       order[RUNGS], left; /* the rungs that were left */
+  PetscBool halfStepsSlow;      /* although their inner solves were accurate */
+  PetscBool needsDoubles;       /* a factorization in single precision was not enough */
+  PetscBool manyColumns;        /* so many right-hand sides came that a factorization is quicker */
+  char      shortage[512];      /* the message of the last factorization that did not fit */
+  /* The softness of the matrix on which the first of those was found, and of the last one before it that needed none */
+  PetscComplex hard, easy;
+  PetscBool    easyKnown;
+  /* Of the pattern; 0 until it is asked for */
+  Fill   fill;
+  double graph; /* the entries of the graph that is ordered */
 } Evidence;
 
 typedef struct {
   /* The matrix */
-  double    rows, entries;
-  int       ranks;
-  Symmetry  symmetry;
-  double    asymmetry;
-  PetscBool indefinite;   /* the real matrix of the half-steps is known to be */
-  double    spread;       /* of the angles of its diagonal entries */
-  double    inertia;      /* as in Sector */
-  PetscBool zeroDiagonal; /* as a saddle point has */
-  PetscBool edges;        /* all that AMS needs was given */
+  double       rows, entries;
+  int          ranks;
+  Symmetry     symmetry;
+  double       asymmetry;
+  PetscBool    indefinite; /* the real matrix of the half-steps is known to be */
+  double       spread;     /* of the angles of its diagonal entries */
+  double       inertia;    /* as in Sector */
+  PetscComplex softness;   /* likewise */
+  double       zeros;      /* on the diagonal, as a saddle point has */
+  PetscBool    twins;      /* unknowns share their nodes, as in vector fields and elements of higher order */
+  PetscInt     blockSize;
+  PetscBool    nodal; /* the constant is a smooth vector */
   /* The user */
-  PetscBool     cocg;      /* is the outer method */
-  PetscBool     paperOnly; /* a variant, a parameter, a nested solver or richardson was named */
+  PetscBool     gradient, edges;    /* a discrete gradient was given; so was all that AMS needs */
+  PetscBool     modes, linearSpace; /* were given */
+  PetscBool     cocg;               /* is the outer method */
+  PetscBool     paperOnly;          /* a variant, a parameter, a nested solver or richardson was named */
   PCTTSCSPInner named;
+  PetscBool     reduced; /* the rung in use has a factorization in single precision, and may have one in doubles */
   Evidence      evidence;
 } Facts;
 
@@ -47,9 +61,9 @@ typedef struct {
 
 /* ladder.c */
 void PlanChoose(const Facts *, Plan *);
-/* Notes that the iteration with the plan's rung is too slow. */
-void PlanNoteSlow(const Plan *, Evidence *);
-/* The plan that would follow that. */
+/* Whether the size of a factor should be found before the plan is carried out, since it may well change that. */
+int PlanWantsFill(const Facts *, const Plan *);
+/* The plan that would follow a slow iteration with this one. */
 void PlanChooseNext(const Facts *, const Plan *, Plan *next);
 int  PlanIsSmall(const Facts *);
 int  PlanHasHalfSteps(PCTTSCSPInner);
@@ -57,11 +71,28 @@ int  PlanHasHalfSteps(PCTTSCSPInner);
 int PlanHasLongRows(const Facts *);
 int PlanOneHalfStep(const Facts *, PCTTSCSPInner rung);
 
-/* forecast.c: the last residual norms of an iteration, as logarithms */
-enum { PROGRESS_WINDOW = 30 };
+/* evidence.c */
+void PlanNote(Facts *, PCTTSCSPInner rung, Finding, const char why[]);
+/* For a matrix with the pattern of the one before. */
+void PlanInherit(Facts *, const Facts *before);
+/* Of the rungs that were left, the one at place k and why. */
+void PlanTellRungLeft(const Facts *, int k, char text[], size_t length);
+/* A hint that would probably give multigrid, or NULL. */
+const char *PlanMissingHint(const Facts *, const Plan *);
+
+/* costs.c: times in nanoseconds */
+int    PlanFactors(PCTTSCSPInner rung);
+double PlanStepTime(const Facts *, PCTTSCSPInner rung);
+/* The set-up and one solve, as they are expected to go. A factorization's needs the fill. */
+double PlanRungTime(const Facts *, PCTTSCSPInner rung);
+double PlanForecastTime(const Facts *);
+
+/* forecast.c. The norms of COCG and BiCGSTAB go up and down, so the progress is that of tau, with 1 / tau^2 = sum 1 / norm^2. It never
+   rises, and is about the norm that a method of least residuals would have. */
+enum { PROGRESS_WINDOW = 32 };
 typedef struct {
   int    steps;
-  double logs[PROGRESS_WINDOW];
+  double logs[PROGRESS_WINDOW]; /* of the last values of tau */
 } Progress;
 
 typedef enum {
@@ -74,8 +105,8 @@ typedef enum {
 void ProgressAdd(Progress *, double norm);
 /* For an iteration whose norm is to fall to the goal. A trial's own steps gain nothing, so it does not wait for more of them. */
 Advice PlanAdvise(const Facts *, const Plan *, const Progress *, double goal, PetscBool trial);
-/* For more right-hand sides, each of which would take these steps. A climb leads to a complex factorization. */
-Advice PlanAdviseColumns(const Facts *, const Plan *, double columns, double steps);
+/* For more right-hand sides, each of which would take these steps, alone or with others. A climb leads to a complex factorization. */
+Advice PlanAdviseColumns(const Facts *, const Plan *, double columns, double steps, PetscBool together);
 
 typedef struct {
   double   gain;  /* at which a trial has passed */

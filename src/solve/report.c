@@ -39,6 +39,7 @@ PetscErrorCode ReportOutcome(const System *s, const Outcome *o)
   ProgressClear();
   if (o->inner) PetscCall(PetscSNPrintf(inner, sizeof(inner), " (inner %s)", o->inner));
   Print("solver           %s with %s%s on %d rank%s\n", o->ksp, o->pc, inner, Ranks(), Ranks() == 1 ? "" : "s");
+  if (o->explanation[0]) Print("choice           %s\n", o->explanation);
   if (o->note[0]) Print("note             %s\n", o->note);
   if (s->frequencies.is_sweep) {
     Print("full solves      %" PetscInt_FMT ", with %" PetscInt_FMT " iterations\n", o->full_solves, o->iterations);
@@ -107,6 +108,7 @@ int ReportJSON(const char path[], Status status, const char message[], const Sys
     Text(f, "ksp", o->ksp);
     Text(f, "pc", o->pc);
     Text(f, "inner", o->inner);
+    Text(f, "choice", o->explanation);
     Text(f, "note", o->note);
     Text(f, "reason", o->reason);
     Number(f, "iterations", (double)o->iterations);

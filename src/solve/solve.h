@@ -96,11 +96,12 @@ PetscErrorCode Inspect(System *);
 /* solver.c */
 typedef struct {
   char        ksp[64], pc[64], reason[64];
-  const char *inner;              /* NULL with another PC */
-  char        note[256];          /* a change of method */
-  char        failure[TEXT_SIZE]; /* empty where the system was solved */
-  PetscInt    iterations;         /* summed over the right-hand sides */
-  PetscReal   rtol, residual;     /* the largest over them */
+  const char *inner;                  /* NULL with another PC */
+  char        explanation[TEXT_SIZE]; /* of the choice of that */
+  char        note[256];              /* a change of method */
+  char        failure[TEXT_SIZE];     /* empty where the system was solved */
+  PetscInt    iterations;             /* summed over the right-hand sides */
+  PetscReal   rtol, residual;         /* the largest over them */
   double      setup_seconds, solve_seconds, peak_megabytes;
   PetscInt    failed, full_solves, bands, basis; /* of a sweep */
 } Outcome;

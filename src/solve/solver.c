@@ -204,6 +204,8 @@ PetscErrorCode OutcomeDescribe(KSP ksp, Outcome *o)
   if (ours) {
     PCTTSCSPInner inner;
 
+    PetscCall(PCTTSCSPGetExplanation(pc, &type));
+    PetscCall(PetscStrncpy(o->explanation, type, sizeof(o->explanation)));
     PetscCall(PCTTSCSPGetInnerInUse(pc, &inner));
     if ((size_t)inner < PETSC_STATIC_ARRAY_LENGTH(presets)) o->inner = presets[inner];
   }

@@ -1,0 +1,96 @@
+/* The time that each rung takes, in nanoseconds of one core of the machine in docs/performance.md. The figures are rounded from the zoo's
+   seeds for tuning. Only their ratios matter, and a factor of two in them changes little. */
+#include "plan/plan.h"
+
+/* For each entry of A: the set-up of a multigrid, and one iteration on one cycle. The nested CG of icc takes some tens of steps. */
+static const double set_up_amg = 80, set_up_ams = 220, set_up_waves = 130;
+static const double step_with_amg = 6, step_with_ams = 20, step_with_waves = 7, step_with_icc = 200, product = 2;
+/* Twins are handled in blocks, which takes less for each entry. */
+static const double share_with_twins = 0.6;
+/* The iterations of a multigrid that suits its matrix, and of one that has a reason not to. */
+static const double easy_steps = 25, hard_steps = 90;
+/* A factorization, for each entry of A: forming the graph, and the rest of the analysis. For each entry of the graph: ordering it by
+   minimum fill, and by nested dissection. Twins leave a graph with about this share of A's entries. */
+static const double graph_per_entry = 25, analysis_per_entry = 60, minimum_fill = 100, dissection = 500, graph_of_twins = 0.08;
+/* Dissection is tried where the factorization has this many real operations for each entry of the graph, and leaves these shares. */
+static const double dissected_above = 2e4, flops_left = 0.55, entries_left = 0.8;
+/* In single precision, for a real factor: an operation, and making and solving with an entry. A complex one has four times the operations
+   and twice the bytes. */
+static const double per_flop = 0.009, per_factor_entry = 12, solve_per_entry = 1;
+/* The iterations over a factorization of A, and those of the half-steps where all modes have one angle and where they fill a quadrant. */
+static const double direct_steps = 2.5, fewest_half_steps = 3, most_half_steps = 12;
+/* The diagonal spreads over more than this in a matched layer, and where different fields are coupled. */
+static const double wide_spread = 45 * PETSC_PI / 180;
+
+int PlanFactors(PCTTSCSPInner rung)
+{
+  return rung == PC_TTSCSP_INNER_CHOLESKY || rung == PC_TTSCSP_INNER_DIRECT;
+}
+
+static double Weight(const Facts *facts, PCTTSCSPInner rung)
+{
+  const int symmetric = facts->symmetry == OPERATOR_SYMMETRIC || facts->symmetry == OPERATOR_ROUNDED;
+
+  return (rung == PC_TTSCSP_INNER_DIRECT ? 4 : 1) * (symmetric ? 1 : 2);
+}
+
+static int IsDissected(const Facts *facts, PCTTSCSPInner rung)
+{
+  return Weight(facts, rung) * facts->evidence.fill.flops > dissected_above * facts->evidence.graph * facts->ranks;
+}
+
+static double FactorEntries(const Facts *facts, PCTTSCSPInner rung)
+{
+  return (rung == PC_TTSCSP_INNER_DIRECT ? 2 : 1) * facts->evidence.fill.entries * (IsDissected(facts, rung) ? entries_left : 1);
+}
+
+double PlanStepTime(const Facts *facts, PCTTSCSPInner rung)
+{
+  const int cycles = PlanHasHalfSteps(rung) && !PlanOneHalfStep(facts, rung) ? 2 : 1;
+  double    each   = step_with_amg;
+
+  if (PlanFactors(rung)) return cycles * (product * facts->entries + solve_per_entry * FactorEntries(facts, rung)) / facts->ranks;
+  if (rung == PC_TTSCSP_INNER_AMS) each = step_with_ams;
+  if (rung == PC_TTSCSP_INNER_WAVES) each = step_with_waves;
+  if (rung == PC_TTSCSP_INNER_ICC) each = step_with_icc;
+  return cycles * each * (facts->twins ? share_with_twins : 1) * facts->entries / facts->ranks;
+}
+
+/* In cycles. Vector fields need their rigid body modes, and with more unknowns to a node they are shells or coupled fields. AMS is slow
+   where the gradients have negative energy, as in electromagnetic waves. */
+static double ExpectedCycles(const Facts *facts, PCTTSCSPInner rung)
+{
+  if (rung == PC_TTSCSP_INNER_AMS) return creal(facts->softness) < -0.1 * cabs(facts->softness) ? hard_steps : easy_steps;
+  if (facts->blockSize > 3 || (facts->blockSize > 1 && !facts->modes)) return hard_steps;
+  return facts->spread > wide_spread ? hard_steps : easy_steps;
+}
+
+/* One rank analyses, and all of them factor. */
+static double FactorTime(const Facts *facts, PCTTSCSPInner rung)
+{
+  const Evidence *e         = &facts->evidence;
+  const int       dissected = IsDissected(facts, rung);
+  const double    analysis  = analysis_per_entry * facts->entries + (dissected ? dissection * e->graph : 0);
+  const double    flops     = Weight(facts, rung) * e->fill.flops * (dissected ? flops_left : 1);
+  /* The gradients of edge elements are all turned alike, which makes one cluster. */
+  const double width = facts->gradient ? facts->spread : PetscMax(facts->spread, fabs(carg(facts->softness)));
+  const double steps = fewest_half_steps + (most_half_steps - fewest_half_steps) * PetscMin(1, width / (PETSC_PI / 2));
+
+  return analysis + (per_flop * flops + per_factor_entry * FactorEntries(facts, rung)) / facts->ranks +
+         (rung == PC_TTSCSP_INNER_DIRECT ? direct_steps : steps) * PlanStepTime(facts, rung);
+}
+
+double PlanRungTime(const Facts *facts, PCTTSCSPInner rung)
+{
+  if (PlanFactors(rung)) return FactorTime(facts, rung);
+  const double setUp  = rung == PC_TTSCSP_INNER_AMS ? set_up_ams : rung == PC_TTSCSP_INNER_WAVES ? set_up_waves : set_up_amg;
+  const int    cycles = PlanHasHalfSteps(rung) && !PlanOneHalfStep(facts, rung) ? 2 : 1;
+
+  return setUp * facts->entries / facts->ranks + ExpectedCycles(facts, rung) * PlanStepTime(facts, rung) / cycles;
+}
+
+/* It runs on one rank, so on many ranks it is worth a great many steps. */
+double PlanForecastTime(const Facts *facts)
+{
+  return (graph_per_entry + minimum_fill * (facts->twins ? graph_of_twins : 1)) * facts->entries;
+}
