@@ -1,10 +1,15 @@
 """-pc_ttscsp_inner auto."""
 
+import json
+import re
+
 import numpy as np
 import oracle
 import pytest
 import scipy.sparse as sp
-from harness import solve
+import sequences
+import ways
+from harness import SOLVER, run, solve, write_matrix
 
 OPTIONS = "-pc_type ttscsp -ksp_pc_side right -ksp_rtol 1e-8 -ksp_view "
 
@@ -25,13 +30,14 @@ def inclusion(m):
     return oracle.laplacian(m) - 0.8 * (1 - 0.01j) * sp.diags(1.0 * (np.hypot(x - m / 2, y - m / 2) < 12))
 
 
+INDEFINITE = "the system is indefinite"
 CASES = {
-    "locally indefinite": (lambda: inclusion(150), "direct, chosen because S is indefinite"),
-    "easy": (lambda: oracle.example1(32)[0], "icc, chosen because the system is small"),
-    "ill-conditioned": (lambda: oracle.example2(96)[0], "amg, chosen because CG with ICC converges slowly"),
-    "large": (lambda: oracle.example1(150)[0], "amg, chosen because the system is large"),
-    "waves": (lambda: helmholtz(150, 12), "waves, chosen because S is indefinite"),
-    "short waves": (lambda: helmholtz(150, 120), "direct, chosen because S is indefinite"),
+    "locally indefinite": (lambda: inclusion(150), "direct, chosen because " + INDEFINITE),
+    "easy": (lambda: oracle.example1(32)[0], "amg, chosen because multigrid is likely"),
+    "ill-conditioned": (lambda: oracle.example2(96)[0], "amg, chosen because multigrid is likely"),
+    "large": (lambda: oracle.example1(150)[0], "amg, chosen because multigrid is likely"),
+    "waves": (lambda: helmholtz(150, 12), "waves, chosen because " + INDEFINITE),
+    "short waves": (lambda: helmholtz(150, 120), "direct, chosen because " + INDEFINITE),
     "stalling": (lambda: plate(60), "cholesky, chosen because multigrid stalls"),
     "large and stalling": (lambda: plate(145), "cholesky, chosen because multigrid stalls"),
 }
@@ -52,7 +58,7 @@ def test_a_factorization_that_does_not_fit_leaves_multigrid(ranks):
     A = helmholtz(150, 8)
     result = solve(A, oracle.random_vector(22500), OPTIONS + "-ttscsp_pc_realcholesky_memory_limit 0.5", ranks)
     result.assert_solved(1e-8)
-    assert "amg, chosen because nothing better fits, although S is indefinite" in result.output and " MB" in result.output
+    assert "amg, chosen because nothing better fits, although " + INDEFINITE in result.output and " MB" in result.output
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
@@ -100,3 +106,38 @@ def test_an_undeclared_null_space_keeps_multigrid_in_3d(options, ranks):
     result = solve(K + 0.3j * L, b - b.mean(), f"-pc_type ttscsp -ksp_rtol 1e-8 -ksp_view {options}", ranks)
     result.assert_solved(1e-8, 30)
     assert "inner solver: amg" in result.output
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_the_rungs_that_were_left_are_told(ranks):
+    A = plate(60)
+    result = solve(A, A @ oracle.random_vector(3600), OPTIONS, ranks)
+    assert re.search(r"tried amg: after \d+ iterations", result.output) and "tried cholesky" not in result.output
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_the_summary_names_a_missing_hint(ranks, tmp_path):
+    write_matrix(tmp_path / "A", sequences.curl_curl(40) + 1e-4j * sp.identity(3120))
+    run(SOLVER, "-A A -json summary", ranks=ranks, cwd=tmp_path)
+    summary = json.loads((tmp_path / "summary").read_text())
+    assert summary["inner"] == "cholesky" and re.match(r"tried amg: .*; chose cholesky because .*discrete gradient", summary["choice"])
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_loop_through_resonance_and_back_ends_on_the_rung_that_it_began_with(ranks):
+    wavenumbers = [1, 6, 40, 120, 40, 6, 1]
+    systems = sequences.with_random_rhs(*(helmholtz(100, k) for k in wavenumbers))
+    results = sequences.solve_all(systems, "-s_pc_type ttscsp -s_ksp_type cocg -s_ksp_rtol 1e-8", ranks)
+    for result in results:
+        result.assert_solved(1e-8)
+    rungs = [re.search(r"inner solver: (\w+)", result.output)[1] for result in results]
+    assert rungs[0] == rungs[-1] == "amg" and rungs[3] == "direct", rungs
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_many_solves_with_one_matrix_lead_to_a_factorization(ranks):
+    A, B = oracle.example2(100)[0], oracle.random_vector(160000).reshape(-1, 16)
+    (result,) = ways.solve_all([ways.Case(A, B, "-pc_type ttscsp -ksp_type cocg -ksp_rtol 1e-8 -ksp_view")], ranks)
+    result.assert_solved(1e-8)
+    rungs = re.findall(r"inner solver: (\w+)", result.output)
+    assert rungs[:4] == ["amg"] * 4 and rungs[-1] == "direct", rungs

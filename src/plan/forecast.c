@@ -13,8 +13,9 @@ enum { HEALTHY_STEPS = 30 };
 enum { STEPS_IN_SINGLE = 15, STEPS_IN_DOUBLES = 30, HOPELESS = 10 };
 /* The first steps of a trial remove the rough modes and so flatter the rate, by about this. */
 static const double early_optimism = 2;
-/* An iteration that makes no progress is taken to need this many more steps. */
-static const double endless = 1e5;
+/* While the norms stand still, tau falls as the root of the steps, which forecasts about this many times the steps so far. While they rise,
+   as they often do at first, it stands still, but that is no worse a sign. */
+static const double plateau = 30;
 /* A Krylov method often speeds up after a plateau, and early steps tell the least. So until a rung has had this share of the next one's
    time, it is left only if the forecast is worse by the square of what it lacks. With waves a plateau is the rule, while the method finds
    the modes near resonance. */
@@ -39,7 +40,9 @@ static double StepsLeft(const Progress *progress, double goal)
   const double now   = progress->logs[(progress->steps - 1) % PROGRESS_WINDOW];
   const double slope = (now - progress->logs[(progress->steps - 1 - n) % PROGRESS_WINDOW]) / n;
 
-  return slope < 0 ? PetscClipInterval((log(goal) - now) / slope, 0, endless) : endless;
+  const double most = plateau * progress->steps;
+
+  return slope < 0 ? PetscClipInterval((log(goal) - now) / slope, 0, most) : most;
 }
 
 static Advice AdviseDirect(const Facts *facts, int steps, double left)
@@ -71,9 +74,7 @@ Advice PlanAdvise(const Facts *facts, const Plan *plan, const Progress *progress
   const double other = PlanRungTime(facts, next.rung);
   const double lack  = (plan->rung == PC_TTSCSP_INNER_WAVES ? patience_with_waves : patience) * other / spent;
 
-  /* A trial cannot wait for a plateau to end, so it counts no more steps than a patient solve would have been given. */
-  if (trial) return PetscMin(left, 100.0 * steps) * step > other ? ADVICE_CLIMB : ADVICE_GO_ON;
-  return left * step > other * PetscMax(1, lack * lack) ? ADVICE_CLIMB : ADVICE_GO_ON;
+  return left * step > other * (trial ? 1 : PetscMax(1, lack * lack)) ? ADVICE_CLIMB : ADVICE_GO_ON;
 }
 
 /* A column costs this share of its own time when it goes through the matrices with others. */
