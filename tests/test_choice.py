@@ -8,6 +8,7 @@ import oracle
 import pytest
 import scipy.sparse as sp
 import sequences
+import test_ams
 import ways
 from harness import SOLVER, run, solve, write_matrix
 
@@ -30,6 +31,8 @@ def inclusion(m):
     return oracle.laplacian(m) - 0.8 * (1 - 0.01j) * sp.diags(1.0 * (np.hypot(x - m / 2, y - m / 2) < 12))
 
 
+# So large a mean in x that the smooth modes count.
+SMOOTH = 100
 INDEFINITE = "the system is indefinite"
 CASES = {
     "locally indefinite": (lambda: inclusion(150), "direct, chosen because " + INDEFINITE),
@@ -48,7 +51,8 @@ CASES = {
 def test_the_choice_and_its_reason(case, ranks):
     build, words = CASES[case]
     A = build()
-    result = solve(A, A @ oracle.random_vector(A.shape[0]), OPTIONS, ranks)
+    b = oracle.random_vector(A.shape[0])
+    result = solve(A, A @ (b + SMOOTH * ("stalling" in case)), OPTIONS, ranks)
     result.assert_solved(1e-8, 60)
     assert words in result.output
 
@@ -111,16 +115,16 @@ def test_an_undeclared_null_space_keeps_multigrid_in_3d(options, ranks):
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_the_rungs_that_were_left_are_told(ranks):
     A = plate(60)
-    result = solve(A, A @ oracle.random_vector(3600), OPTIONS, ranks)
+    result = solve(A, A @ (oracle.random_vector(3600) + SMOOTH), OPTIONS, ranks)
     assert re.search(r"tried amg: after \d+ iterations", result.output) and "tried cholesky" not in result.output
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_the_summary_names_a_missing_hint(ranks, tmp_path):
-    write_matrix(tmp_path / "A", sequences.curl_curl(40) + 1e-4j * sp.identity(3120))
+    write_matrix(tmp_path / "A", test_ams.edges(10).halves(1j, 0.01j))
     run(SOLVER, "-A A -json summary", ranks=ranks, cwd=tmp_path)
     summary = json.loads((tmp_path / "summary").read_text())
-    assert summary["inner"] == "cholesky" and re.match(r"tried amg: .*; chose cholesky because .*discrete gradient", summary["choice"])
+    assert re.match(rf"tried amg: .*; chose {summary['inner']} because multigrid stalls; hint: .*discrete gradient", summary["choice"])
 
 
 @pytest.mark.parametrize("ranks", [1, 2])

@@ -25,6 +25,7 @@ def test_it_keeps_multigrid(body, method, tolerance, ranks, tmp_path):
     A, coordinates = free_body(*BODIES[body])
     harness.write_vector(tmp_path / "points", coordinates.ravel())
     hints = f"-matload_block_size {coordinates.shape[1]} -rigid_body {tmp_path / 'points'}"
+    hints += " -pc_ttscsp_inner amg" * (body == "plane")  # auto would rightly factor so small a system in 2D
     result = harness.solve(A, A @ oracle.random_vector(A.shape[0]), f"{OPTIONS} {hints} -ksp_type {method} -ksp_rtol {tolerance}", ranks)
     result.assert_solved(tolerance, 35)
     assert "inner solver: amg" in result.output

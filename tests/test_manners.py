@@ -136,7 +136,7 @@ def test_the_program_may_choose_a_nested_pc(nested, ranks):
 def test_a_monitor_sees_one_solve_when_the_rung_changes(name, method, ranks):
     K = oracle.laplacian(40)
     plate = ((1 + 0.05j) * (K @ K) + 1e-7j * sp.identity(1600)).tocsr()
-    result = case(name, f"-pc_type ttscsp -ksp_rtol 1e-8 -ksp_view -ksp_type {method}", ranks, plate, plate @ oracle.random_vector(1600))
+    result = case(name, f"-pc_type ttscsp -ksp_rtol 1e-8 -ksp_view -ksp_type {method}", ranks, plate, oracle.random_vector(1600) + 1)
     result.assert_solved(1e-7, 45)
     assert "cholesky, chosen because multigrid stalls" in result.output
 

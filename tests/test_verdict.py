@@ -73,6 +73,17 @@ def test_a_heavy_body_does_not_hide_a_light_one_beside_it(ranks):
 
 
 @RANKS
+def test_fields_in_units_far_apart_are_no_spring(ranks):
+    """The load is on the heavy field, and the light one only follows it."""
+    grid, units = oracle.example2(20)[0], [sp.diags(np.tile([1, 10.0**-power], 400)) for power in (4, 10, 20)]
+    A, b = sp.kron(grid, [[1, 0.3], [0.3, 1]]), np.kron(oracle.random_vector(400), [1, 0])
+    cases = [Case(D @ A @ D, D @ b, f"{TTSCSP} -ksp_rtol 1e-9 -ksp_type {m}") for D in units for m in ("cocg", "gmres")]
+    exact = sla.spsolve(sp.csc_matrix(A), b)
+    for k, result in enumerate(solve_all(cases, ranks)):
+        assert result.reason > 0 and error(units[k // 2] @ result.x, exact) < 1e-6, result.output
+
+
+@RANKS
 def test_the_library_holds_any_preconditioner_to_the_verdict(ranks):
     A, b, exact = walled(12, 1e30, "mass")
     good = [f"-way library -ksp_rtol 1e-9 {o}" for o in ("-ksp_type preonly -pc_type redundant", "-ksp_type cocg -pc_type jacobi")]

@@ -59,7 +59,7 @@ PetscErrorCode TTSCSPGatherFacts(PC pc, PetscBool samePattern)
   ts->aim          = PlanAim(&ts->op.sector);
   /* The other variants add a multiple of V to S. */
   if (VariantIsPencil(&Variants[ts->variant], ts->V ? PETSC_TRUE : PETSC_FALSE)) facts->indefinite = ts->aim.indefinite;
-  if (samePattern && before.entries == facts->entries && before.edges == facts->edges) PlanInherit(facts, &before);
+  if (samePattern && before.entries == facts->entries && before.edges == facts->edges) PlanInherit(facts, &before, ts->plan.rung);
   ts->solves = ts->steps = 0;
   ts->proven             = PC_TTSCSP_INNER_AUTO;
   PetscFunctionReturn(PETSC_SUCCESS);

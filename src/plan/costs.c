@@ -4,7 +4,7 @@
 
 /* For each entry of A: the set-up of a multigrid, and one iteration on one cycle. The nested CG of icc takes some tens of steps. */
 static const double set_up_amg = 80, set_up_ams = 220, set_up_waves = 130;
-static const double step_with_amg = 6, step_with_ams = 20, step_with_waves = 7, step_with_icc = 200, product = 2;
+static const double step_with_amg = 6, step_with_ams = 14, step_with_waves = 7, step_with_icc = 200, product = 2;
 /* Twins are handled in blocks, which takes less for each entry. */
 static const double share_with_twins = 0.6;
 /* The iterations of a multigrid that suits its matrix, and of one that has a reason not to. */
@@ -56,13 +56,12 @@ double PlanStepTime(const Facts *facts, PCTTSCSPInner rung)
   return cycles * each * (facts->twins ? share_with_twins : 1) * facts->entries / facts->ranks;
 }
 
-/* In cycles. Vector fields need their rigid body modes, and with more unknowns to a node they are shells or coupled fields. AMS is slow
-   where the gradients have negative energy, as in electromagnetic waves. */
-static double ExpectedCycles(const Facts *facts, PCTTSCSPInner rung)
+/* Vector fields need their rigid body modes, and with more unknowns to a node they are shells or coupled fields. AMS is slow where the
+   gradients have negative energy, as in electromagnetic waves. */
+int PlanExpectsTrouble(const Facts *facts, PCTTSCSPInner rung)
 {
-  if (rung == PC_TTSCSP_INNER_AMS) return creal(facts->softness) < -0.1 * cabs(facts->softness) ? hard_steps : easy_steps;
-  if (facts->blockSize > 3 || (facts->blockSize > 1 && !facts->modes)) return hard_steps;
-  return facts->spread > wide_spread ? hard_steps : easy_steps;
+  if (rung == PC_TTSCSP_INNER_AMS) return PlanHasNegativeGradients(facts);
+  return facts->blockSize > 3 || (facts->blockSize > 1 && !facts->modes) || facts->spread > wide_spread;
 }
 
 /* One rank analyses, and all of them factor. */
@@ -72,11 +71,13 @@ static double FactorTime(const Facts *facts, PCTTSCSPInner rung)
   const int       dissected = IsDissected(facts, rung);
   const double    analysis  = analysis_per_entry * facts->entries + (dissected ? dissection * e->graph : 0);
   const double    flops     = Weight(facts, rung) * e->fill.flops * (dissected ? flops_left : 1);
+  /* In eddy currents the gradients have too little energy for single precision. */
+  const double doubles = facts->gradient && !PlanHasNegativeGradients(facts) ? 2 : 1;
   /* The gradients of edge elements are all turned alike, which makes one cluster. */
   const double width = facts->gradient ? facts->spread : PetscMax(facts->spread, fabs(carg(facts->softness)));
   const double steps = fewest_half_steps + (most_half_steps - fewest_half_steps) * PetscMin(1, width / (PETSC_PI / 2));
 
-  return analysis + (per_flop * flops + per_factor_entry * FactorEntries(facts, rung)) / facts->ranks +
+  return analysis + doubles * (per_flop * flops + per_factor_entry * FactorEntries(facts, rung)) / facts->ranks +
          (rung == PC_TTSCSP_INNER_DIRECT ? direct_steps : steps) * PlanStepTime(facts, rung);
 }
 
@@ -86,7 +87,8 @@ double PlanRungTime(const Facts *facts, PCTTSCSPInner rung)
   const double setUp  = rung == PC_TTSCSP_INNER_AMS ? set_up_ams : rung == PC_TTSCSP_INNER_WAVES ? set_up_waves : set_up_amg;
   const int    cycles = PlanHasHalfSteps(rung) && !PlanOneHalfStep(facts, rung) ? 2 : 1;
 
-  return setUp * facts->entries / facts->ranks + ExpectedCycles(facts, rung) * PlanStepTime(facts, rung) / cycles;
+  return setUp * facts->entries / facts->ranks +
+         (PlanExpectsTrouble(facts, rung) ? hard_steps : easy_steps) * PlanStepTime(facts, rung) / cycles;
 }
 
 /* It runs on one rank, so on many ranks it is worth a great many steps. */

@@ -16,23 +16,23 @@ void PlanNote(Facts *facts, PCTTSCSPInner rung, Finding finding, const char why[
 
 /* Sizes depend on the pattern alone. The rest was found on one matrix's values, and is kept for matrices like that one, so that a sweep
    neither tries a rung at every frequency nor goes without it at the easy ones. */
-void PlanInherit(Facts *facts, const Facts *before)
+void PlanInherit(Facts *facts, const Facts *before, PCTTSCSPInner rung)
 {
   const Evidence *old      = &before->evidence;
   Evidence       *e        = &facts->evidence;
   const double    distance = cabs(facts->softness - old->hard);
 
   *e = *old;
-  if (!old->left) e->easy = before->softness, e->easyKnown = PETSC_TRUE;
+  if (!old->left && (rung == PC_TTSCSP_INNER_AMG || rung == PC_TTSCSP_INNER_AMS)) e->easy = before->softness, e->easyKnown = PETSC_TRUE;
   if (!old->left || (2 * distance <= PetscMax(cabs(facts->softness), cabs(old->hard)) &&
                      !(old->easyKnown && cabs(facts->softness - old->easy) < distance)))
     return;
   *e = (Evidence){.manyColumns = old->manyColumns, .easy = old->easy, .easyKnown = old->easyKnown, .fill = old->fill, .graph = old->graph};
   for (int k = 0; k < old->left; k++) {
-    const PCTTSCSPInner rung = (PCTTSCSPInner)old->order[k];
+    const PCTTSCSPInner left = (PCTTSCSPInner)old->order[k];
 
-    if (!PlanFactors(rung) || old->of[rung] != FOUND_TOO_LARGE) continue;
-    PlanNote(facts, rung, FOUND_TOO_LARGE, old->why[rung]);
+    if (!PlanFactors(left) || old->of[left] != FOUND_TOO_LARGE) continue;
+    PlanNote(facts, left, FOUND_TOO_LARGE, old->why[left]);
     memcpy(e->shortage, old->shortage, sizeof(e->shortage));
   }
 }

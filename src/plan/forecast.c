@@ -3,7 +3,7 @@
 
 /* A rate is believed after one step for this many rows, within these bounds. On a large system the norm may first rise for a while, and
    a false alarm is costly. */
-enum { ROWS_PER_STEP = 8000, FIRST_REVIEW_SMALL = 6, FIRST_REVIEW_LARGE = 25 };
+enum { ROWS_PER_STEP = 8000, FIRST_REVIEW_SMALL = 10, FIRST_REVIEW_LARGE = 25 };
 /* The paper's stationary methods need a better cycle than a Krylov method does. With more steps to go than these, a trial has failed. */
 enum { HEALTHY_STEPS_FOR_PAPER = 22 };
 /* With no more steps to go than these, a solve is not worth a forecast. */
@@ -11,8 +11,8 @@ enum { HEALTHY_STEPS = 30 };
 /* A factorization in single precision that has not ended the solve in the first of these is made again in doubles. One in doubles that
    makes little headway in the second never will. */
 enum { STEPS_IN_SINGLE = 15, STEPS_IN_DOUBLES = 30, HOPELESS = 10 };
-/* The first steps of a trial remove the rough modes and so flatter the rate, by about this. */
-static const double early_optimism = 2;
+/* The steps so far have removed the easier modes, and so flatter the rate by about this. A trial has had only the first. */
+static const double optimism = 1.5, early_optimism = 2;
 /* While the norms stand still, tau falls as the root of the steps, which forecasts about this many times the steps so far. While they rise,
    as they often do at first, it stands still, but that is no worse a sign. */
 static const double plateau = 30;
@@ -25,6 +25,7 @@ void ProgressAdd(Progress *progress, double norm)
 {
   double value = log(PetscMax(norm, 1e-300));
 
+  progress->least = progress->steps ? PetscMin(progress->least, value) : value;
   if (progress->steps) {
     const double last = progress->logs[(progress->steps - 1) % PROGRESS_WINDOW];
 
@@ -33,7 +34,7 @@ void ProgressAdd(Progress *progress, double norm)
   progress->logs[progress->steps++ % PROGRESS_WINDOW] = value;
 }
 
-/* At the rate of the later half of the steps. */
+/* From the least norm, since tau goes on falling where the norms have stalled, and at its rate over the later half of the steps. */
 static double StepsLeft(const Progress *progress, double goal)
 {
   const int    n     = PetscClipInterval(progress->steps / 2, 1, PROGRESS_WINDOW - 1);
@@ -42,7 +43,7 @@ static double StepsLeft(const Progress *progress, double goal)
 
   const double most = plateau * progress->steps;
 
-  return slope < 0 ? PetscClipInterval((log(goal) - now) / slope, 0, most) : most;
+  return slope < 0 ? PetscClipInterval((log(goal) - progress->least) / slope, 0, most) : most;
 }
 
 static Advice AdviseDirect(const Facts *facts, int steps, double left)
@@ -62,14 +63,14 @@ Advice PlanAdvise(const Facts *facts, const Plan *plan, const Progress *progress
 
   if (plan->rung == PC_TTSCSP_INNER_DIRECT) return AdviseDirect(facts, steps, left);
   if (facts->paperOnly ? left + steps <= HEALTHY_STEPS_FOR_PAPER : left <= HEALTHY_STEPS) return ADVICE_GO_ON;
-  if (trial) left = early_optimism * (left + steps);
+  left = trial ? early_optimism * (left + steps) : optimism * left;
   PlanChooseNext(facts, plan, &next);
   if (next.rung == PC_TTSCSP_INNER_AUTO || next.final) return ADVICE_GO_ON;
   if (facts->evidence.fill.entries == 0 && (PlanFactors(next.rung) || PlanWantsFill(facts, &next))) {
     const double forecast = PlanForecastTime(facts);
 
-    /* No factorization takes less than a few forecasts. */
-    return left * step > 4 * forecast && (trial || spent > patience * forecast) ? ADVICE_GET_FILL : ADVICE_GO_ON;
+    /* No factorization takes much less than two forecasts. */
+    return left * step > 2 * forecast && (trial || spent > patience * forecast) ? ADVICE_GET_FILL : ADVICE_GO_ON;
   }
   const double other = PlanRungTime(facts, next.rung);
   const double lack  = (plan->rung == PC_TTSCSP_INNER_WAVES ? patience_with_waves : patience) * other / spent;

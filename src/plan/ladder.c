@@ -5,6 +5,8 @@
    size is found beforehand if that costs no more than the given share of the multigrid's time. A larger system pays for it only once its
    iteration is slow. */
 static const double small_system = 20000, medium_system = 1e5, share_for_forecast = 0.25;
+/* A system this small has hardly a coarse level, and is factored in about a millisecond. */
+static const double tiny_system = 500;
 /* A factorization of A must be forecast to be this much quicker than the half-steps over a real one, which need half the memory. */
 static const double lead_of_direct = 1.15;
 /* A multigrid solves this many rows with a zero diagonal apart from the rest. */
@@ -72,7 +74,7 @@ static int SeemsResonant(const Facts *facts)
   return facts->inertia * pow(facts->rows, 2.0 / 3) > first_resonance;
 }
 
-static int HasNegativeGradients(const Facts *facts)
+int PlanHasNegativeGradients(const Facts *facts)
 {
   return facts->gradient && creal(facts->softness) < -0.1 * cabs(facts->softness);
 }
@@ -85,7 +87,7 @@ static const char *FaultOfHalfSteps(const Facts *facts)
   if (facts->paperOnly) return NULL;
   if (facts->zeros > 0) return "the diagonal has zeros, as at a saddle point";
   if (facts->evidence.halfStepsSlow) return "the half-steps converge slowly";
-  if (HasNegativeGradients(facts)) return "the gradients have negative energy, as in electromagnetic waves";
+  if (PlanHasNegativeGradients(facts)) return "the gradients have negative energy, as in electromagnetic waves";
   if (SeemsResonant(facts)) return "the row sums suggest a frequency above resonance";
   /* On a large system one try of multigrid costs little beside a factorization. */
   if (facts->spread > quadrant && (PlanIsSmall(facts) || facts->twins || facts->evidence.left)) return "the diagonal fits in no quadrant";
@@ -197,8 +199,8 @@ static int IsOutrun(const Facts *facts, PCTTSCSPInner rung)
   const Evidence     *e      = &facts->evidence;
   const PCTTSCSPInner factor = HalfStepsMayFactor(facts) ? PC_TTSCSP_INNER_CHOLESKY : PC_TTSCSP_INNER_DIRECT;
 
-  if (facts->paperOnly || PlanFactors(rung) || e->fill.entries == 0 || e->of[PC_TTSCSP_INNER_CHOLESKY] || e->of[PC_TTSCSP_INNER_DIRECT])
-    return 0;
+  if (facts->paperOnly || PlanFactors(rung) || e->of[PC_TTSCSP_INNER_CHOLESKY] || e->of[PC_TTSCSP_INNER_DIRECT]) return 0;
+  if (e->fill.entries == 0) return facts->rows <= tiny_system && !facts->gradient;
   return PlanRungTime(facts, factor) < PlanRungTime(facts, rung);
 }
 
@@ -206,6 +208,7 @@ int PlanWantsFill(const Facts *facts, const Plan *plan)
 {
   if (facts->paperOnly || plan->final || PlanFactors(plan->rung) || facts->evidence.fill.entries > 0) return 0;
   if (facts->rows > medium_system && !facts->evidence.left) return 0;
+  if (!facts->twins && !PlanExpectsTrouble(facts, plan->rung)) return 0; /* multigrid then wins, or loses by little */
   return PlanForecastTime(facts) <= share_for_forecast * PlanRungTime(facts, plan->rung);
 }
 

@@ -20,7 +20,7 @@ typedef struct {
   PetscBool needsDoubles;       /* a factorization in single precision was not enough */
   PetscBool manyColumns;        /* so many right-hand sides came that a factorization is quicker */
   char      shortage[512];      /* the message of the last factorization that did not fit */
-  /* The softness of the matrix on which the first of those was found, and of the last one before it that needed none */
+  /* The softness of the matrix on which the first of those was found, and of the last one that the first rung solved */
   PetscComplex hard, easy;
   PetscBool    easyKnown;
   /* Of the pattern; 0 until it is asked for */
@@ -66,6 +66,7 @@ int PlanWantsFill(const Facts *, const Plan *);
 /* The plan that would follow a slow iteration with this one. */
 void PlanChooseNext(const Facts *, const Plan *, Plan *next);
 int  PlanIsSmall(const Facts *);
+int  PlanHasNegativeGradients(const Facts *);
 int  PlanHasHalfSteps(PCTTSCSPInner);
 /* Whether the passes over the matrices cost far more than those over the vectors, as they do for finite elements. */
 int PlanHasLongRows(const Facts *);
@@ -73,8 +74,8 @@ int PlanOneHalfStep(const Facts *, PCTTSCSPInner rung);
 
 /* evidence.c */
 void PlanNote(Facts *, PCTTSCSPInner rung, Finding, const char why[]);
-/* For a matrix with the pattern of the one before. */
-void PlanInherit(Facts *, const Facts *before);
+/* For a matrix with the pattern of the one before, which ended on that rung. */
+void PlanInherit(Facts *, const Facts *before, PCTTSCSPInner rung);
 /* Of the rungs that were left, the one at place k and why. */
 void PlanTellRungLeft(const Facts *, int k, char text[], size_t length);
 /* A hint that would probably give multigrid, or NULL. */
@@ -85,6 +86,7 @@ int    PlanFactors(PCTTSCSPInner rung);
 double PlanStepTime(const Facts *, PCTTSCSPInner rung);
 /* The set-up and one solve, as they are expected to go. A factorization's needs the fill. */
 double PlanRungTime(const Facts *, PCTTSCSPInner rung);
+int    PlanExpectsTrouble(const Facts *, PCTTSCSPInner multigrid);
 double PlanForecastTime(const Facts *);
 
 /* forecast.c. The norms of COCG and BiCGSTAB go up and down, so the progress is that of tau, with 1 / tau^2 = sum 1 / norm^2. It never
@@ -92,6 +94,7 @@ double PlanForecastTime(const Facts *);
 enum { PROGRESS_WINDOW = 32 };
 typedef struct {
   int    steps;
+  double least;                 /* the logarithm of the least norm */
   double logs[PROGRESS_WINDOW]; /* of the last values of tau */
 } Progress;
 

@@ -64,7 +64,7 @@ PetscErrorCode RunFindPenalties(Run *run)
   if (!swamped) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FamilyAssemble(family, RunCoefficients(run, k)));
   PetscCall(PenaltiesFindPins(&run->penalties, family->A, PETSC_FALSE));
-  if (!PenaltiesHavePins(&run->penalties)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!PenaltiesHaveWeights(&run->penalties)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc1(run->model.basis.rows + 1, &run->weights));
   for (PetscInt i = 0; i < run->model.basis.rows; i++) run->weights[i] = PenaltiesWeight(&run->penalties, SCALARS_PER_PAIR * i);
   run->model.weights = run->panel.weights = run->weights;

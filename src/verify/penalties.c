@@ -5,6 +5,9 @@
 #include "sys/collective.h"
 #include <float.h>
 
+/* The least share of its row's size that makes a diagonal entry about the largest. */
+static const double large_diagonal = 1e-2;
+
 /* The first may be the two entries of a complex diagonal in a real form. */
 enum { ALONE = 1, DIAGONAL };
 
@@ -13,6 +16,8 @@ typedef struct {
   PetscInt first, m;
   double  *size;    /* of each row; 0 where it is empty or not finite */
   char    *alone;   /* nonzero where the row is zeroed but for its diagonal, whose size then says nothing of the mesh */
+  char    *centred; /* the diagonal entry is about the largest. Beside a heavier unit, a coupling outweighs it. */
+  char    *stiff;
   double  *light;   /* the size that the row is measured against */
   double   typical; /* the geometric mean of the rows that are not alone */
   Octaves  octaves; /* of those */
@@ -39,6 +44,14 @@ int OctavesNextGroup(const Octaves *octaves, int from, int *below)
     *below = k;
   }
   return OCTAVES;
+}
+
+double PenaltiesStiffestBelow(const Penalties *p, double size)
+{
+  for (int k = OCTAVES - 1; k >= 0; k--) {
+    if (p->stiff.held[k] && OctaveStart(k) < size) return OctaveStart(k + 1);
+  }
+  return 0;
 }
 
 /* This spares most matrices the pass over their entries. A real form may have a penalty beside its diagonal, so it is not spared. */
@@ -77,25 +90,21 @@ static PetscErrorCode MeasureRows(Mat A, Rows *rows)
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < rows->m; i++) {
+    const PetscInt    *j;
     const PetscScalar *a;
     PetscInt           n, nonzeros = 0;
-    double             size = 0;
+    double             size = 0, diagonal = 0;
 
-    PetscCall(MatGetRow(A, rows->first + i, &n, NULL, &a));
+    PetscCall(MatGetRow(A, rows->first + i, &n, &j, &a));
     for (PetscInt k = 0; k < n; k++) {
       size = PetscMax(size, Size(a[k]));
       nonzeros += Size(a[k]) != 0;
+      if (j[k] == rows->first + i) diagonal = Size(a[k]);
     }
-    PetscCall(MatRestoreRow(A, rows->first + i, &n, NULL, &a));
-    rows->size[i]  = size >= DBL_MIN && size <= DBL_MAX ? size : 0;
-    rows->alone[i] = nonzeros <= SCALARS_PER_PAIR ? ALONE : 0;
-    if (nonzeros == 1) {
-      const PetscInt row = rows->first + i;
-      PetscScalar    diagonal;
-
-      PetscCall(MatGetValues(A, 1, &row, 1, &row, &diagonal));
-      if (diagonal != 0) rows->alone[i] = DIAGONAL;
-    }
+    PetscCall(MatRestoreRow(A, rows->first + i, &n, &j, &a));
+    rows->size[i]    = size >= DBL_MIN && size <= DBL_MAX ? size : 0;
+    rows->alone[i]   = (char)(nonzeros == 1 && diagonal > 0 ? DIAGONAL : nonzeros <= SCALARS_PER_PAIR ? ALONE : 0);
+    rows->centred[i] = (char)(REAL_SCALARS || diagonal >= large_diagonal * size); /* a real form does not show its complex diagonal */
     if (!rows->alone[i]) coupled = PETSC_TRUE;
   }
   PetscCall(AnyRank(rows->comm, &coupled));
@@ -138,14 +147,21 @@ static PetscErrorCode FindLightestNeighbours(Mat A, Rows *rows)
     for (PetscInt i = 0; i < rows->m; i++) {
       const double size = rows->size[i];
 
-      v[i] = rows->alone[i] || size == 0 ? 0 : PairRandom(rows->first + i)[0] / size * (power == 2 ? rows->typical / size : 1);
+      v[i] = rows->alone[i] || !rows->centred[i] || size == 0
+                 ? 0
+                 : PairRandom(rows->first + i)[0] / size * (power == 2 ? rows->typical / size : 1);
     }
     PetscCall(VecRestoreArrayWrite(V, &v));
     PetscCall(MatMult(A, V, Y));
     PetscCall(VecGetArrayRead(Y, &y));
     for (PetscInt i = 0; i < rows->m; i++) {
-      if (power == 1) rows->light[i] = PetscMax(1, Size(y[i]));
-      else rows->light[i] = Size(y[i]) > 0 && Size(y[i]) <= DBL_MAX ? rows->light[i] * rows->typical / Size(y[i]) : rows->size[i];
+      if (power == 1) {
+        rows->light[i] = PetscMax(1, Size(y[i]));
+        rows->stiff[i] = (char)(rows->centred[i] && Size(y[i]) < PENALTY_GAP);
+      } else {
+        rows->light[i] = Size(y[i]) > 0 && Size(y[i]) <= DBL_MAX ? rows->light[i] * rows->typical / Size(y[i]) : rows->size[i];
+        if (rows->size[i] <= PENALTY_GAP * rows->light[i]) rows->stiff[i] = 0;
+      }
     }
     PetscCall(VecRestoreArrayRead(Y, &y));
   }
@@ -184,10 +200,12 @@ static PetscErrorCode MarkHeavyRows(Rows *rows, Penalties *p)
     p->sizes[i] = rows->size[i];
     p->heaviest = PetscMax(p->heaviest, rows->size[i]);
     p->total++;
+    if (rows->stiff[i] && !rows->alone[i]) p->stiff.held[OctaveOf(rows->size[i])] = 1;
   }
   PetscCall(AllReduce(rows->comm, &p->total, 1, MPIU_INT, MPI_SUM));
   PetscCall(AllReduce(rows->comm, &p->heaviest, 1, MPI_DOUBLE, MPI_MAX));
-  p->loosest = p->heaviest;
+  PetscCall(AllReduce(rows->comm, p->stiff.held, OCTAVES, MPI_UNSIGNED_CHAR, MPI_MAX));
+  p->loosest = PenaltiesStiffestBelow(p, INFINITY);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -219,12 +237,12 @@ static PetscErrorCode Search(Mat A, Penalties *p)
 
   PetscFunctionBegin;
   PetscCall(MatGetOwnershipRange(A, &rows.first, NULL));
-  PetscCall(PetscMalloc3(rows.m, &rows.size, rows.m, &rows.light, rows.m, &rows.alone));
+  PetscCall(PetscCalloc5(rows.m, &rows.size, rows.m, &rows.light, rows.m, &rows.alone, rows.m, &rows.centred, rows.m, &rows.stiff));
   PetscCall(MeasureRows(A, &rows));
   PetscCall(SpansAGap(&rows.octaves) ? FindLightestNeighbours(A, &rows) : PetscArraycpy(rows.light, rows.size, rows.m));
   PetscCall(MarkHeavyRows(&rows, p));
   PetscCall(MarkZeroedRows(&rows, p));
-  PetscCall(PetscFree3(rows.size, rows.light, rows.alone));
+  PetscCall(PetscFree5(rows.size, rows.light, rows.alone, rows.centred, rows.stiff));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -290,16 +308,18 @@ PetscErrorCode PenaltiesOrdinarySize(const Penalties *p, Vec B, Vec X, double *s
 PetscErrorCode PenaltiesSplitNorm(const Penalties *p, Vec V, SplitNorm *norm)
 {
   const PetscScalar *v;
-  double             squares[] = {0, 0, 0};
+  double             squares[] = {0, 0, 0, 0};
 
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(V, &v));
   for (PetscInt i = 0; i < p->m; i++) {
-    if (!PenaltiesIsPin(p, i)) squares[0] += Square(v[i]);
-    else squares[1] += Square(v[i]), squares[2] += Square(PenaltiesWeight(p, i) * v[i]);
+    double *two = squares + (PenaltiesIsPin(p, i) ? 2 : 0);
+
+    two[0] += Square(v[i]);
+    two[1] += Square(PenaltiesWeight(p, i) * v[i]);
   }
   PetscCall(VecRestoreArrayRead(V, &v));
-  PetscCall(AllReduce(PetscObjectComm((PetscObject)V), squares, 3, MPI_DOUBLE, MPI_SUM));
-  *norm = (SplitNorm){sqrt(squares[0]), sqrt(squares[1]), sqrt(squares[2])};
+  PetscCall(AllReduce(PetscObjectComm((PetscObject)V), squares, 4, MPI_DOUBLE, MPI_SUM));
+  *norm = (SplitNorm){sqrt(squares[0]), sqrt(squares[1]), sqrt(squares[2]), sqrt(squares[3])};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

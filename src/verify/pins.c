@@ -172,7 +172,7 @@ PetscErrorCode PenaltiesFindPins(Penalties *p, Mat A, PetscBool transpose)
     PetscCall(IsWellConditioned(&block, &pins));
     if (!pins) continue;
     p->pinned  = block.least;
-    p->loosest = below < 0 ? 0 : OctaveStart(below + 1);
+    p->loosest = PenaltiesStiffestBelow(p, p->pinned);
     PetscCall(PetscInfo(A, "The rows of size %.0e or more pin their unknowns\n", p->pinned));
     break;
   }

@@ -26,6 +26,11 @@ static int HasPins(const Verdict *v)
   return v->swamped && PenaltiesHavePins(v->penalties);
 }
 
+static int HasWeights(const Verdict *v)
+{
+  return v->swamped && PenaltiesHaveWeights(v->penalties);
+}
+
 static PetscErrorCode Multiply(const Verdict *v, Vec x, Vec y)
 {
   return (v->transpose ? MatMultTranspose : MatMult)(v->A, x, y);
@@ -81,7 +86,7 @@ static PetscErrorCode WeightedNorm(const Verdict *v, Vec y, double *norm)
 
   PetscFunctionBegin;
   PetscCall(PenaltiesSplitNorm(v->penalties, y, &split));
-  *norm = hypot(split.free, split.weighted);
+  *norm = hypot(split.freeWeighted, split.weighted);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,7 +109,7 @@ PetscErrorCode VerdictMeasure(Verdict *v, Vec x)
     PetscCall(PenaltiesFindPins(v->penalties, v->A, v->transpose));
     PetscCall(FindReference(v, x));
   }
-  if (HasPins(v)) PetscCall(WeightedNorm(v, v->residual, &v->norm));
+  if (HasWeights(v)) PetscCall(WeightedNorm(v, v->residual, &v->norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -113,7 +118,7 @@ PetscErrorCode VerdictCompare(Verdict *v, Vec x, double whole, double weighted)
   PetscFunctionBegin;
   PetscCall(FindReference(v, x));
   v->whole = whole;
-  v->norm  = HasPins(v) ? weighted : whole;
+  v->norm  = HasWeights(v) ? weighted : whole;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -130,7 +135,7 @@ PetscErrorCode VerdictAccept(Verdict *v, Vec x, double whole)
 {
   PetscFunctionBegin;
   PetscCall(VerdictCompare(v, x, whole, whole));
-  if (!VerdictIsMet(v) || HasPins(v)) PetscCall(VerdictMeasure(v, x));
+  if (!VerdictIsMet(v) || HasWeights(v)) PetscCall(VerdictMeasure(v, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -141,7 +146,7 @@ int VerdictIsMet(const Verdict *v)
 
 int VerdictIsWorseThanZero(const Verdict *v)
 {
-  return !(v->norm <= (HasPins(v) ? swamping * v->reference : v->size));
+  return !(v->norm <= (HasWeights(v) ? swamping * v->reference : v->size));
 }
 
 static PetscScalar RandomPhase(PetscInt row, int probe)
@@ -179,7 +184,7 @@ static PetscErrorCode RoundingOfProduct(const Verdict *v, Rounding *rounding)
     PetscCall(Multiply(v, X, y));
     PetscCall(VecNorm(y, NORM_2, &norm));
     rounding->whole = PetscMax(rounding->whole, PETSC_MACHINE_EPSILON * norm);
-    if (HasPins(v)) PetscCall(WeightedNorm(v, y, &norm));
+    if (HasWeights(v)) PetscCall(WeightedNorm(v, y, &norm));
     rounding->norm = PetscMax(rounding->norm, PETSC_MACHINE_EPSILON * norm);
   }
   PetscCall(VecDestroy(&X));
@@ -296,15 +301,18 @@ PetscErrorCode VerdictSolvePins(Verdict *v)
 
 PetscErrorCode VerdictTakeResidual(Verdict *v, Vec *residual, double *gain)
 {
-  PetscReal norm;
+  PetscReal norm, weighted;
 
   PetscFunctionBegin;
   if (!v->residual) PetscCall(VerdictMeasure(v, v->x));
   /* What is left in the pinned rows is rounding, and would drown the other rows in the method's own norm. */
   if (HasPins(v)) PetscCall(PenaltiesZeroPins(v->penalties, v->residual));
   PetscCall(VecNorm(v->residual, NORM_2, &norm));
+  weighted = norm;
+  if (HasWeights(v)) PetscCall(WeightedNorm(v, v->residual, &weighted));
   /* The aim depends on x, and means little until x is roughly right. */
-  *gain = (HasPins(v) || v->whole <= v->target ? PetscMin(v->aim, v->target) : v->target) / norm;
+  *gain = v->target / norm;
+  if (HasPins(v) || v->whole <= v->target) *gain = PetscMin(*gain, v->aim / weighted);
   if (v->faint > 0) *gain = PetscMin(*gain, v->rtol * PetscMax(1, v->faint / norm));
   v->faint    = 0;
   *residual   = v->residual;
