@@ -166,6 +166,15 @@ def test_nested_options_outlast_their_deletion(ranks):
     assert "type: jacobi" in nested.output and "relative=0.01" in nested.output and sweep.reason > 0
 
 
+@RANKS
+def test_so_do_those_of_a_multigrid_on_its_own(ranks):
+    options = "-forget -ksp_type cg -ksp_rtol 1e-8 -ksp_view -pc_type realamg -pc_realamg_hierarchy gamg "
+    cases = [Case(oracle.laplacian(40), np.ones(1600), options + extra) for extra in ("", "-realamg_pc_gamg_agg_nsmooths 0")]
+    smoothed, plain = solve_all(cases, ranks)
+    plain.assert_solved(1e-6)
+    assert plain.iterations > smoothed.iterations + 2
+
+
 def test_a_misspelt_nested_option_is_still_reported():
     output = harness.run(harness.SOLVER, "-problem example1 -m 8 -ttscsp_ksp_rtoll 1e-3 -ttscsp_ksp_max_it 500").stdout
     assert output.count("warning") == 1 and "-ttscsp_ksp_rtoll was not used" in output

@@ -37,7 +37,7 @@ static PetscErrorCode Fail(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCSetUp_RealCholesky(PC pc)
+static PetscErrorCode RealCholeskySetUp(PC pc)
 {
   PC_RealCholesky *chol   = (PC_RealCholesky *)pc->data;
   Factor          *factor = &chol->factor;
@@ -54,6 +54,13 @@ static PetscErrorCode PCSetUp_RealCholesky(PC pc)
   chol->ready = factor->outcome == FACTOR_DONE ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(PrecisionNoteReduced(pc, chol->ready ? factor->reduced : PETSC_FALSE));
   if (!chol->ready) PetscCall(Fail(pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetUp_RealCholesky(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCallWithOptions(&((PC_RealCholesky *)pc->data)->nested, pc, RealCholeskySetUp(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,6 +162,7 @@ static PetscErrorCode PCDestroy_RealCholesky(PC pc)
   PetscCall(PCRealCholeskyOfferOptions(pc, PETSC_FALSE));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, REAL_STREAM_APPLY, NULL));
   PetscCall(PetscFree(((PC_RealCholesky *)pc->data)->factor.solver_type));
+  PetscCall(SavedOptionsDestroy(&((PC_RealCholesky *)pc->data)->nested));
   PetscCall(PetscFree(pc->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,12 +3,14 @@
 #define TTSCSP_CHOLESKY_H
 
 #include "factor/factor.h"
+#include "sys/saved.h"
 #include <petsc/private/pcimpl.h>
 
 typedef struct {
-  Factor    factor;
-  PetscBool ready;
-  Vec       residual;
+  Factor       factor;
+  PetscBool    ready;
+  Vec          residual;
+  SavedOptions nested; /* of a package of PETSc's */
 } PC_RealCholesky;
 
 /* Gives the PC its options and the functions behind its setters and getters, or takes them away. */

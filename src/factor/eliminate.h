@@ -161,7 +161,7 @@ static inline FactorOutcome Judge(Scalar column[], size_t length, Work *work)
   const double least = SINGLE ? SINGLE_PIVOT : NULL_PIVOT;
 
   if (work->definite) return __real__ column[0] > least ? FACTOR_DONE : FACTOR_NEEDS_PIVOTING;
-  if (fabs(__real__ column[0]) + fabs(__imag__ column[0]) > least) return FACTOR_DONE;
+  if (fabs((double)__real__ column[0]) + fabs((double)__imag__ column[0]) > least) return FACTOR_DONE;
   for (size_t i = 0; i < length; i++)
     if (!(cabs((PetscComplex)column[i]) < sqrt(least))) return FACTOR_NEEDS_PIVOTING;
   if (SINGLE) return FACTOR_NEEDS_DOUBLES;
@@ -189,7 +189,7 @@ INLINE FactorOutcome FactorColumns(const Supernode *node, size_t first, size_t e
     if (outcome != FACTOR_DONE) return outcome;
     negative[j] = (char)(!COMPLEX && __real__ column[j] < 0);
     work->pivots[1] += negative[j];
-    column[j]          = (Scalar)(COMPLEX ? 1 / csqrt(column[j]) : 1 / sqrt(fabs(__real__ column[j])));
+    column[j]          = (Scalar)(COMPLEX ? 1 / csqrt(column[j]) : 1 / sqrt(fabs((double)__real__ column[j])));
     const Scalar scale = negative[j] ? -column[j] : column[j];
 
     for (size_t i = j + 1; i < stride; i++) column[i] = Times(scale, column[i]);

@@ -176,6 +176,7 @@ static PetscErrorCode PCSetFromOptions_RealCholesky(PC pc, OptionItems PetscOpti
                                &given));
   if (given) PetscCall(PCFactorSetMatSolverType(pc, type));
   PetscOptionsHeadEnd();
+  PetscCall(SavedOptionsTake(&((PC_RealCholesky *)pc->data)->nested, (PetscObject)pc, "mat_"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -21,6 +21,8 @@ PetscErrorCode PCSetFromOptions_RealAMG(PC pc, OptionItems PetscOptionsObject)
   PetscCall(PetscOptionsInt("-pc_realamg_aggressive_levels", "Levels of aggressive coarsening; negative to choose them",
                             "PCRealAMGSetCoarsening", coarsening.aggressive, &coarsening.aggressive, NULL));
   PetscOptionsHeadEnd();
+  PetscCall(SavedOptionsTake(&((PC_RealAMG *)pc->data)->nested, (PetscObject)pc, "realamg_"));
+  PetscCall(SavedOptionsTake(&((PC_RealAMG *)pc->data)->nested, (PetscObject)pc, "pc_realcholesky_"));
   PetscCall(PCRealAMGSetHierarchy(pc, (PCRealAMGHierarchy)hierarchy));
   PetscCall(PCRealAMGSetKernels(pc, (PCRealAMGKernels)kernels));
   PetscCall(PCRealAMGSetCoarsening(pc, coarsening.threshold, coarsening.aggressive));

@@ -198,7 +198,7 @@ static PetscErrorCode ApplyCycle(PC pc, const RealStream *stream)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCSetUp_RealAMG(PC pc)
+static PetscErrorCode RealAMGSetUp(PC pc)
 {
   PC_RealAMG *amg = (PC_RealAMG *)pc->data;
   RealMat    *S, *rest = NULL;
@@ -223,6 +223,13 @@ static PetscErrorCode PCSetUp_RealAMG(PC pc)
     PetscCall(
         FailureSet(pc, PC_SETUP_ERROR,
                    "The rows with a zero diagonal depend on each other: remove the redundant constraints, or use -pc_ttscsp_inner direct"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetUp_RealAMG(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCallWithOptions(&((PC_RealAMG *)pc->data)->nested, pc, RealAMGSetUp(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -288,6 +295,7 @@ static PetscErrorCode PCDestroy_RealAMG(PC pc)
   PetscCall(RealAMGFree(pc));
   PetscCall(HintsAccept(pc, PETSC_FALSE));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, REAL_STREAM_APPLY, NULL));
+  PetscCall(SavedOptionsDestroy(&((PC_RealAMG *)pc->data)->nested));
   PetscCall(PetscFree(pc->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -3,6 +3,7 @@
 
 #include "multigrid/hierarchy.h"
 #include "multigrid/odd.h"
+#include "sys/saved.h"
 #include <petsc/private/pcimpl.h>
 
 typedef struct {
@@ -16,6 +17,7 @@ typedef struct {
   OddRows      odd;
   Arrangement *arrangement; /* of the finest matrix, or NULL */
   double      *scale;       /* the cycle is for D S D; NULL where D = I */
+  SavedOptions nested;      /* of GAMG and of the last level */
 } PC_RealAMG;
 
 PetscErrorCode PCSetFromOptions_RealAMG(PC, OptionItems);

@@ -11,7 +11,8 @@ enum { HEALTHY_STEPS = 30 };
 /* A factorization in single precision that has not ended the solve in the first of these is made again in doubles. One in doubles that
    makes little headway in the second never will. */
 enum { STEPS_IN_SINGLE = 15, STEPS_IN_DOUBLES = 30, HOPELESS = 10 };
-/* The steps so far have removed the easier modes, and so flatter the rate by about this. A trial has had only the first. */
+/* The steps so far have removed the easier modes, and so flatter the rate by about this. A trial has had only the first.
+   AMS is the exception, and gains speed as it goes. */
 static const double optimism = 1.5, early_optimism = 2;
 /* While the norms stand still, tau falls as the root of the steps, which forecasts about this many times the steps so far. While they rise,
    as they often do at first, it stands still, but that is no worse a sign. */
@@ -20,6 +21,9 @@ static const double plateau = 30;
    time, it is left only if the forecast is worse by the square of what it lacks. With waves a plateau is the rule, while the method finds
    the modes near resonance. */
 static const double patience = 0.3, patience_with_waves = 0.45;
+
+/* A change must promise this much, since the next rung may disappoint too, and usually takes more memory. */
+static const double gain_of_change = 1.25;
 
 void ProgressAdd(Progress *progress, double norm)
 {
@@ -63,7 +67,7 @@ Advice PlanAdvise(const Facts *facts, const Plan *plan, const Progress *progress
 
   if (plan->rung == PC_TTSCSP_INNER_DIRECT) return AdviseDirect(facts, steps, left);
   if (facts->paperOnly ? left + steps <= HEALTHY_STEPS_FOR_PAPER : left <= HEALTHY_STEPS) return ADVICE_GO_ON;
-  left = trial ? early_optimism * (left + steps) : optimism * left;
+  left = trial ? early_optimism * (left + steps) : (plan->rung == PC_TTSCSP_INNER_AMS ? 1 : optimism) * left;
   PlanChooseNext(facts, plan, &next);
   if (next.rung == PC_TTSCSP_INNER_AUTO || next.final) return ADVICE_GO_ON;
   if (facts->evidence.fill.entries == 0 && (PlanFactors(next.rung) || PlanWantsFill(facts, &next))) {
@@ -75,7 +79,7 @@ Advice PlanAdvise(const Facts *facts, const Plan *plan, const Progress *progress
   const double other = PlanRungTime(facts, next.rung);
   const double lack  = (plan->rung == PC_TTSCSP_INNER_WAVES ? patience_with_waves : patience) * other / spent;
 
-  return left * step > other * (trial ? 1 : PetscMax(1, lack * lack)) ? ADVICE_CLIMB : ADVICE_GO_ON;
+  return left * step > other * (trial ? 1 : PetscMax(gain_of_change, lack * lack)) ? ADVICE_CLIMB : ADVICE_GO_ON;
 }
 
 /* A column costs this share of its own time when it goes through the matrices with others. */

@@ -80,7 +80,7 @@ static PetscErrorCode SetUpSpace(PC pc, int s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCSetUp_RealAMS(PC pc)
+static PetscErrorCode RealAMSSetUp(PC pc)
 {
   AMS      *ams = (AMS *)pc->data;
   PetscBool positive;
@@ -100,6 +100,13 @@ static PetscErrorCode PCSetUp_RealAMS(PC pc)
   for (int s = 0; s < AMS_SPACES && !pc->failedreason; s++)
     if (ams->spaces[s].P.mat) PetscCall(SetUpSpace(pc, s));
   ams->ready = (PetscBool)!pc->failedreason;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetUp_RealAMS(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCallWithOptions(&((AMS *)pc->data)->nested, pc, RealAMSSetUp(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -172,6 +179,11 @@ static PetscErrorCode PCView_RealAMS(PC pc, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode PCSetFromOptions_RealAMS(PC pc, PETSC_UNUSED OptionItems PetscOptionsObject)
+{
+  return SavedOptionsTake(&((AMS *)pc->data)->nested, (PetscObject)pc, "realams_");
+}
+
 static PetscErrorCode PCDestroy_RealAMS(PC pc)
 {
   PetscFunctionBegin;
@@ -179,6 +191,7 @@ static PetscErrorCode PCDestroy_RealAMS(PC pc)
   PetscCall(FailureClear(pc));
   PetscCall(HintsAccept(pc, PETSC_FALSE));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, REAL_STREAM_APPLY, NULL));
+  PetscCall(SavedOptionsDestroy(&((AMS *)pc->data)->nested));
   PetscCall(PetscFree(pc->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -212,6 +225,7 @@ PetscErrorCode PCCreate_RealAMS(PC pc)
   pc->ops->applytranspose = PCApplyTranspose_RealAMS;
   pc->ops->view           = PCView_RealAMS;
   pc->ops->reset          = PCReset_RealAMS;
+  pc->ops->setfromoptions = PCSetFromOptions_RealAMS;
   pc->ops->destroy        = PCDestroy_RealAMS;
   PetscCall(HintsAccept(pc, PETSC_TRUE));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, REAL_STREAM_APPLY, PCRealStreamApply_RealAMS));

@@ -3,6 +3,7 @@
 #define TTSCSP_AMS_H
 
 #include "matrix/realmat.h"
+#include "sys/saved.h"
 
 /* The gradients, then one space for each component of a nodal vector field. */
 enum { AMS_GRADIENT, AMS_X, AMS_SPACES = AMS_X + 3 };
@@ -29,6 +30,7 @@ typedef struct {
   AMSSpace      spaces[AMS_SPACES];
   const char   *source; /* the hint that gave the vector spaces */
   PetscBool     ready, indefinite;
+  SavedOptions  nested; /* of the nodal solvers */
 } AMS;
 
 /* transfers.c: the matrices P from the PC's hints, once S is there. */
