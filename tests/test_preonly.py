@@ -38,6 +38,10 @@ def test_the_users_tolerance_counts(ranks):
     assert all(1e-8 < result.residual <= 1e-5 for result in results[:2]) and all(result.residual <= 1e-13 for result in results[2:])
 
 
+def test_a_tolerance_that_lu_would_ignore_is_no_failure():
+    solve_all([Case(A, B, PREONLY + "-ksp_rtol 1e-20")])[0].assert_solved(1e-13)
+
+
 @RANKS
 def test_a_system_that_is_not_symmetric_is_solved_and_so_is_its_transpose(ranks):
     drift = sp.csr_matrix(oracle.example2(20)[0] + 0.3 * sp.eye(400, k=1))

@@ -84,6 +84,38 @@ def test_fields_in_units_far_apart_are_no_spring(ranks):
 
 
 @RANKS
+def test_penalties_with_no_light_neighbour_are_found(ranks):
+    """One fades out towards its edge, and the other is a slanted spring at every node."""
+    grid, b = oracle.example2(30)[0], oracle.random_vector(900)
+    fading = 1e12 / (1 + np.exp(2 * (np.hypot(*(np.array(np.divmod(np.arange(900), 30)) - 5)) - 3)))
+    slant = 1e8 * sp.kron(sp.identity(900), np.outer([0.6, 0.8], [0.6, 0.8]))
+    systems = [(grid + sp.diags(fading), b + fading), (sp.kron(grid, sp.identity(2)) + slant, np.repeat(b, 2) + slant @ np.ones(1800))]
+    drawn = [(A, b, method) for A, b in systems for method in ("cocg", "preonly")]
+    for (A, b, _), result in zip(drawn, solve_all([Case(A, b, f"{TTSCSP} -ksp_rtol 1e-8 -ksp_type {m}") for A, b, m in drawn], ranks)):
+        scale = sp.diags(1 / abs(A.diagonal()))
+        assert result.reason > 0 and error(result.x, sla.spsolve(sp.csc_matrix(scale @ A), scale @ b)) < 1e-5, result.output
+
+
+@RANKS
+def test_a_guess_that_violates_a_penalty_does_not_loosen_the_tolerance(ranks):
+    A, b = walled(30, 1e30)[0], oracle.random_vector(900)
+    options = TTSCSP + "-guess -ksp_rtol 1e-9 -ksp_type cocg "
+    zero, related = solve_all([Case(A, 0 * b, options), Case(A, b, options + "-ksp_converged_use_initial_residual_norm")], ranks)
+    scale = sp.diags(1 / abs(A.diagonal()))
+    assert zero.reason > 0 and abs(zero.x).max() < 1e-6
+    assert related.reason > 0 and error(related.x, sla.spsolve(sp.csc_matrix(scale @ A), scale @ b)) < 1e-6
+
+
+@RANKS
+def test_zeroed_rows_are_ordinary_ones_in_the_transpose(ranks):
+    inside = 1.0 * (np.arange(900) >= 30)
+    A = sp.csr_matrix(1e13 * sp.diags(inside) @ oracle.example2(30)[0] + sp.diags((0.3 + 0.7j) * (1 - inside)))
+    b = inside * oracle.random_vector(900)
+    (result,) = solve_all([Case(A, b, TTSCSP + "-way transpose -ksp_rtol 1e-10")], ranks)
+    assert result.reason > 0 and error(result.x, sla.spsolve(sp.csc_matrix(A.T), b)) < 1e-7, result.output
+
+
+@RANKS
 def test_the_library_holds_any_preconditioner_to_the_verdict(ranks):
     A, b, exact = walled(12, 1e30, "mass")
     good = [f"-way library -ksp_rtol 1e-9 {o}" for o in ("-ksp_type preonly -pc_type redundant", "-ksp_type cocg -pc_type jacobi")]

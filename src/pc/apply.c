@@ -242,7 +242,7 @@ static PetscErrorCode OfferPacked(PC outer, PC pc, Mat A, int width, System *sys
   PetscCall(StandsFor(pc, A, &may));
   if (!may) PetscFunctionReturn(PETSC_SUCCESS);
   *system = (System){.pc = outer, .arrangement = ts->engine.arrangement, .precondition = ApplyArranged};
-  if (width > 1) PetscCall(TTSCSPGetPenalties(pc, &system->penalties));
+  if (width > 1) PetscCall(TTSCSPGetPenalties(pc, PETSC_FALSE, &system->penalties));
   PetscCall(EngineGetPacked(&ts->engine, &system->A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

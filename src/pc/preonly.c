@@ -54,10 +54,19 @@ static PetscErrorCode SuitsCOCG(PC pc, PetscBool *suits)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateSolver(PC pc, PC outer, KSP *solver)
+/* Without the caller's KSP, its tolerance may have changed since it was last seen. A factorization ignores a tolerance, so a program may
+   have been left with one that nothing can meet. */
+static double Tolerance(const PC_TTSCSP *ts, KSP caller)
+{
+  double rtol = ts->completion.rtol > 0 ? ts->completion.rtol : default_tolerance;
+
+  if (!caller) rtol = PetscMin(rtol, default_tolerance);
+  return PetscMax(ts->completion.option > 0 ? ts->completion.option : rtol, PETSC_MACHINE_EPSILON);
+}
+
+static PetscErrorCode CreateSolver(PC pc, PC outer, KSP caller, KSP *solver)
 {
   const PC_TTSCSP *ts   = (const PC_TTSCSP *)pc->data;
-  const double     rtol = ts->completion.option > 0 ? ts->completion.option : ts->completion.rtol;
   PetscBool        cocg = PETSC_FALSE;
 
   PetscFunctionBegin;
@@ -65,7 +74,7 @@ static PetscErrorCode CreateSolver(PC pc, PC outer, KSP *solver)
   PetscCall(KSPCreatePrivate(PetscObjectComm((PetscObject)pc), "ttscsp_preonly_", solver));
   PetscCall(KSPSetPC(*solver, outer));
   PetscCall(cocg ? KSPSetType(*solver, KSPCOCG) : KSPUseGMRES(*solver, KSPFGMRES));
-  PetscCall(KSPSetTolerances(*solver, rtol > 0 ? rtol : default_tolerance, 0, PETSC_DEFAULT, PETSC_DEFAULT));
+  PetscCall(KSPSetTolerances(*solver, Tolerance(ts, caller), 0, PETSC_DEFAULT, PETSC_DEFAULT));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -77,15 +86,16 @@ static PetscErrorCode Complete(PC pc, PC outer, KSP caller, PetscBool transpose,
   const PetscBool raises = outer->erroriffailure, blind = ts->blind, completes = ts->completes;
   const PetscInt  depth = outer->presolvedone;
   const Mat       A     = outer->mat;
-  PetscBool       inexact;
+  PetscBool       inexact, multiplies = PETSC_TRUE;
   KSP             solver = NULL;
 
   PetscFunctionBegin;
   /* No solve with such products reaches the tolerance, so the system is the one that a factorization would have solved. */
   PetscCall(PetscObjectTypeCompareAny((PetscObject)A, &inexact, MATSCHURCOMPLEMENT, MATMFFD, ""));
-  PetscCall(CreateSolver(pc, outer, &solver));
+  if (transpose && A != outer->pmat) PetscCall(MatHasOperation(A, MATOP_MULT_TRANSPOSE, &multiplies));
+  PetscCall(CreateSolver(pc, outer, caller, &solver));
   if (caller) PetscCall(UnitsInherit(caller, solver));
-  if (inexact) outer->mat = outer->pmat;
+  if (inexact || !multiplies) outer->mat = outer->pmat;
   outer->presolvedone       = 0;
   ts->completion.busy       = PETSC_TRUE;
   const PetscErrorCode code = (transpose ? TTSCSPSolveTranspose : TTSCSPSolve)(solver, KSPFGMRES, n, b, x, NULL, NULL);
@@ -148,6 +158,10 @@ PetscErrorCode TTSCSPSolveInApplication(PC pc, PC outer, PetscBool transpose, Pe
   char               text[1024];
 
   PetscFunctionBegin;
+  if (outer->failedreason) { /* an earlier column has failed, and another solve would clear that */
+    for (PetscInt k = 0; k < n; k++) PetscCall(VecFlag(x[k], 1));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(Complete(pc, outer, NULL, transpose, n, b, x, &reason));
   if (reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(FailureGet(pc, &message));

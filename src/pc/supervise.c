@@ -75,7 +75,7 @@ static PetscErrorCode CreateRealDiagonal(PC pc, Mat *D)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode TTSCSPGetPenalties(PC pc, Penalties **penalties)
+PetscErrorCode TTSCSPGetPenalties(PC pc, PetscBool transpose, Penalties **penalties)
 {
   PC_TTSCSP      *ts     = (PC_TTSCSP *)pc->data;
   const PetscBool zeroed = ts->op.constraints.total ? PETSC_TRUE : PETSC_FALSE;
@@ -85,13 +85,16 @@ PetscErrorCode TTSCSPGetPenalties(PC pc, Penalties **penalties)
   PetscFunctionBegin;
   *penalties = &ts->penalties;
   PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)pc->mat, &aij, MATSEQAIJ, MATMPIAIJ, ""));
+  /* The copy that the set-up made of another type is out of date under a reused preconditioner. */
+  const int outdated = pc->reusepreconditioner && pc->mat == pc->pmat && !ts->W;
+
   if (!ts->ready) PetscCall(PenaltiesReset(*penalties));
-  else if (aij) PetscCall(PenaltiesFind(*penalties, pc->mat, zeroed));
-  else if (!REAL_SCALARS) PetscCall(PenaltiesFind(*penalties, ts->op.A, zeroed));
-  else if (!ts->W) PetscCall(PenaltiesFind(*penalties, pc->pmat, zeroed));
+  else if (aij || outdated) PetscCall(PenaltiesFind(*penalties, pc->mat, transpose, zeroed));
+  else if (!REAL_SCALARS) PetscCall(PenaltiesFind(*penalties, ts->op.A, transpose, zeroed));
+  else if (!ts->W) PetscCall(PenaltiesFind(*penalties, pc->pmat, transpose, zeroed));
   else {
     PetscCall(CreateRealDiagonal(pc, &D));
-    PetscCall(PenaltiesFind(*penalties, D, zeroed));
+    PetscCall(PenaltiesFind(*penalties, D, transpose, zeroed));
     PetscCall(MatDestroy(&D));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -110,7 +113,7 @@ PetscErrorCode PCOversee_TTSCSP(PC outer, KSP ksp, Overseer *overseer)
   if (ts->completes) *overseer = (Overseer){.pc = pc, .shortage = ts->facts.evidence.shortage, .method = TTSCSPSolveForPreonly};
   else if (ts->watched) overseer->watch = Watch, overseer->strengthen = Strengthen;
   PetscCall(KSPInsistsOnVerdict(ksp, &insists));
-  if (overseer->checked || insists) PetscCall(TTSCSPGetPenalties(pc, &overseer->penalties));
+  if (overseer->checked || insists) PetscCall(TTSCSPGetPenalties(pc, ksp->transpose_solve, &overseer->penalties));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

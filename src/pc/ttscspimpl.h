@@ -124,7 +124,7 @@ double TTSCSPRate(const PC_TTSCSP *);
 PetscErrorCode TTSCSPSupervise(PC, KSP);
 PetscErrorCode PCOversee_TTSCSP(PC outer, KSP, Overseer *);
 /* Those of the operator, borrowed. */
-PetscErrorCode TTSCSPGetPenalties(PC, Penalties **);
+PetscErrorCode TTSCSPGetPenalties(PC, PetscBool transpose, Penalties **);
 
 /* preonly.c. Whether preonly is to get the solution. */
 PetscErrorCode TTSCSPCompletesPreonly(PC, PC outer, PetscBool *);

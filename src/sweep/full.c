@@ -75,7 +75,7 @@ static PetscErrorCode RunJudgeAgain(const Run *run, Vec b, Vec x, KSPConvergedRe
   PetscBool passes    = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(PenaltiesFind(&penalties, verdict.A, PETSC_TRUE));
+  PetscCall(PenaltiesFind(&penalties, verdict.A, PETSC_FALSE, PETSC_TRUE));
   PetscCall(VerdictBegin(&verdict));
   PetscCall(VerdictMeasure(&verdict, x));
   PetscCall(VerdictPasses(&verdict, &passes));

@@ -31,7 +31,7 @@ static PetscErrorCode RunProbePenalties(Run *run, PetscInt *kept, PetscBool *ste
     Penalties found = {0};
 
     PetscCall(FamilyAssemble(family, RunCoefficients(run, probes[j])));
-    PetscCall(PenaltiesFind(&found, family->A, PETSC_TRUE));
+    PetscCall(PenaltiesFind(&found, family->A, PETSC_FALSE, PETSC_TRUE));
     if (j && (found.total != best->total || found.heaviest > STEADY * best->heaviest || best->heaviest > STEADY * found.heaviest))
       *steady = PETSC_FALSE;
     if (found.total && (!best->total || found.ordinary < best->ordinary)) {

@@ -120,6 +120,7 @@ static PetscErrorCode KSPConverged_Loop(KSP ksp, PetscInt n, PetscReal rnorm, KS
 
   PetscFunctionBegin;
   PetscCall(Attached(ksp, loop_key, (void **)&loop));
+  PetscCheck(loop, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "This convergence test serves only inside the solve that it was set for");
   const Overseer *overseer = &loop->overseer;
 
   if (loop->gain != 0 && rnorm > 0 && !PetscIsInfOrNanReal(rnorm)) {
@@ -267,14 +268,14 @@ static PetscErrorCode BeginVerdict(Loop *loop)
   *v           = (Verdict){.A = loop->units.A, .transpose = ksp->transpose_solve, .b = loop->units.b, .rtol = ksp->rtol};
   v->abstol    = loop->request ? 0 : ksp->abstol;
   v->penalties = loop->overseer.penalties && !loop->units.scale ? loop->overseer.penalties : &loop->penalties;
-  if (v->penalties == &loop->penalties && loop->overseer.checked) PetscCall(PenaltiesFind(v->penalties, v->A, PETSC_TRUE));
+  if (v->penalties == &loop->penalties && loop->overseer.checked) PetscCall(PenaltiesFind(v->penalties, v->A, v->transpose, PETSC_TRUE));
   PetscCall(VerdictBegin(v));
   if (ksp->guess_zero || !loop->overseer.checked || loop->request) PetscFunctionReturn(PETSC_SUCCESS);
   const KSPConvergedDefaultCtx *test = (const KSPConvergedDefaultCtx *)ksp->cnvP;
 
   if (v->size > 0 && !test->initialrtol && !test->mininitialrtol) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Measure(loop, ksp->vec_sol));
-  VerdictRelateTo(v, test->initialrtol || v->size == 0 ? v->whole : PetscMin(v->whole, v->size));
+  if (test->initialrtol || v->size == 0 || v->whole < v->size) PetscCall(VerdictRelateToResidual(v));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

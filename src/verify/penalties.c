@@ -18,9 +18,11 @@ typedef struct {
   char    *alone;   /* nonzero where the row is zeroed but for its diagonal, whose size then says nothing of the mesh */
   char    *centred; /* the diagonal entry is about the largest. Beside a heavier unit, a coupling outweighs it. */
   char    *stiff;
-  double  *light;   /* the size that the row is measured against */
-  double   typical; /* the geometric mean of the rows that are not alone */
-  Octaves  octaves; /* of those */
+  double  *coupling;   /* the largest entry beside the diagonal */
+  double   everywhere; /* the ordinary size where every row has a spring; else 0 */
+  double  *light;      /* the size that the row is measured against */
+  double   typical;    /* the geometric mean of the rows that are not alone */
+  Octaves  octaves;    /* of those */
 } Rows;
 
 static double Size(PetscScalar a)
@@ -63,9 +65,8 @@ static PetscErrorCode HasEvenDiagonal(Mat A, PetscBool *even)
   Vec                D;
 
   PetscFunctionBegin;
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)A, even, MATSEQAIJ, MATMPIAIJ, ""));
-  if (REAL_SCALARS) *even = PETSC_FALSE;
-  if (!*even) PetscFunctionReturn(PETSC_SUCCESS);
+  *even = PETSC_FALSE;
+  if (REAL_SCALARS) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatCreateVecs(A, NULL, &D));
   PetscCall(MatGetDiagonal(A, D));
   PetscCall(VecGetLocalSize(D, &m));
@@ -100,6 +101,7 @@ static PetscErrorCode MeasureRows(Mat A, Rows *rows)
       size = PetscMax(size, Size(a[k]));
       nonzeros += Size(a[k]) != 0;
       if (j[k] == rows->first + i) diagonal = Size(a[k]);
+      else rows->coupling[i] = PetscMax(rows->coupling[i], Size(a[k]));
     }
     PetscCall(MatRestoreRow(A, rows->first + i, &n, &j, &a));
     rows->size[i]    = size >= DBL_MIN && size <= DBL_MAX ? size : 0;
@@ -122,11 +124,19 @@ static PetscErrorCode MeasureRows(Mat A, Rows *rows)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static int Lowest(const Octaves *octaves)
+{
+  int lo = 0;
+
+  while (lo < OCTAVES - 1 && !octaves->held[lo]) lo++;
+  return lo;
+}
+
 static int SpansAGap(const Octaves *octaves)
 {
-  int lo = 0, hi = OCTAVES - 1;
+  const int lo = Lowest(octaves);
+  int       hi = OCTAVES - 1;
 
-  while (lo < hi && !octaves->held[lo]) lo++;
   while (hi > lo && !octaves->held[hi]) hi--;
   return hi - lo >= ilogb(PENALTY_GAP);
 }
@@ -173,9 +183,10 @@ static PetscErrorCode FindLightestNeighbours(Mat A, Rows *rows)
 /* The rows that stand out give the ordinary size. A row among its like, as in a corner, is heavy if it is as large as one of those. */
 static PetscErrorCode MarkHeavyRows(Rows *rows, Penalties *p)
 {
-  int       below;
-  const int above  = OctavesNextGroup(&rows->octaves, 0, &below);
-  double    sums[] = {0, 0}, least = PETSC_MAX_REAL;
+  int          below;
+  const double lightest = OctaveStart(Lowest(&rows->octaves));
+  const int    above    = OctavesNextGroup(&rows->octaves, 0, &below);
+  double       sums[] = {0, 0}, least = PETSC_MAX_REAL;
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < rows->m; i++) {
@@ -183,6 +194,10 @@ static PetscErrorCode MarkHeavyRows(Rows *rows, Penalties *p)
     double       light = rows->alone[i] ? rows->typical : rows->light[i];
 
     if (size == 0 || light == 0) continue;
+    /* A penalty that fades out towards its edge makes no jump, but it outweighs the couplings of its rows. */
+    if (!rows->alone[i] && size > PENALTY_GAP * PetscMax(rows->coupling[i], lightest))
+      light = PetscMin(light, PetscMax(rows->coupling[i], lightest));
+    if (!rows->alone[i] && rows->everywhere > 0 && size > PENALTY_GAP * rows->everywhere) light = rows->everywhere, rows->stiff[i] = 1;
     if (OctaveOf(size) >= above) light = PetscMin(light, OctaveStart(below));
     if (size <= PENALTY_GAP * light) continue;
     sums[0] += OctaveOf(light), sums[1]++;
@@ -214,11 +229,39 @@ static int IsZeroed(const Rows *rows, const Penalties *p, PetscInt i)
   return rows->alone[i] == DIAGONAL && rows->size[i] > 0 && !(p->sizes && p->sizes[i] > 0);
 }
 
-static PetscErrorCode MarkZeroedRows(const Rows *rows, Penalties *p)
+static PetscErrorCode ColumnsAreZeroedToo(Mat A, const Rows *rows, const Penalties *p, PetscBool *are)
 {
+  PetscBool          coupled = PETSC_FALSE;
+  const PetscScalar *y;
+  PetscScalar       *v;
+  Vec                V, Y;
+
   PetscFunctionBegin;
+  PetscCall(MatCreateVecs(A, &V, &Y));
+  PetscCall(VecGetArrayWrite(V, &v));
+  for (PetscInt i = 0; i < rows->m; i++) v[i] = IsZeroed(rows, p, i) * PairRandom(rows->first + i)[0];
+  PetscCall(VecRestoreArrayWrite(V, &v));
+  PetscCall(MatMult(A, V, Y));
+  PetscCall(VecGetArrayRead(Y, &y));
+  for (PetscInt i = 0; i < rows->m; i++) {
+    if (y[i] != 0 && !IsZeroed(rows, p, i)) coupled = PETSC_TRUE;
+  }
+  PetscCall(VecRestoreArrayRead(Y, &y));
+  PetscCall(VecDestroy(&V));
+  PetscCall(VecDestroy(&Y));
+  PetscCall(AnyRank(rows->comm, &coupled));
+  *are = coupled ? PETSC_FALSE : PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MarkZeroedRows(Mat A, const Rows *rows, Penalties *p)
+{
+  PetscBool zeroed = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  if (p->transpose) PetscCall(ColumnsAreZeroedToo(A, rows, p, &zeroed));
   p->sorted = p->total ? PETSC_FALSE : PETSC_TRUE;
-  for (PetscInt i = 0; i < rows->m; i++) p->zeroed += IsZeroed(rows, p, i);
+  for (PetscInt i = 0; zeroed && i < rows->m; i++) p->zeroed += IsZeroed(rows, p, i);
   PetscCall(AllReduce(rows->comm, &p->zeroed, 1, MPIU_INT, MPI_SUM));
   if (!p->zeroed) PetscFunctionReturn(PETSC_SUCCESS);
   if (!p->sizes) PetscCall(PetscCalloc1(rows->m + 1, &p->sizes));
@@ -231,38 +274,41 @@ static PetscErrorCode MarkZeroedRows(const Rows *rows, Penalties *p)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Search(Mat A, Penalties *p)
+static PetscErrorCode Search(Mat A, double everywhere, Penalties *p)
 {
-  Rows rows = {.comm = PetscObjectComm((PetscObject)A), .m = p->m};
+  Rows rows = {.comm = PetscObjectComm((PetscObject)A), .m = p->m, .everywhere = everywhere};
 
   PetscFunctionBegin;
   PetscCall(MatGetOwnershipRange(A, &rows.first, NULL));
-  PetscCall(PetscCalloc5(rows.m, &rows.size, rows.m, &rows.light, rows.m, &rows.alone, rows.m, &rows.centred, rows.m, &rows.stiff));
+  PetscCall(PetscCalloc6(rows.m, &rows.size, rows.m, &rows.coupling, rows.m, &rows.light, rows.m, &rows.alone, rows.m, &rows.centred,
+                         rows.m, &rows.stiff));
   PetscCall(MeasureRows(A, &rows));
   PetscCall(SpansAGap(&rows.octaves) ? FindLightestNeighbours(A, &rows) : PetscArraycpy(rows.light, rows.size, rows.m));
   PetscCall(MarkHeavyRows(&rows, p));
-  PetscCall(MarkZeroedRows(&rows, p));
-  PetscCall(PetscFree5(rows.size, rows.light, rows.alone, rows.centred, rows.stiff));
+  PetscCall(MarkZeroedRows(A, &rows, p));
+  PetscCall(PetscFree6(rows.size, rows.coupling, rows.light, rows.alone, rows.centred, rows.stiff));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PenaltiesFind(Penalties *p, Mat given, PetscBool mayHaveZeroedRows)
+PetscErrorCode PenaltiesFind(Penalties *p, Mat given, PetscBool transpose, PetscBool mayHaveZeroedRows)
 {
-  Penalties seen = {.pinned = INFINITY};
+  Penalties seen       = {.pinned = INFINITY, .transpose = transpose};
+  double    everywhere = 0;
   PetscBool has = PETSC_FALSE, even = PETSC_FALSE;
   Mat       A = NULL;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectGetId((PetscObject)given, &seen.id));
   PetscCall(PetscObjectStateGet((PetscObject)given, &seen.state));
-  if (seen.id == p->id && seen.state == p->state) PetscFunctionReturn(PETSC_SUCCESS);
+  if (seen.id == p->id && seen.state == p->state && transpose == p->transpose) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PenaltiesReset(p));
   PetscCall(MatGetLocalSize(given, &seen.m, NULL));
   PetscCall(AIJHasEntries(given, &has));
-  if (has && !mayHaveZeroedRows) PetscCall(HasEvenDiagonal(given, &even));
-  if (has && !even) {
+  if (has) {
     PetscCall(AIJFromAny(given, &A));
-    PetscCall(Search(A, &seen));
+    PetscCall(SpringsAreEverywhere(A, &everywhere));
+    if (!mayHaveZeroedRows && everywhere == 0) PetscCall(HasEvenDiagonal(A, &even));
+    if (!even) PetscCall(Search(A, everywhere, &seen));
     PetscCall(MatDestroy(&A));
   }
   *p = seen;

@@ -35,6 +35,7 @@ int OctavesNextGroup(const Octaves *, int from, int *below);
 typedef struct {
   PetscObjectId    id; /* of the matrix that this describes */
   PetscObjectState state;
+  PetscBool        transpose;
   PetscInt         total, zeroed, m; /* the heavy and the zeroed rows of all ranks, the latter alone, and all rows of this rank */
   double          *sizes;            /* the largest entry of a heavy row, minus that of a zeroed one, and else 0; NULL where total is 0 */
   double           ordinary;         /* the size of the heavy rows' neighbours */
@@ -50,7 +51,7 @@ typedef struct {
 enum { PENALTY_GAP = 1000 };
 
 /* Collective. Does nothing if it has seen this matrix as it is. A matrix without entries has no heavy rows. */
-PetscErrorCode PenaltiesFind(Penalties *, Mat, PetscBool mayHaveZeroedRows);
+PetscErrorCode PenaltiesFind(Penalties *, Mat, PetscBool transpose, PetscBool mayHaveZeroedRows);
 PetscErrorCode PenaltiesReset(Penalties *);
 
 static inline int PenaltiesIsPin(const Penalties *p, PetscInt row)
@@ -93,6 +94,9 @@ typedef struct {
 } SplitNorm;
 
 PetscErrorCode PenaltiesSplitNorm(const Penalties *, Vec, SplitNorm *);
+
+/* springs.c, for a MATAIJ: gives the ordinary size if a sample of its rows are all ends of springs, and else 0. */
+PetscErrorCode SpringsAreEverywhere(Mat, double *ordinary);
 
 /* pins.c. The operator is the one whose entries were searched, or acts as it does. */
 PetscErrorCode PenaltiesFindPins(Penalties *, Mat, PetscBool transpose);

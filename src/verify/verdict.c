@@ -38,13 +38,8 @@ static PetscErrorCode Multiply(const Verdict *v, Vec x, Vec y)
 
 static void Aim(Verdict *v)
 {
-  v->aim = v->swamped && v->size > 0 ? PetscMax(v->target * (v->reference / v->size), v->abstol) : v->target;
-}
-
-void VerdictRelateTo(Verdict *v, double size)
-{
-  v->target = PetscMax(v->rtol * size, v->abstol);
-  Aim(v);
+  if (v->start > 0) v->reference = v->start;
+  if (v->start > 0 || v->size > 0) v->aim = PetscMax(v->start > 0 ? v->rtol * v->start : v->target * (v->reference / v->size), v->abstol);
 }
 
 PetscErrorCode VerdictBegin(Verdict *v)
@@ -53,7 +48,7 @@ PetscErrorCode VerdictBegin(Verdict *v)
   PetscCall(VecNorm(v->b, NORM_2, &v->size));
   v->swamped   = PETSC_FALSE;
   v->reference = v->size;
-  VerdictRelateTo(v, v->size);
+  v->aim = v->target = PetscMax(v->rtol * v->size, v->abstol);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,6 +131,20 @@ PetscErrorCode VerdictAccept(Verdict *v, Vec x, double whole)
   PetscFunctionBegin;
   PetscCall(VerdictCompare(v, x, whole, whole));
   if (!VerdictIsMet(v) || HasWeights(v)) PetscCall(VerdictMeasure(v, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode VerdictRelateToResidual(Verdict *v)
+{
+  PetscFunctionBegin;
+  v->aim = v->target = PetscMax(v->rtol * v->whole, v->abstol);
+  /* A guess that violates a penalty swamps its residual, as boundary values swamp b. */
+  if (v->penalties->total > v->penalties->zeroed) PetscCall(PenaltiesFindPins(v->penalties, v->A, v->transpose));
+  if (PenaltiesHaveWeights(v->penalties)) {
+    v->swamped = PETSC_TRUE;
+    PetscCall(WeightedNorm(v, v->residual, &v->start));
+  }
+  if (v->swamped) Aim(v);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -15,6 +15,7 @@ typedef struct {
   /* Of b */
   double size, target; /* |b|, and the largest |b - Ax| that meets the tolerance */
   double faint;        /* the norm of b outside the pinned rows, where that is not 0 but tiny, until the first run has aimed at it */
+  double start;        /* the weighted norm of a residual to which the tolerance is relative; else 0 */
   /* Of the x that was measured last */
   Vec    x, residual;
   double whole; /* |b - Ax| */
@@ -27,8 +28,6 @@ typedef struct {
 
 /* After the given fields are filled in. */
 PetscErrorCode VerdictBegin(Verdict *);
-/* Makes the tolerance relative to this, in place of |b|. */
-void           VerdictRelateTo(Verdict *, double size);
 PetscErrorCode VerdictEnd(Verdict *);
 
 /* Leaves b - Ax in residual, less the part that no x can reach. The calls below are about this x, which must stay as it is. */
@@ -39,6 +38,9 @@ PetscErrorCode VerdictMeasureZero(Verdict *, Vec x);
 PetscErrorCode VerdictAccept(Verdict *, Vec x, double whole);
 /* The same for a caller who has both norms and only penalties' sizes, not their matrix. Then only VerdictIsMet() may follow. */
 PetscErrorCode VerdictCompare(Verdict *, Vec x, double whole, double weighted);
+
+/* Makes the tolerance relative to this residual, in place of b. */
+PetscErrorCode VerdictRelateToResidual(Verdict *);
 
 /* Whether it meets the tolerance with no excuse. */
 int VerdictIsMet(const Verdict *);
