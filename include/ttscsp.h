@@ -168,6 +168,7 @@ TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetRightHandSideFunction(TTSCSPSweep, Pe
 TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetFrequencies(TTSCSPSweep, PetscInt, const PetscReal[]);
 TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetSolutionFunction(TTSCSPSweep, TTSCSPSweepSolutionFn *, void *);
 TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetOutputs(TTSCSPSweep, PetscInt, const PetscInt[]);
+TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetOutputWeights(TTSCSPSweep, Mat);
 
 TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetOptionsPrefix(TTSCSPSweep, const char[]);
 TTSCSP_EXTERN PetscErrorCode TTSCSPSweepSetTolerance(TTSCSPSweep, PetscReal);

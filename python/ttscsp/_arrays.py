@@ -77,14 +77,18 @@ def to_petsc(csr: Any, name: str, scope: Scope, comm: PETSc.Comm = PETSc.COMM_SE
     return scope.own(PETSc.Mat()).createAIJ(sizes, csr=(*indices, values), comm=comm)
 
 
-def to_system(csr: Any, name: str, scope: Scope, comm: PETSc.Comm = PETSc.COMM_SELF) -> PETSc.Mat:
-    """The same for a square matrix. A real PETSc gets its real form, with the two parts of each unknown side by side."""
+def to_system(csr: Any, name: str, scope: Scope, comm: PETSc.Comm = PETSc.COMM_SELF, unknowns: int | None = None) -> PETSc.Mat:
+    """The same for a matrix that acts on the unknowns, and is square unless the rank's share of those is given.
+
+    A real PETSc gets its real form, with the two parts of each unknown side by side.
+    """
     import scipy.sparse
 
     if PARTS == 2:
         blocks = np.stack([csr.data.real, -csr.data.imag, csr.data.imag, csr.data.real], axis=-1).reshape(-1, 2, 2)
         csr = scipy.sparse.bsr_matrix((blocks, csr.indices, csr.indptr), shape=[2 * n for n in csr.shape]).tocsr()
-    return to_petsc(csr, name, scope, comm, csr.shape[0] if comm.size > 1 else None)
+    columns = csr.shape[0] if unknowns is None else PARTS * unknowns
+    return to_petsc(csr, name, scope, comm, columns if comm.size > 1 else None)
 
 
 def to_scipy(A: Any, name: str) -> Any:

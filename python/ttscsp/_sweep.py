@@ -238,7 +238,14 @@ def _frequencies(omega: ArrayLike) -> NDArray[np.float64]:
     return np.array(given, dtype=np.float64)
 
 
-def _rows(outputs: ArrayLike, unknowns: int) -> NDArray[Any]:
+def _outputs(outputs: Any, unknowns: int) -> Any:
+    """The numbers of unknowns, or a canonical matrix of weights."""
+    if np.ndim(outputs) == 2:
+        if np.shape(outputs)[1] != unknowns:
+            raise ValueError(
+                f"The weights in outputs need a column for each of the {unknowns} unknowns, not the shape {np.shape(outputs)}."
+            )
+        return canonical(outputs, "outputs")
     given = np.asarray(outputs)
     if given.ndim != 1 or (given.size and (given.dtype.kind not in "iu" or given.min() < 0 or given.max() >= unknowns)):
         raise ValueError(f"outputs must be a list of whole numbers from 0 to {unknowns - 1}.")
@@ -262,7 +269,9 @@ def run(problem: Problem, hints: Hints, space: Any, options: Options) -> SweepRe
             native.add_term(parts[name], coefficient)
         native.set_sides(b, first)
         native.call("SetFrequencies", Int(len(omega)), _pointer(omega))
-        if outputs is not None:
+        if outputs is not None and outputs.ndim == 2:
+            native.call("SetOutputWeights", handle(to_system(outputs[: 0 if comm.rank else None], "outputs", scope, comm, rows)))
+        elif outputs is not None:
             native.call("SetOutputs", Int(len(outputs)), _pointer(outputs))
         if problem.basis_limit is not None:
             native.call("SetBasisLimit", Int(max(-2, min(problem.basis_limit, 2**31 - 1))))
@@ -330,7 +339,7 @@ def sweep(
     C: Any = None,
     M: Any = None,
     terms: Sequence[tuple[Any, Callable[[float], complex] | complex]] = (),
-    outputs: ArrayLike | None = None,
+    outputs: Any = None,
     each: Callable[[int, float, NDArray[np.complex128]], object] | None = None,
     rtol: float = 1e-8,
     maxiter: int = 1000,
@@ -353,7 +362,8 @@ def sweep(
     terms are pairs of a matrix and its coefficient, which is a number or a function of omega.
     b is a vector, has a column for each right-hand side, or is a function of omega that returns either. It may be a PETSc.Vec or a list
     of them. An array holds the rows that the rank owns.
-    The result's x holds the unknowns listed in outputs, or else every solution. With each(index, omega, x), which takes the solutions
+    outputs lists unknowns, or is a matrix whose rows weight them, without conjugation; every rank gives the whole of it.
+    The result's x holds those, or else every solution. With each(index, omega, x), which takes the solutions
     one at a time, it holds only the outputs.
     The hints from space to linear_space, the options and workers are as for factorized.
     configure(ksp) may change the solver of the full solves. A frequency that fails raises ConvergenceError, unless check is False.
@@ -365,7 +375,7 @@ def sweep(
     matrices = _matrices({"K": K, "C": C, "M": M, **{f"terms[{t}]": term[0] for t, term in enumerate(terms)}})
     coefficients = {f"terms[{t}]": term[1] for t, term in enumerate(terms)}
     A = next(iter(matrices.values()))
-    kept = None if outputs is None else _rows(outputs, A.getSize()[0] // PARTS if isinstance(A, PETSc.Mat) else A.shape[0])
+    kept = None if outputs is None else _outputs(outputs, A.getSize()[0] // PARTS if isinstance(A, PETSc.Mat) else A.shape[0])
     problem = Problem(frequencies, b, matrices, coefficients, kept, each, rtol, maxiter, basis_limit, options, configure)
     hints = Hints(block_size, coordinates, modes, gradient, interpolation, linear_space)
     if wants_workers(workers, [A]):

@@ -56,7 +56,9 @@ def _sweep(link: socket.socket, scope: Scope, division: Division, hints: Hints, 
     problem.coefficients.update({name: proxy(name) for name in functions if name in problem.matrices})
     problem.b = proxy("b") if "b" in functions else problem.b[own]
     problem.each = proxy("each") if "each" in functions else None
-    if problem.outputs is not None:
+    if problem.outputs is not None and problem.outputs.ndim == 2:
+        problem.outputs = problem.outputs[:, division.order].sorted_indices()
+    elif problem.outputs is not None:
         problem.outputs = division.place[problem.outputs]
     options = Options(problem.options)
     result = run(problem, division.hints(hints, COMM, scope), None, options)

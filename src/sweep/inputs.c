@@ -269,9 +269,56 @@ PetscErrorCode TTSCSPSweepSetOutputs(TTSCSPSweep sweep, PetscInt n, const PetscI
   PetscCheck(n == 0 || (n > 0 && rows), PetscObjectComm((PetscObject)sweep), PETSC_ERR_ARG_OUTOFRANGE,
              "The outputs need a list of rows and its length, which cannot be negative");
   PetscCall(SweepBeginChange(sweep));
+  PetscCall(MatDestroy(&sweep->outputWeights));
   PetscCall(PetscFree(sweep->outputRows));
   PetscCall(PetscMalloc1(n, &sweep->outputRows));
   PetscCall(PetscArraycpy(sweep->outputRows, rows, n));
   sweep->outputs = n;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  TTSCSPSweepSetOutputWeights - Chooses weighted sums of the unknowns, as of a port or a microphone, to be kept at every frequency
+
+  Collective
+
+  Input Parameters:
++ sweep   - the sweep
+- weights - a row for each output, which weights the unknowns without conjugation; or `NULL` for no outputs
+
+  Level: beginner
+
+  Notes:
+  Its columns are shared among the ranks as the unknowns are. With real scalars it is in the interlaced real form, as the terms are.
+  It takes the place of what `TTSCSPSweepSetOutputs()` chose.
+
+.seealso: `TTSCSPSweepGetOutputs()`, `TTSCSPSweepSetOutputs()`
+@*/
+PetscErrorCode TTSCSPSweepSetOutputWeights(TTSCSPSweep sweep, Mat weights)
+{
+  PetscBool   same = PETSC_FALSE;
+  PetscLayout rows;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(sweep, TTSCSPSWEEP_CLASSID, 1);
+  const MPI_Comm comm = PetscObjectComm((PetscObject)sweep);
+
+  if (!weights) {
+    PetscCall(TTSCSPSweepSetOutputs(sweep, 0, NULL));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscValidHeaderSpecific(weights, MAT_CLASSID, 2);
+  PetscCall(SameRanks(comm, PetscObjectComm((PetscObject)weights), &same));
+  PetscCheck(same, comm, PETSC_ERR_ARG_NOTSAMECOMM, "The weights are on other ranks than the sweep: create both on one communicator");
+  PetscCall(MatGetLayouts(weights, &rows, NULL));
+  PetscCheck(rows->range, comm, PETSC_ERR_ARG_WRONGSTATE, "The weights have no entries yet: assemble them before the sweep");
+  PetscCheck(!REAL_SCALARS || rows->N % 2 == 0, comm, PETSC_ERR_ARG_SIZ,
+             "The weights have an odd number of rows: with real scalars each output takes two");
+  PetscCall(SweepBeginChange(sweep));
+  PetscCall(PetscObjectReference((PetscObject)weights));
+  PetscCall(MatDestroy(&sweep->outputWeights));
+  PetscCall(PetscFree(sweep->outputRows));
+  sweep->outputWeights = weights;
+  sweep->outputs       = rows->N / SCALARS_PER_PAIR;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

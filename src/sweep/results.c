@@ -17,6 +17,40 @@ static PetscComplex *SweepOutputsAt(TTSCSPSweep sweep, PetscInt k)
   return sweep->outputs ? sweep->results.outputs + (size_t)k * (size_t)sweep->sides * (size_t)sweep->outputs : NULL;
 }
 
+/* Each of these writes this rank's share of the outputs. */
+static PetscErrorCode SweepPickOutputs(TTSCSPSweep sweep, Vec x, PetscComplex outputs[])
+{
+  const PetscScalar *values;
+  PetscInt           first, end;
+
+  PetscFunctionBegin;
+  PetscCall(PairVecGetRange(x, &first, &end));
+  PetscCall(VecGetArrayRead(x, &values));
+  for (PetscInt i = 0; i < sweep->outputs; i++) {
+    if (sweep->outputRows[i] >= first && sweep->outputRows[i] < end)
+      outputs[i] = ((const PetscComplex *)values)[sweep->outputRows[i] - first];
+  }
+  PetscCall(VecRestoreArrayRead(x, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SweepWeighOutputs(TTSCSPSweep sweep, Vec x, PetscComplex outputs[])
+{
+  const PetscScalar *values;
+  PetscInt           first, end;
+  Vec                sums;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(sweep->outputWeights, NULL, &sums));
+  PetscCall(MatMult(sweep->outputWeights, x, sums));
+  PetscCall(VecGetOwnershipRange(sums, &first, &end));
+  PetscCall(VecGetArrayRead(sums, &values));
+  PetscCall(PetscArraycpy((PetscScalar *)outputs + first, values, end - first));
+  PetscCall(VecRestoreArrayRead(sums, &values));
+  PetscCall(VecDestroy(&sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SweepKeepOutputs(TTSCSPSweep sweep, PetscInt k, const Vec x[])
 {
   PetscComplex *outputs = SweepOutputsAt(sweep, k);
@@ -24,16 +58,7 @@ static PetscErrorCode SweepKeepOutputs(TTSCSPSweep sweep, PetscInt k, const Vec 
   PetscFunctionBegin;
   if (!outputs) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt j = 0; j < sweep->sides; j++, outputs += sweep->outputs) {
-    const PetscScalar *values;
-    PetscInt           first, end;
-
-    PetscCall(PairVecGetRange(x[j], &first, &end));
-    PetscCall(VecGetArrayRead(x[j], &values));
-    for (PetscInt i = 0; i < sweep->outputs; i++) {
-      if (sweep->outputRows[i] >= first && sweep->outputRows[i] < end)
-        outputs[i] = ((const PetscComplex *)values)[sweep->outputRows[i] - first];
-    }
-    PetscCall(VecRestoreArrayRead(x[j], &values));
+    PetscCall((sweep->outputWeights ? SweepWeighOutputs : SweepPickOutputs)(sweep, x[j], outputs));
     PetscCall(AllReduce(PetscObjectComm((PetscObject)sweep), outputs, (int)sweep->outputs, MPIU_COMPLEX, MPIU_SUM));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

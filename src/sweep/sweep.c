@@ -137,7 +137,17 @@ static PetscErrorCode SweepCheckInputs(TTSCSPSweep sweep)
                ", shared among the ranks in the same way, as from MatCreateVecs()",
                j, layout->N, rows->N);
   }
-  for (PetscInt i = 0; i < sweep->outputs; i++)
+  if (sweep->outputWeights) {
+    PetscBool same = PETSC_FALSE;
+
+    PetscCall(MatGetLayouts(sweep->outputWeights, NULL, &layout));
+    PetscCall(PetscLayoutCompare(rows, layout, &same));
+    PetscCheck(same, comm, PETSC_ERR_ARG_SIZ,
+               "The weights have %" PetscInt_FMT " columns: they need one for each of the matrices' %" PetscInt_FMT
+               " rows, shared among the ranks in the same way",
+               layout->N, rows->N);
+  }
+  for (PetscInt i = 0; sweep->outputRows && i < sweep->outputs; i++)
     PetscCheck(sweep->outputRows[i] >= 0 && sweep->outputRows[i] < rows->N / SCALARS_PER_PAIR, comm, PETSC_ERR_ARG_OUTOFRANGE,
                "The output %" PetscInt_FMT " is not an unknown: give numbers from 0 to %" PetscInt_FMT, sweep->outputRows[i],
                rows->N / SCALARS_PER_PAIR - 1);
@@ -255,6 +265,7 @@ PetscErrorCode TTSCSPSweepDestroy(TTSCSPSweep *sweep)
   PetscCall(MatDestroy(&(*sweep)->family.A));
   PetscCall(PetscFree((*sweep)->omega));
   PetscCall(PetscFree((*sweep)->outputRows));
+  PetscCall(MatDestroy(&(*sweep)->outputWeights));
   PetscCall(PetscHeaderDestroy(sweep));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -50,7 +50,8 @@ struct _p_TTSCSPSweep { /* NOLINT(bugprone-reserved-identifier): PETSc names its
   TTSCSPSweepSolutionFn      *solutionFunction;
   void                       *sideContext, *solutionContext;
   PetscInt                   *outputRows;
-  PetscInt                    limit; /* or PETSC_DECIDE */
+  Mat                         outputWeights; /* in place of those rows, or NULL */
+  PetscInt                    limit;         /* or PETSC_DECIDE */
   PetscBool                   monitor, running;
   KSP                         ksp;
   KSPType                     ourType; /* the type that we gave the KSP, or NULL once the user has chosen one */

@@ -84,7 +84,7 @@ MULTIGRID = {
     "eddy currents": (lambda: eddy(box([15, 15, 15], ("N1curl", 1))), ["ams"], 35),
     "second-order eddy currents": (lambda: eddy(box([9, 9, 9], ("N1curl", 2))), ["ams", "amg", "waves"], 50),
     "cubic acoustics": (lambda: sound(box([10, 10, 10], ("Lagrange", 3))), ["waves"], 60),
-    "27-node bricks": (lambda: solid(box([12, 9, 9], ("Lagrange", 2, (3,)), mesh.CellType.hexahedron)), ["amg", "waves"], 60),
+    "27-node bricks": (lambda: solid(box([14, 12, 12], ("Lagrange", 2, (3,)), mesh.CellType.hexahedron)), ["amg", "waves"], 60),
 }
 
 

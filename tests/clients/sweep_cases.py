@@ -39,6 +39,13 @@ def test_terms_a_varying_load_outputs_and_a_receiver():
     assert sweeps.residuals({**PARTS, "law": patch}, OMEGA, load, X).max() <= 1e-8
 
 
+@pytest.mark.parametrize("workers", [1, 2])
+def test_outputs_may_be_weighted_sums(workers):
+    weights, taken = (1 - 2j) * sp.random(3, 400, 0.1, random_state=0), []
+    result = ttscsp.sweep(OMEGA[:8], B, **PARTS, outputs=weights, each=lambda *row: taken.append(row[2]), workers=workers)
+    assert result.x.shape == (8, 3, 2) and result.x == pytest.approx(np.array([weights @ x for x in taken]), rel=1e-12)
+
+
 def test_a_receiver_alone_keeps_nothing():
     assert ttscsp.sweep(OMEGA, B, **PARTS, each=lambda *row: None, options=DIRECT).x is None
 
@@ -82,6 +89,7 @@ def broken(*arguments):
         ({"terms": [PARTS["K"]]}, TypeError, "pair"),
         ({"terms": [(PARTS["K"], np.inf)]}, ValueError, "coefficient of term 3"),
         ({"outputs": [400]}, ValueError, "from 0 to 399"),
+        ({"outputs": np.ones((2, 399))}, ValueError, "each of the 400 unknowns"),
         ({"outputs": [1.5]}, ValueError, "whole numbers"),
         ({"basis_limit": 2**40}, ValueError, "0 to 4096"),
         ({"block_size": 3}, ValueError, "must divide"),
