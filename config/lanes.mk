@@ -23,7 +23,7 @@ test-latest:
 
 # conda-forge's stack. The clients' tests run beside a few that lean on PETSc's version, hypre and libmatio.
 CONDA_TESTS      := test_server or matlab or (test_it_preconditions_cg and hypre and -1])
-CONDA_REAL_TESTS := test_ordinary or test_real_solver
+CONDA_REAL_TESTS := test_ordinary or test_real_solver or test_transposed_columns
 NGSOLVE          := ngsolve==6.2.2608
 CORES             = $(shell env -u OMP_NUM_THREADS nproc)
 # The environment has a make of its own, which cannot share this one's jobs.
