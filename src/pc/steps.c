@@ -236,12 +236,12 @@ static PetscErrorCode SetUpWholeStep(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The paper's exact methods need exact solves, and so does a single application of a factorization. */
+/* The paper's exact methods need exact solves, and so does a single application of a factorization. A tiny system has nothing to save. */
 static PCTTSCSPPrecision ChoosePrecision(const PC_TTSCSP *ts)
 {
   if (ts->precision != PC_TTSCSP_PRECISION_AUTO) return ts->precision;
   if (PlanFactors(ts->plan.rung) && (ts->once || ts->facts.evidence.needsDoubles)) return PC_TTSCSP_PRECISION_DOUBLE;
-  return ts->plan.halfSteps && ts->facts.paperOnly ? PC_TTSCSP_PRECISION_DOUBLE : PC_TTSCSP_PRECISION_AUTO;
+  return ts->plan.halfSteps && (ts->facts.paperOnly || PlanIsTiny(&ts->facts)) ? PC_TTSCSP_PRECISION_DOUBLE : PC_TTSCSP_PRECISION_AUTO;
 }
 
 PetscErrorCode TTSCSPSetUpSteps(PC pc, PetscBool estimate)

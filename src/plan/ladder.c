@@ -28,6 +28,11 @@ int PlanIsSmall(const Facts *facts)
   return facts->rows <= small_system;
 }
 
+int PlanIsTiny(const Facts *facts)
+{
+  return facts->rows <= tiny_system;
+}
+
 int PlanHasHalfSteps(PCTTSCSPInner rung)
 {
   return rung != PC_TTSCSP_INNER_DIRECT && rung != PC_TTSCSP_INNER_WAVES;
@@ -200,7 +205,7 @@ static int IsOutrun(const Facts *facts, PCTTSCSPInner rung)
   const PCTTSCSPInner factor = HalfStepsMayFactor(facts) ? PC_TTSCSP_INNER_CHOLESKY : PC_TTSCSP_INNER_DIRECT;
 
   if (facts->paperOnly || PlanFactors(rung) || e->of[PC_TTSCSP_INNER_CHOLESKY] || e->of[PC_TTSCSP_INNER_DIRECT]) return 0;
-  if (e->fill.entries == 0) return facts->rows <= tiny_system && !facts->gradient;
+  if (e->fill.entries == 0) return PlanIsTiny(facts) && !facts->gradient;
   return PlanRungTime(facts, factor) < PlanRungTime(facts, rung);
 }
 

@@ -66,6 +66,7 @@ int PlanWantsFill(const Facts *, const Plan *);
 /* The plan that would follow a slow iteration with this one. */
 void PlanChooseNext(const Facts *, const Plan *, Plan *next);
 int  PlanIsSmall(const Facts *);
+int  PlanIsTiny(const Facts *);
 int  PlanHasNegativeGradients(const Facts *);
 int  PlanHasHalfSteps(PCTTSCSPInner);
 /* Whether the passes over the matrices cost far more than those over the vectors, as they do for finite elements. */
