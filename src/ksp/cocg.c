@@ -3,6 +3,7 @@
 #include "ksp/symmetry.h"
 #include "ksp/system.h"
 #include "sys/package.h"
+#include "verify/loop.h"
 #include <petsc/private/kspimpl.h>
 #include <petsc/private/pcimpl.h>
 
@@ -130,10 +131,12 @@ static PetscErrorCode KSPSolve_COCG(KSP ksp)
   PetscReal    norm = 0, recomputed = PETSC_MAX_REAL;
   PetscComplex previous = 0; /* the last r^T z; 0 starts the directions afresh */
   System       system   = {0};
+  PetscBool    masked   = PETSC_FALSE;
   Vec         *work     = ksp->work;
 
   PetscFunctionBegin;
   PetscCall(BeginSolve(ksp, &system, &work));
+  PetscCall(KSPRunIsMasked(ksp, &masked));
   const Vec r = work[0], p = work[1], z = work[2], q = z; /* z is spent once p is made */
 
   ksp->its = 0;
@@ -184,7 +187,7 @@ static PetscErrorCode KSPSolve_COCG(KSP ksp)
     else PetscCall(VecNorm(r, NORM_2, &norm)); /* the formula has cancelled */
     /* The recurrence drifts from b - Ax, so the residual is recomputed before it may end the solve. If the convergence test has already
        gone on past a recomputed residual below ttol, it is the user's own and ignores ttol, so recomputing would only slow it. */
-    if (norm <= ksp->ttol && recomputed > ksp->ttol) {
+    if (norm <= ksp->ttol && recomputed > ksp->ttol && !masked) {
       PetscCall(StartResidual(ksp, &system, PETSC_FALSE, r, ksp->work[2], &norm));
       stalled    = norm > ksp->ttol && norm > 0.9 * recomputed;
       recomputed = norm;

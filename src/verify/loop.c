@@ -39,6 +39,7 @@ typedef struct {
   PetscInt  steps;   /* that the overseer has heard of */
   PetscBool stopped; /* by the user's own test */
   PetscBool advised; /* stopped by the overseer */
+  PetscBool masked;  /* its right-hand side leaves out the pinned rows */
   double    best;
   int       strikes;
 } Loop;
@@ -171,6 +172,7 @@ static PetscErrorCode Resume(Loop *loop, double margin)
   loop->steps = loop->strikes = 0;
   loop->stopped = loop->advised = PETSC_FALSE;
   loop->best                    = PETSC_MAX_REAL;
+  loop->masked                  = v->swamped && PenaltiesHavePins(v->penalties) ? PETSC_TRUE : PETSC_FALSE;
   if (loop->bare) ksp->guess_zero = PETSC_TRUE; /* KSPSolve() puts it back */
   const PetscErrorCode code = KSPResume(ksp, loop->method, residual, loop->base);
 
@@ -391,5 +393,15 @@ PetscErrorCode KSPInsistsOnVerdict(KSP ksp, PetscBool *insists)
   PetscFunctionBegin;
   PetscCall(Attached(ksp, request_key, &request));
   *insists = request ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode KSPRunIsMasked(KSP ksp, PetscBool *masked)
+{
+  Loop *loop = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(Attached(ksp, loop_key, (void **)&loop));
+  *masked = loop ? loop->masked : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -31,6 +31,8 @@ PetscErrorCode KSPEnterLoop(KSP);
 PetscErrorCode KSPSolveInLoop(KSP, PetscBool transpose, Vec b, Vec x, double *residual);
 /* Whether the KSP's solve was started by that. */
 PetscErrorCode KSPInsistsOnVerdict(KSP, PetscBool *);
+/* Whether the method is running on a residual without its pinned rows. It need not recompute that, since the loop will, with weights. */
+PetscErrorCode KSPRunIsMasked(KSP, PetscBool *);
 
 /* solve.c. Makes the KSP a gmres or an fgmres that measures the true residual, with a restart that suits these systems. */
 PetscErrorCode KSPUseGMRES(KSP, KSPType);

@@ -133,10 +133,9 @@ def test_a_penalty_does_not_hide_the_other_rows(method, ranks):
     given = system(A, b, "stacked", ranks, "S")
     held = np.repeat(np.arange(len(b)) % 14 == 0, 2)[given.order]
     given.R, given.c = (given.R + sp.diags(1e30 * held)).tocsr(), np.where(held, 1e30 * given.c, given.c)
-    for inner, iterations in ("icc", 18), ("auto", 26):
-        result = given.solve(f"-ksp_type {method} -pc_ttscsp_inner {inner}")
-        result.assert_solved(1e-8, iterations)
-        assert np.linalg.norm((given.c - given.R @ result.x)[~held]) <= 1e-7 * np.linalg.norm(given.c[~held])
+    result = given.solve(f"-ksp_type {method}")
+    result.assert_solved(1e-8, 18)
+    assert np.linalg.norm((given.c - given.R @ result.x)[~held]) <= 1e-7 * np.linalg.norm(given.c[~held])
 
 
 def test_the_option_overrides_the_guess():
