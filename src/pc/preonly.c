@@ -19,7 +19,7 @@ PetscErrorCode TTSCSPCompletesPreonly(PC pc, PC outer, PetscBool *completes)
   *completes = ts->preonly == PC_TTSCSP_PREONLY_SOLVE ? PETSC_TRUE : PETSC_FALSE;
   if (ts->preonly != PC_TTSCSP_PREONLY_AUTO) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(TTSCSPMethodIsNamed(pc, &named));
-  PetscCall(PCIsPartOfPC(outer, &nested));
+  PetscCall(PCIsPartOfPC(outer, ts->indented, &nested));
   *completes = !named && !nested ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -89,7 +89,7 @@ static PetscErrorCode GuessOneApplication(PC pc)
   PetscBool  completes = PETSC_FALSE, nested = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(PCIsPartOfPC(pc, &nested));
+  PetscCall(PCIsPartOfPC(pc, PETSC_TRUE, &nested));
   if (ts->completion.asked) PetscCall(TTSCSPCompletesPreonly(pc, pc, &completes));
   if (nested || (ts->completion.asked && !completes)) ts->once = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -184,7 +184,7 @@ static PetscErrorCode PCPreSolve_TTSCSP(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETS
              "variant ttscsp",
              VariantNames[ts->variant], ((PetscObject)ksp)->type_name, REAL_SCALARS ? "gmres" : "richardson or fgmres");
   ts->blind = ts->completes = PETSC_FALSE;
-  if (!ts->completion.busy) ts->completion.used = 0;
+  if (!ts->completion.busy) ts->completion.used = 0, ts->indented = ((PetscObject)ksp)->tablevel > 0 ? PETSC_TRUE : PETSC_FALSE;
   if (bare) PetscCall(TTSCSPCompletesPreonly(pc, ksp->pc, &ts->completes));
   if (ts->completes) {
     PetscCall(TTSCSPNotePreonlyTolerance(pc, ksp));

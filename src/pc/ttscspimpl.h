@@ -54,6 +54,7 @@ typedef struct {
   PetscBool completes;        /* it is preonly, and gets the solution */
   PetscBool solving;          /* between its presolve and its postsolve */
   PetscBool blind;            /* a KSP has begun a solve and sent no presolve, as KSPMatSolve() does under preonly */
+  PetscBool indented;         /* as a nested solver is */
   Progress  progress;         /* of its current run */
   PetscBool advised;          /* the forecast has stopped that run */
   PetscBool once;             /* the PC is applied once, with no iteration around it that we know of */

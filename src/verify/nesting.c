@@ -20,7 +20,7 @@ static int IsOfComposite(const char prefix[])
 }
 
 /* PCREDUNDANT, PCTELESCOPE and their like are left out: they only move a system, and their caller may take the result for its solution. */
-static PetscErrorCode IsNamedByPC(PC pc, PetscBool *named)
+static PetscErrorCode IsNamedByPC(PC pc, PetscBool indented, PetscBool *named)
 {
   static const char *const words[] = {"fieldsplit_", "mg_levels_", "mg_coarse_", "mg_fine_"};
   const char              *prefix;
@@ -29,7 +29,7 @@ static PetscErrorCode IsNamedByPC(PC pc, PetscBool *named)
   PetscFunctionBegin;
   *named = PETSC_FALSE;
   PetscCall(PCGetOptionsPrefix(pc, &prefix));
-  if (!prefix || !prefix[0] || ((PetscObject)pc)->tablevel == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!prefix || !prefix[0] || !(indented || ((PetscObject)pc)->tablevel > 0)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PCGetDM(pc, &dm)); /* the subdomains of a SNES have this prefix too, and every SNES gives its solver a DM */
   if (!dm && HasWord(prefix, "sub_")) PetscCall(PetscStrendswith(prefix, "sub_", named));
   if (!dm && IsOfComposite(prefix)) *named = PETSC_TRUE;
@@ -39,13 +39,13 @@ static PetscErrorCode IsNamedByPC(PC pc, PetscBool *named)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PCIsPartOfPC(PC pc, PetscBool *part)
+PetscErrorCode PCIsPartOfPC(PC pc, PetscBool indented, PetscBool *part)
 {
   PetscInt  level  = 0;
   PetscBool server = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(IsNamedByPC(pc, part));
+  PetscCall(IsNamedByPC(pc, indented, part));
   PetscCall(PCGetKSPNestLevel(pc, &level));
   /* The server's copy of the program's own solver has level 1. */
   if (level) PetscCall(PetscOptionsHasName(NULL, NULL, "-mpi_linear_solver_server", &server));
@@ -59,6 +59,6 @@ PetscErrorCode KSPIsPartOfPC(KSP ksp, PetscBool *part)
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(PCIsPartOfPC(pc, part));
+  PetscCall(PCIsPartOfPC(pc, ((PetscObject)ksp)->tablevel > 0 ? PETSC_TRUE : PETSC_FALSE, part));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

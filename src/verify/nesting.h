@@ -5,7 +5,8 @@
 #include "sys/compat.h"
 
 /* False where PETSc cannot say, as inside a program's own PCSHELL. This does not communicate. */
-PetscErrorCode PCIsPartOfPC(PC, PetscBool *);
 PetscErrorCode KSPIsPartOfPC(KSP, PetscBool *);
+/* The same without the KSP. A recent PETSc indents only that, and not its PC, so the caller says whether it is taken to be indented. */
+PetscErrorCode PCIsPartOfPC(PC, PetscBool indented, PetscBool *);
 
 #endif
