@@ -129,6 +129,8 @@ static const char *WhyWavesOnEdges(const Facts *facts)
 static const char *WhyWaves(const Facts *facts)
 {
   if (facts->gradient || !WavesMayServe(facts)) return NULL;
+  /* Coupled fields that no patch holds together take many iterations, which a small system does not repay. */
+  if (PlanIsSmall(facts) && !facts->twins && facts->spread > quadrant && !facts->evidence.of[PC_TTSCSP_INNER_DIRECT]) return NULL;
   if (FaultOfHalfSteps(facts)) return facts->evidence.halfStepsSlow ? NULL : FaultOfHalfSteps(facts);
   if (facts->evidence.of[PC_TTSCSP_INNER_AMG] != FOUND_SLOW) return NULL;
   return facts->inertia > 0 || facts->twins ? "multigrid for the half-steps stalls, and this one has a larger exact level" : NULL;
