@@ -1,4 +1,4 @@
-/* The time that each rung takes, in nanoseconds of one core of the machine in docs/performance.md. The figures are rounded from the zoo's
+/* The time that each rung takes, in nanoseconds of one core of an AMD EPYC (Zen 5). The figures are rounded from the zoo's
    seeds for tuning. Only their ratios matter, and a factor of two in them changes little. */
 #include "plan/plan.h"
 
