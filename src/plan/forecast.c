@@ -12,7 +12,7 @@ enum { HEALTHY_STEPS = 30 };
    makes little headway in the second never will. */
 enum { STEPS_IN_SINGLE = 15, STEPS_IN_DOUBLES = 30, HOPELESS = 10 };
 /* The steps so far have removed the easier modes, and so flatter the rate by about this. A trial has had only the first.
-   AMS is the exception, and gains speed as it goes. */
+   AMS under cocg, which never restarts, is the exception and gains speed as it goes. */
 static const double optimism = 1.5, early_optimism = 2;
 /* While the norms stand still, tau falls as the root of the steps, which forecasts about this many times the steps so far. While they rise,
    as they often do at first, it stands still, but that is no worse a sign. */
@@ -67,7 +67,7 @@ Advice PlanAdvise(const Facts *facts, const Plan *plan, const Progress *progress
 
   if (plan->rung == PC_TTSCSP_INNER_DIRECT) return AdviseDirect(facts, steps, left);
   if (facts->paperOnly ? left + steps <= HEALTHY_STEPS_FOR_PAPER : left <= HEALTHY_STEPS) return ADVICE_GO_ON;
-  left = trial ? early_optimism * (left + steps) : (plan->rung == PC_TTSCSP_INNER_AMS ? 1 : optimism) * left;
+  left = trial ? early_optimism * (left + steps) : (plan->rung == PC_TTSCSP_INNER_AMS && facts->cocg ? 1 : optimism) * left;
   PlanChooseNext(facts, plan, &next);
   if (next.rung == PC_TTSCSP_INNER_AUTO || next.final) return ADVICE_GO_ON;
   if (facts->evidence.fill.entries == 0 && (PlanFactors(next.rung) || PlanWantsFill(facts, &next))) {
