@@ -1,6 +1,7 @@
 /* A method's own norm comes from a recurrence, and by default is the preconditioned one, which a singular or badly scaled system makes
    small long before b - Ax is. */
 #include "verify/loop.h"
+#include "sys/attach.h"
 #include "sys/failure.h"
 #include "verify/reason.h"
 #include "verify/resume.h"
@@ -43,29 +44,6 @@ typedef struct {
   double    best;
   int       strikes;
 } Loop;
-
-static PetscErrorCode Attach(KSP ksp, const char key[], void *pointer)
-{
-  PetscContainer holder = NULL;
-
-  PetscFunctionBegin;
-  if (pointer) PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &holder));
-  if (pointer) PetscCall(PetscContainerSetPointer(holder, pointer));
-  PetscCall(PetscObjectCompose((PetscObject)ksp, key, (PetscObject)holder));
-  PetscCall(PetscContainerDestroy(&holder));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Attached(KSP ksp, const char key[], void **pointer)
-{
-  PetscContainer holder;
-
-  PetscFunctionBegin;
-  *pointer = NULL;
-  PetscCall(PetscObjectQuery((PetscObject)ksp, key, (PetscObject *)&holder));
-  if (holder) PetscCall(PetscContainerGetPointer(holder, pointer));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static int IsPreconditionedNorm(KSP ksp)
 {
@@ -120,7 +98,7 @@ static PetscErrorCode KSPConverged_Loop(KSP ksp, PetscInt n, PetscReal rnorm, KS
   Loop *loop = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Attached(ksp, loop_key, (void **)&loop));
+  PetscCall(PointerAttached((PetscObject)ksp, loop_key, (void **)&loop));
   PetscCheck(loop, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "This convergence test serves only inside the solve that it was set for");
   const Overseer *overseer = &loop->overseer;
 
@@ -342,19 +320,19 @@ static PetscErrorCode KSPSolve_Loop(KSP ksp)
 
   PetscFunctionBegin;
   PetscCall(KSPStandDown(ksp, &loop.method));
-  PetscCall(Attached(ksp, request_key, (void **)&loop.request));
+  PetscCall(PointerAttached((PetscObject)ksp, request_key, (void **)&loop.request));
   PetscTryMethod(ksp->pc, PC_OVERSEE, (PC, KSP, Overseer *), (ksp->pc, ksp, &loop.overseer));
   if (loop.overseer.method) loop.method = loop.overseer.method;
   if (loop.request) loop.overseer.checked = PETSC_TRUE;
   PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &loop.bare));
-  PetscCall(Attach(ksp, loop_key, &loop));
+  PetscCall(PointerAttach((PetscObject)ksp, loop_key, &loop));
   ksp->converged            = KSPConverged_Loop;
   ksp->errorifnotconverged  = PETSC_FALSE; /* the method's own reason is not the last word */
   const PetscErrorCode code = loop.overseer.checked || loop.overseer.watch ? RunToTheEnd(&loop) : (*loop.method)(ksp);
 
   ksp->converged           = loop.test;
   ksp->errorifnotconverged = raises;
-  PetscCall(Attach(ksp, loop_key, NULL));
+  PetscCall(PointerAttach((PetscObject)ksp, loop_key, NULL));
   PetscCall(VerdictEnd(&loop.verdict));
   PetscCall(PenaltiesReset(&loop.penalties));
   PetscCall(UnitsDestroy(&loop.units));
@@ -378,10 +356,10 @@ PetscErrorCode KSPSolveInLoop(KSP ksp, PetscBool transpose, Vec b, Vec x, double
   *residual = NAN;
   PetscCall(KSPSetUp(ksp)); /* this may give the KSP its type */
   PetscCall(KSPEnterLoop(ksp));
-  PetscCall(Attach(ksp, request_key, residual));
+  PetscCall(PointerAttach((PetscObject)ksp, request_key, residual));
   const PetscErrorCode code = transpose ? KSPSolveTranspose(ksp, b, x) : KSPSolve(ksp, b, x);
 
-  PetscCall(Attach(ksp, request_key, NULL));
+  PetscCall(PointerAttach((PetscObject)ksp, request_key, NULL));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -391,7 +369,7 @@ PetscErrorCode KSPInsistsOnVerdict(KSP ksp, PetscBool *insists)
   void *request = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Attached(ksp, request_key, &request));
+  PetscCall(PointerAttached((PetscObject)ksp, request_key, &request));
   *insists = request ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -401,7 +379,7 @@ PetscErrorCode KSPRunIsMasked(KSP ksp, PetscBool *masked)
   Loop *loop = NULL;
 
   PetscFunctionBegin;
-  PetscCall(Attached(ksp, loop_key, (void **)&loop));
+  PetscCall(PointerAttached((PetscObject)ksp, loop_key, (void **)&loop));
   *masked = loop ? loop->masked : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,7 @@
 /* A restart from a nonzero guess would be simpler. But several of PETSc's methods mishandle one when they precondition on the right, and
    it cannot leave out the rounding in rows with a penalty. */
 #include "verify/resume.h"
+#include "sys/attach.h"
 #include <petsc/private/kspimpl.h>
 
 /* The fields in which the KSP that the method sees differs from the one that the program sees. */
@@ -52,11 +53,9 @@ static void TurnAround(KSP ksp, Resumption *resumption)
 
 static PetscErrorCode ResumptionOf(KSP ksp, Resumption **resumption)
 {
-  PetscContainer holder;
-
   PetscFunctionBegin;
-  PetscCall(PetscObjectQuery((PetscObject)ksp, key, (PetscObject *)&holder));
-  PetscCall(PetscContainerGetPointer(holder, (void **)resumption));
+  PetscCall(PointerAttached((PetscObject)ksp, key, (void **)resumption));
+  PetscCheck(*resumption, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE, "This callback serves only inside the solve that it was set for");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -122,10 +121,9 @@ static PetscErrorCode KSPConverged_Resumed(KSP ksp, PetscInt n, PetscReal norm, 
 
 PetscErrorCode KSPResume(KSP ksp, PetscErrorCode (*method)(KSP), Vec residual, Vec base)
 {
-  const Face     original   = FaceOf(ksp);
-  const size_t   recorded   = (size_t)ksp->res_hist_len;
-  Resumption     resumption = {original, original, PETSC_TRUE, ksp->its, base, NULL, NULL};
-  PetscContainer holder;
+  const Face   original   = FaceOf(ksp);
+  const size_t recorded   = (size_t)ksp->res_hist_len;
+  Resumption   resumption = {original, original, PETSC_TRUE, ksp->its, base, NULL, NULL};
 
   PetscFunctionBegin;
   resumption.method.rhs            = residual;
@@ -136,10 +134,7 @@ PetscErrorCode KSPResume(KSP ksp, PetscErrorCode (*method)(KSP), Vec residual, V
   resumption.method.converged      = KSPConverged_Resumed;
   resumption.program.buildsolution = KSPBuildSolution_Resumed;
   resumption.program.buildresidual = KSPBuildResidual_Resumed;
-  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &holder));
-  PetscCall(PetscContainerSetPointer(holder, &resumption));
-  PetscCall(PetscObjectCompose((PetscObject)ksp, key, (PetscObject)holder));
-  PetscCall(PetscContainerDestroy(&holder));
+  PetscCall(PointerAttach((PetscObject)ksp, key, &resumption));
   PetscCall(VecCopy(ksp->vec_sol, base));
   /* guess_zero stays as it is: were it set, BiCGSTAB would add in the guess that it saved. */
   PetscCall(VecZeroEntries(ksp->vec_sol));
@@ -149,7 +144,7 @@ PetscErrorCode KSPResume(KSP ksp, PetscErrorCode (*method)(KSP), Vec residual, V
 
   if (!resumption.outward) TurnAround(ksp, &resumption);
   PutOn(ksp, &original);
-  PetscCall(PetscObjectCompose((PetscObject)ksp, key, NULL));
+  PetscCall(PointerAttach((PetscObject)ksp, key, NULL));
   PetscCall(VecDestroy(&resumption.built));
   PetscCall(VecDestroy(&resumption.finished));
   PetscCall(code);
