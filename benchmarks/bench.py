@@ -15,6 +15,7 @@ from functools import partial
 from pathlib import Path
 
 import machine
+import part_factor
 import part_field
 import part_real
 import part_regret
@@ -37,6 +38,7 @@ PARTS: dict[str, Callable[[Context], object]] = {
     "ranks": part_field.ranks,
     "growth": part_field.growth,
     "release": part_release.release,
+    "factor": part_factor.factor,
     "reports": part_reports.reports,
     "waves": part_waves.waves,
     **{key: partial(part_sweeps.section, key) for key in part_sweeps.SECTIONS},
@@ -107,7 +109,9 @@ def parse(shared: Path | None) -> argparse.Namespace:
     )
     add("--systems", "--problems", nargs="+", metavar="NAME", help="only these of the zoo's, or of: " + "; ".join(names))
     add("--runs", type=int, choices=[1, 3, 5], default=3, help="for each median")
-    add("--jobs", type=at_least(1), default=1, help="systems side by side, in the parts field, regret-zoo, regret-field and release")
+    add(
+        "--jobs", type=at_least(1), default=1, help="systems side by side, in the parts field, regret-zoo, regret-field, release and factor"
+    )
     add("--again", nargs="+", choices=KEPT, default=[], help="forget these runs in the cache; a new build forgets ours by itself")
     add("--small", action="store_true", help="use the copies at a tenth of the size, for a quick look")
     add("--series", choices=zoo.SERIES, default="report", help="of the zoo; tune on the one, and report on the other")

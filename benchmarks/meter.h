@@ -9,18 +9,25 @@
   #include <malloc.h>
 #endif
 
-/* A line of /proc/self/status in MB, summed over the ranks; 0 where there is none. */
-static inline PetscErrorCode Memory(const char key[], double *megabytes)
+/* A line of /proc/self/status in MB; 0 where there is none. */
+static inline double OwnMemory(const char key[])
 {
-  FILE *file = fopen("/proc/self/status", "r");
-  char  line[256];
+  FILE  *file = fopen("/proc/self/status", "r");
+  char   line[256];
+  double megabytes = 0;
 
-  PetscFunctionBeginUser;
-  *megabytes = 0;
   while (file && fgets(line, sizeof(line), file)) {
-    if (!strncmp(line, key, strlen(key))) *megabytes = strtod(line + strlen(key), NULL) / 1024;
+    if (!strncmp(line, key, strlen(key))) megabytes = strtod(line + strlen(key), NULL) / 1024;
   }
   if (file) (void)fclose(file);
+  return megabytes;
+}
+
+/* The same, summed over the ranks. */
+static inline PetscErrorCode Memory(const char key[], double *megabytes)
+{
+  PetscFunctionBeginUser;
+  *megabytes = OwnMemory(key);
   PetscCall(AllReduce(PETSC_COMM_WORLD, megabytes, 1, MPI_DOUBLE, MPI_SUM));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

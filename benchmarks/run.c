@@ -233,7 +233,7 @@ static PetscErrorCode TimeSolves(void)
   PetscReal omega[MOST_FREQUENCIES];
   PetscInt  frequencies = MOST_FREQUENCIES;
   PetscBool loop, view = PETSC_FALSE;
-  double    before, peak;
+  double    before, peak, own;
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-time_limit", &deadline.limit, NULL));
@@ -243,18 +243,20 @@ static PetscErrorCode TimeSolves(void)
   PetscCall(SidesCreate(system.b, &sides));
   ResetPeak();
   PetscCall(Memory("VmRSS:", &before));
+  own = OwnMemory("VmRSS:");
   for (PetscInt k = 0; k < PetscMax(frequencies, 1); k++) {
     if (frequencies) PetscCall(FolderSetFrequency(&system, omega[k]));
     PetscCall(TimeSolve(&system, &sides, &deadline, &ksp, &totals));
   }
   PetscCall(Memory("VmHWM:", &peak));
+  own = OwnMemory("VmHWM:") - own;
   if (view) PetscCall(KSPView(ksp, PETSC_VIEWER_STDOUT_WORLD));
   if (view) PetscCall(PrintBLAS());
   PetscCall(PetscPrintf(PETSC_COMM_WORLD,
                         "{\"seconds\": %.4f, \"setup\": %.4f, \"megabytes\": %.1f, \"iterations\": %" PetscInt_FMT
-                        ", \"residual\": %.2e, \"reason\": %d, \"peak\": %.1f}\n",
+                        ", \"residual\": %.2e, \"reason\": %d, \"peak\": %.1f, \"first_megabytes\": %.1f}\n",
                         totals.setup + totals.solve, totals.setup, peak - before, totals.iterations, totals.residual, (int)totals.reason,
-                        peak));
+                        peak, own));
   PetscCall(KSPDestroy(&ksp));
   PetscCall(PetscFree(deadline.standard));
   PetscCall(MatDestroy(&sides.B));
