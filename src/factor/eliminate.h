@@ -1,9 +1,10 @@
-/* The left-looking supernodal factorization, for a file that has defined the type Scalar, whether that is SINGLE and COMPLEX, the BLAS's
-   Gemm for it, and the name Eliminate.
+/* The left-looking supernodal factorization, for a file that has defined the types Scalar and Real, SINGLE and COMPLEX, the BLAS's
+   Gemm for them, and the name Eliminate.
 
    It writes each entry of the factor once, in its final place. CHOLMOD's own needs half as much memory again, for padding and a copy of the
    matrix, and enters an OpenMP region of four threads for every small loop, whatever OMP_NUM_THREADS says. */
 #include "factor/subnormal.h"
+#include "factor/tiles.h"
 #include "sys/collective.h"
 #include "sys/lanes.h"
 #include "sys/memory.h"
@@ -20,31 +21,30 @@ extern void Gemm(const char *, const char *, Size, Size, Size, const Scalar *, c
                  Scalar *, Size);
 
 enum { NONE = -1 };
-/* Up to these sizes a call of the BLAS costs more than it saves. */
+/* Up to these sizes a call of a kernel costs more than it saves. */
 enum { SMALL_PRODUCT = 128, SMALL_WIDTH = 4 };
 /* Runs of consecutive rows pay for their loops from this mean length on. */
 enum { LONG_RUN = 12 };
-
-static const Scalar one = 1, minus_one = -1, zero = 0;
 
 /* Unlike C's product, this has no slow path for infinities. */
 static inline Scalar Times(Scalar a, Scalar b)
 {
   Scalar product = __real__ a * __real__ b - (COMPLEX ? __imag__ a * __imag__ b : 0);
 
-  if (COMPLEX) ((__typeof__(__real__ a) *)&product)[COMPLEX] = __real__ a * __imag__ b + __imag__ a * __real__ b;
+  if (COMPLEX) ((Real *)&product)[COMPLEX] = __real__ a * __imag__ b + __imag__ a * __real__ b;
   return product;
 }
 
 typedef struct {
-  PetscBool     definite;
+  PetscBool     definite, wide;
   FactorOutcome outcome;
   Scalar       *values;
   char         *negative;
   Scalar       *front, *update;       /* the supernode at hand as a full rectangle, and what an earlier one subtracts from it */
-  Scalar       *turned;               /* a block of L D */
+  Real         *scratch;              /* for the tiles, or for a block of L D */
   int32_t      *place, *owner;        /* of each row of the matrix, and the supernode of each column */
   int32_t      *local, *targets;      /* where in the front each row is, and each row of the update */
+  int32_t      *identity;             /* 0, 1, 2 and so on */
   int32_t      *runs;                 /* the ends of the runs of consecutive targets */
   int32_t      *head, *next, *cursor; /* finished supernodes, listed under the next one that they update, and the row that does so */
   PetscInt      pivots[2];            /* the null and the negative ones */
@@ -82,35 +82,29 @@ static void Assemble(const Supernodes *L, const ScaledMat *S, const Supernode *n
       for (const PlacedEntry *e = work->entries + work->first_entry[j]; e < work->entries + work->count && e->column == j; e++)
         column[work->local[e->row]] = (Scalar)PairScalar(e->value);
     } else {
-      for (int32_t row = L->order[j], k = A->i[row]; k < A->i[row + 1]; k++)
-        if (work->place[A->j[k]] >= j) column[work->local[work->place[A->j[k]]]] = (Scalar)PairScalar(ScaledOwn(S, row, k));
+      const int32_t row   = L->order[j];
+      int32_t       count = 0;
+
+      /* Listing the lower triangle's entries first avoids a branch that cannot be foreseen. */
+      for (int32_t k = A->i[row]; k < A->i[row + 1]; k++) work->targets[count] = k, count += work->place[A->j[k]] >= j;
+      for (const int32_t *k = work->targets; k < work->targets + count; k++)
+        column[work->local[work->place[A->j[*k]]]] = (Scalar)PairScalar(ScaledOwn(S, row, *k));
     }
   }
 }
 
-/* C = alpha B D T^T + beta C, where B has k columns from the given place on, and T is its first n rows. */
-INLINE void Product(Work *work, PetscBLASInt m, PetscBLASInt n, PetscBLASInt k, int32_t place, const Scalar *alpha, const Scalar B[],
-                    PetscBLASInt lead, const Scalar *beta, Scalar C[], PetscBLASInt stride)
+/* Subtracts the m by n update from the front. */
+INLINE void Scatter(const Product *p, const Work *work)
 {
-  const int turned = !COMPLEX && work->pivots[1] && memchr(work->negative + place, 1, (size_t)k);
-
-  for (size_t c = 0; turned && c < (size_t)k; c++)
-    for (size_t j = 0; j < (size_t)n; j++) work->turned[c * n + j] = work->negative[place + c] ? -B[c * lead + j] : B[c * lead + j];
-  Gemm("N", "T", &m, &n, &k, alpha, B, &lead, turned ? work->turned : B, turned ? &n : &lead, beta, C, &stride);
-}
-
-/* Subtracts the m by n update from the front. What lands above the diagonal is never read. */
-INLINE void Scatter(const Work *work, int32_t m, int32_t n, size_t stride)
-{
-  const int32_t *targets = work->targets;
-  int32_t        runs    = 0;
+  const int32_t *targets = p->targets, m = p->m;
+  int32_t        runs = 0;
 
   for (int32_t i = 1; i <= m; i++) {
     work->runs[runs] = i;
     runs += i == m || targets[i] != targets[i - 1] + 1;
   }
-  for (int32_t j = 0; j < n; j++) {
-    Scalar *restrict column       = work->front + targets[j] * stride;
+  for (int32_t j = 0; j < p->n; j++) {
+    Scalar *restrict column       = p->C + targets[j] * p->stride;
     const Scalar *restrict update = work->update + (size_t)j * m;
 
     if (m < LONG_RUN * runs) {
@@ -125,33 +119,65 @@ INLINE void Scatter(const Work *work, int32_t m, int32_t n, size_t stride)
   }
 }
 
-/* Subtracts the product of the source's rows from the cursor on with those of them that are the node's columns. Returns their number. */
-INLINE int32_t Update(const Supernode *node, const Supernode *source, int32_t cursor, Work *work)
+INLINE void SubtractByBLAS(const Product *p, const Work *work)
 {
-  const PetscBLASInt m = source->height - cursor, k = source->width, lead = source->height, stride = node->width + node->height;
-  const Scalar      *B       = work->values + source->below + cursor;
-  int32_t           *targets = work->targets;
-  PetscBLASInt       n       = 0;
+  static const Scalar one = 1, minus_one = -1, zero = 0;
+  const PetscBLASInt  m = p->m, n = p->n, k = p->k, lead = (PetscBLASInt)p->lead, stride = (PetscBLASInt)p->stride;
+  Scalar             *turned = (Scalar *)work->scratch;
+  const Scalar       *T      = p->negative ? turned : p->B;
 
-  for (PetscBLASInt i = 0; i < m; i++) targets[i] = work->local[source->rows[cursor + i]];
-  while (n < m && targets[n] < node->width) n++;
-  if ((int64_t)k * n * m <= SMALL_PRODUCT || k == 1) {
-    for (PetscBLASInt j = 0; j < n; j++) {
-      Scalar *column = work->front + (size_t)targets[j] * stride;
-
-      for (size_t c = 0; c < (size_t)k; c++) {
-        const Scalar *b = B + c * lead, multiplier = !COMPLEX && work->negative[source->first + c] ? -b[j] : b[j];
-
-        for (PetscBLASInt i = j; i < m; i++) column[targets[i]] -= Times(multiplier, b[i]);
-      }
-    }
-  } else if (targets[m - 1] - targets[0] == m - 1) {
-    Product(work, m, n, k, source->first, &minus_one, B, lead, &one, work->front + (size_t)targets[0] * (stride + 1), stride);
-  } else {
-    Product(work, m, n, k, source->first, &one, B, lead, &zero, work->update, m);
-    Scatter(work, m, n, (size_t)stride);
+  for (size_t c = 0; p->negative && c < (size_t)k; c++)
+    for (size_t j = 0; j < (size_t)n; j++) turned[c * n + j] = p->negative[c] ? -p->B[c * lead + j] : p->B[c * lead + j];
+  if (p->targets[m - 1] - p->targets[0] == m - 1)
+    Gemm("N", "T", &m, &n, &k, &minus_one, p->B, &lead, T, p->negative ? &n : &lead, &one, p->C + p->targets[0] * (p->stride + 1), &stride);
+  else {
+    Gemm("N", "T", &m, &n, &k, &one, p->B, &lead, T, p->negative ? &n : &lead, &zero, work->update, &m);
+    Scatter(p, work);
   }
-  return (int32_t)n;
+}
+
+INLINE void SubtractByLoops(const Product *p)
+{
+  for (int32_t j = 0; j < p->n; j++) {
+    Scalar *column = p->C + p->targets[j] * p->stride;
+
+    for (int32_t c = 0; c < p->k; c++) {
+      const Scalar *b = p->B + c * p->lead, multiplier = p->negative && p->negative[c] ? -b[j] : b[j];
+
+      for (int32_t i = j; i < p->m; i++) column[p->targets[i]] -= Times(multiplier, b[i]);
+    }
+  }
+}
+
+/* B has the columns from the given place on. What lands above the diagonal is never read. */
+INLINE void SubtractBody(Product p, int32_t place, const Work *work)
+{
+  p.spare = work->update;
+  if (!COMPLEX && work->pivots[1] && memchr(work->negative + place, 1, (size_t)p.k)) p.negative = work->negative + place;
+  if ((int64_t)p.m * p.n * p.k <= SMALL_PRODUCT || (p.k == 1 && !work->wide)) SubtractByLoops(&p);
+  else if (work->wide) SubtractTiles(&p, work->scratch);
+  else SubtractByBLAS(&p, work);
+}
+
+DISPATCHED(Subtract, (Product p, int32_t place, const Work *work), (p, place, work), SubtractBody(p, place, work))
+
+/* Subtracts the product of the source's rows from the cursor on with those of them that are the node's columns. Returns their number. */
+static int32_t Update(const Supernode *node, const Supernode *source, int32_t cursor, const Scalar *next, int32_t next_lead, Work *work)
+{
+  Product p = {.m         = source->height - cursor,
+               .k         = source->width,
+               .B         = work->values + source->below + cursor,
+               .lead      = (size_t)source->height,
+               .targets   = work->targets,
+               .C         = work->front,
+               .next      = next,
+               .next_lead = (size_t)next_lead,
+               .stride    = (size_t)node->width + node->height};
+
+  for (int32_t i = 0; i < p.m; i++) work->targets[i] = work->local[source->rows[cursor + i]];
+  while (p.n < p.m && p.targets[p.n] < node->width) p.n++;
+  Subtract(p, source->first, work);
+  return p.n;
 }
 
 /* Decides on the pivot at the head of a column. A tiny one above a larger entry is only badly chosen. If the whole column is tiny, the
@@ -201,16 +227,24 @@ INLINE FactorOutcome FactorColumns(const Supernode *node, size_t first, size_t e
    blocks lets that run update the next one of its length. */
 INLINE FactorOutcome FactorFront(const Supernode *node, Work *work)
 {
-  const PetscBLASInt stride = node->width + node->height;
+  const int32_t stride = node->width + node->height;
 
-  for (PetscBLASInt end = SMALL_WIDTH;; end += SMALL_WIDTH) {
+  for (int32_t end = SMALL_WIDTH;; end += SMALL_WIDTH) {
     const FactorOutcome outcome = FactorColumns(node, (size_t)end - SMALL_WIDTH, (size_t)PetscMin(end, node->width), work);
 
     if (outcome != FACTOR_DONE || end >= node->width) return outcome;
-    const PetscBLASInt k = end & -end;
+    const int32_t k = end & -end;
+    const Product p = {.m       = stride - end,
+                       .n       = PetscMin(k, node->width - end),
+                       .k       = k,
+                       .B       = work->front + (size_t)(end - k) * stride + end,
+                       .lead    = (size_t)stride,
+                       .targets = work->identity + end,
+                       .C       = work->front,
+                       .next    = work->front,
+                       .stride  = (size_t)stride};
 
-    Product(work, stride - end, PetscMin(k, node->width - end), k, node->first + (int32_t)(end - k), &minus_one,
-            work->front + (size_t)(end - k) * stride + end, stride, &one, work->front + (size_t)end * (stride + 1), stride);
+    Subtract(p, node->first + end - k, work);
   }
 }
 
@@ -227,7 +261,7 @@ static void Store(const Supernode *node, const Work *work)
 }
 
 /* Forms this rank's share of a front. Some MPI libraries move a message only while they are being called. */
-INLINE void GatherBody(const Supernodes *L, const ScaledMat *S, int32_t s, Work *work)
+static void Gather(const Supernodes *L, const ScaledMat *S, int32_t s, Work *work)
 {
   const Supernode node = SupernodesGet(L, s);
   int             sent = !work->entries;
@@ -237,8 +271,12 @@ INLINE void GatherBody(const Supernodes *L, const ScaledMat *S, int32_t s, Work 
   for (int32_t d = work->head[s], following; d != NONE; d = following) {
     const Supernode source = SupernodesGet(L, d);
 
-    following = work->next[d];
-    Enlist(work, d, &source, work->cursor[d] + Update(&node, &source, work->cursor[d], work));
+    following            = work->next[d];
+    const int32_t   e    = following == NONE ? d : following;
+    const Supernode next = SupernodesGet(L, e);
+
+    Enlist(work, d, &source,
+           work->cursor[d] + Update(&node, &source, work->cursor[d], work->values + next.below + work->cursor[e], next.height, work));
     if (!sent) (void)MPI_Testall(FRONTS_UNDER_WAY, work->sends, &sent, MPI_STATUSES_IGNORE);
   }
 }
@@ -252,7 +290,6 @@ INLINE void FinishBody(const Supernodes *L, int32_t s, Work *work)
   Enlist(work, s, &node, 0);
 }
 
-DISPATCHED(Gather, (const Supernodes *L, const ScaledMat *S, int32_t s, Work *work), (L, S, s, work), GatherBody(L, S, s, work))
 DISPATCHED(Finish, (const Supernodes *L, int32_t s, Work *work), (L, s, work), FinishBody(L, s, work))
 
 /* Adds the other ranks' shares to the front. */
@@ -317,13 +354,15 @@ static PetscErrorCode AgreeOnOutcome(const Supernodes *L, Work *work)
 
 PetscErrorCode Eliminate(Supernodes *L, const ScaledMat *S, PetscBool definite, FactorOutcome *outcome)
 {
-  const size_t front = ((size_t)L->width + L->height) * L->width;
-  Work         work  = {.definite = definite, .outcome = FACTOR_DONE, .values = (Scalar *)L->values, .negative = L->negative};
+  const int32_t rows  = L->width + L->height;
+  const size_t  front = (size_t)rows * L->width;
+  Work work = {.definite = definite, .wide = L->wide, .outcome = FACTOR_DONE, .values = (Scalar *)L->values, .negative = L->negative};
 
   PetscFunctionBegin;
-  PetscCall(MallocLarge(2 * front, &work.front));
+  PetscCall(MallocLarge(2 * front + VECTOR_ROWS, &work.front));
   work.update = work.front + front;
-  PetscCall(PetscMalloc3(L->width * L->width, &work.turned, L->height + 1, &work.targets, L->height + 1, &work.runs));
+  PetscCall(PetscMalloc4(TilesScratch(L->width), &work.scratch, rows + 1, &work.targets, rows, &work.identity, rows, &work.runs));
+  for (int32_t i = 0; i < rows; i++) work.identity[i] = i;
   PetscCall(PetscCalloc7(L->n, &work.place, L->n, &work.owner, L->n, &work.local, L->n, &work.first_entry, L->count, &work.head, L->count,
                          &work.next, L->count, &work.cursor));
   PetscCall(PetscArrayzero(L->negative, L->n));
@@ -351,7 +390,7 @@ PetscErrorCode Eliminate(Supernodes *L, const ScaledMat *S, PetscBool definite, 
   L->negative_pivots = work.pivots[1];
   PetscCall(FreeLarge(2 * front, work.front));
   PetscCall(FreeLarge(work.count, work.entries));
-  PetscCall(PetscFree3(work.turned, work.targets, work.runs));
+  PetscCall(PetscFree4(work.scratch, work.targets, work.identity, work.runs));
   PetscCall(PetscFree7(work.place, work.owner, work.local, work.first_entry, work.head, work.next, work.cursor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

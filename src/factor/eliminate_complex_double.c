@@ -3,6 +3,7 @@
 #include "factor/supernodes.h"
 
 typedef double _Complex Scalar;
+typedef double Real;
 enum { SINGLE = 0, COMPLEX = 1 };
 #define Eliminate SupernodesFactorComplexDouble
 #define Gemm      MANGLE(zgemm, ZGEMM)

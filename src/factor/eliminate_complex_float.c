@@ -3,6 +3,7 @@
 #include "factor/supernodes.h"
 
 typedef float _Complex Scalar;
+typedef float Real;
 enum { SINGLE = 1, COMPLEX = 1 };
 #define Eliminate SupernodesFactorComplexFloat
 #define Gemm      MANGLE(cgemm, CGEMM)

@@ -3,6 +3,7 @@
 #include "factor/supernodes.h"
 
 typedef double Scalar;
+typedef double Real;
 enum { SINGLE = 0, COMPLEX = 0 };
 #define Eliminate SupernodesFactorDouble
 #define Gemm      MANGLE(dgemm, DGEMM)

@@ -3,6 +3,7 @@
 #include "factor/supernodes.h"
 
 typedef float Scalar;
+typedef float Real;
 enum { SINGLE = 1, COMPLEX = 0 };
 #define Eliminate SupernodesFactorFloat
 #define Gemm      MANGLE(sgemm, SGEMM)

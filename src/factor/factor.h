@@ -26,6 +26,7 @@ typedef struct {
   char                 *solver_type; /* one of PETSc's packages, or NULL */
   PCTTSCSPPrecision     precision;
   PetscBool             may_round; /* the solves need only be as exact as a preconditioner */
+  PetscBool             narrow;    /* no AVX-512, and so the BLAS for all products */
   MemoryBudget          memory;
 
   RealMat  *A;

@@ -17,7 +17,7 @@ static inline int32_t Degree(const Graph *G, int32_t v)
 static PetscErrorCode GraphAllocate(int32_t n, size_t entries, Graph *G)
 {
   PetscFunctionBegin;
-  G->n = n;
+  *G = (Graph){.n = n};
   PetscCall(PetscCalloc1((size_t)n + 2, &G->start));
   PetscCall(MallocLarge(entries, &G->next));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -26,27 +26,32 @@ static PetscErrorCode GraphAllocate(int32_t n, size_t entries, Graph *G)
 PetscErrorCode GraphDestroy(Graph *G)
 {
   PetscFunctionBegin;
-  if (G->start) PetscCall(FreeLarge(G->start[G->n], G->next));
-  PetscCall(PetscFree(G->start));
+  if (G->start && !G->borrowed) PetscCall(FreeLarge(G->start[G->n], G->next));
+  if (!G->borrowed) PetscCall(PetscFree(G->start));
+  PetscCall(PetscFree(G->hash));
+  *G = (Graph){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Even a symmetric matrix may store zeros without their mirror images. */
-static int IsSymmetric(const Graph *G)
+/* The hashes also tell whether the pattern is symmetric. Even a symmetric matrix may store zeros without their mirror images. */
+static PetscErrorCode HashNeighbours(Graph *G, PetscBool *symmetric)
 {
-  uint64_t difference = 0;
+  uint64_t *own, difference = 0;
 
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(G->n, &G->hash));
+  PetscCall(PetscMalloc1(G->n, &own));
+  for (int32_t v = 0; v < G->n; v++) own[v] = HashIndex((uint64_t)v);
   for (int32_t v = 0; v < G->n; v++) {
-    uint64_t low = 0, high = 0;
+    uint64_t sum = 0, high = 0;
 
-    for (int32_t k = G->start[v]; k < G->start[v + 1]; k++) {
-      const uint64_t hash = HashIndex((uint64_t)G->next[k]);
-
-      low += (uint32_t)hash, high += hash >> 32;
-    }
-    difference += (HashIndex((uint64_t)v) >> 32) * low - (uint32_t)HashIndex((uint64_t)v) * high;
+    for (int32_t k = G->start[v]; k < G->start[v + 1]; k++) sum += own[G->next[k]], high += own[G->next[k]] >> 32;
+    difference += (own[v] >> 32) * (sum - (high << 32)) - (uint32_t)own[v] * high;
+    G->hash[v] = sum;
   }
-  return difference == 0;
+  *symmetric = difference ? PETSC_FALSE : PETSC_TRUE;
+  PetscCall(PetscFree(own));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Symmetrize(Graph *G)
@@ -100,22 +105,14 @@ PetscErrorCode GraphGatherLabels(const RealMat *A, int32_t labels[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode GraphGather(const RealMat *A, Graph *G, PetscBool *gathered)
+static PetscErrorCode GatherRows(const RealMat *A, size_t total, Graph *G)
 {
-  double       total  = (double)RealMatLocalEntries(A);
-  MemoryBudget budget = {0};
-  int32_t      count  = 0;
-  PetscMPIInt  rank;
+  int32_t     count = 0;
+  PetscMPIInt rank;
 
   PetscFunctionBegin;
-  *G        = (Graph){0};
-  *gathered = PETSC_FALSE;
   PetscCallMPI(MPI_Comm_rank(A->comm, &rank));
-  PetscCall(AllReduce(A->comm, &total, 1, MPI_DOUBLE, MPI_SUM));
-  if (total + (double)A->rows->N * A->br >= INT32_MAX / 2.0) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MemoryBudgetCheck(A->comm, rank ? 0 : bytes_per_entry * total, &budget, gathered));
-  if (!*gathered) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(GraphAllocate(rank ? A->m : (int32_t)A->rows->N, rank ? RealMatLocalEntries(A) : (size_t)total, G));
+  PetscCall(GraphAllocate(rank ? A->m : (int32_t)A->rows->N, rank ? RealMatLocalEntries(A) : total, G));
   for (int32_t i = 0; i < A->m; i++) {
     G->start[i + 1] = A->own.i[i + 1] - A->own.i[i] + A->ghost.i[i + 1] - A->ghost.i[i];
     for (int32_t k = A->own.i[i]; k < A->own.i[i + 1]; k++) G->next[count++] = (int32_t)A->rows->rstart + A->own.j[k];
@@ -125,7 +122,32 @@ PetscErrorCode GraphGather(const RealMat *A, Graph *G, PetscBool *gathered)
   PetscCall(GatherInPlace(A->comm, count, G->next));
   for (int32_t v = 0; v < G->n; v++) G->start[v + 1] += G->start[v];
   if (rank) PetscCall(GraphDestroy(G));
-  else if (!IsSymmetric(G)) PetscCall(Symmetrize(G));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode GraphGather(const RealMat *A, Graph *G, PetscBool *gathered)
+{
+  double       total     = (double)RealMatLocalEntries(A);
+  MemoryBudget budget    = {0};
+  PetscBool    symmetric = PETSC_TRUE;
+  PetscMPIInt  rank, size;
+
+  PetscFunctionBegin;
+  *G        = (Graph){0};
+  *gathered = PETSC_FALSE;
+  PetscCallMPI(MPI_Comm_rank(A->comm, &rank));
+  PetscCallMPI(MPI_Comm_size(A->comm, &size));
+  PetscCall(AllReduce(A->comm, &total, 1, MPI_DOUBLE, MPI_SUM));
+  if (total + (double)A->rows->N * A->br >= INT32_MAX / 2.0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MemoryBudgetCheck(A->comm, rank ? 0 : bytes_per_entry * total, &budget, gathered));
+  if (!*gathered) PetscFunctionReturn(PETSC_SUCCESS);
+  if (size > 1) PetscCall(GatherRows(A, (size_t)total, G));
+  else *G = (Graph){.n = A->m, .start = A->own.i, .next = A->own.j, .borrowed = PETSC_TRUE};
+  if (rank == 0) PetscCall(HashNeighbours(G, &symmetric));
+  if (!symmetric) {
+    PetscCall(Symmetrize(G));
+    PetscCall(HashNeighbours(G, &symmetric));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -148,18 +170,15 @@ static PetscErrorCode Restrict(const Graph *G, int32_t n, const int32_t kept[], 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Twins are neighbours, and are told by a hash. Two that only share that would make the ordering a little worse, and never wrong. */
+/* Twins are neighbours, and are told by their hashes. Two other neighbours share those with a chance of 2^-64. */
 PetscErrorCode GraphMergeTwins(const Graph *G, int32_t merged[], Graph *small)
 {
-  uint64_t *hash;
-  int32_t  *first, *number, n = 0;
+  const uint64_t *hash = G->hash;
+  int32_t        *first, *number, n = 0;
 
   PetscFunctionBegin;
-  PetscCall(PetscCalloc3(G->n, &hash, G->n, &first, G->n, &number));
-  for (int32_t v = 0; v < G->n; v++) {
-    for (int32_t k = G->start[v]; k < G->start[v + 1]; k++) hash[v] += HashIndex((uint64_t)G->next[k]);
-    merged[v] = number[v] = NONE;
-  }
+  PetscCall(PetscCalloc2(G->n, &first, G->n, &number));
+  for (int32_t v = 0; v < G->n; v++) merged[v] = number[v] = NONE;
   for (int32_t v = 0; v < G->n; v++) {
     if (merged[v] != NONE) continue;
     for (int32_t k = G->start[v]; k < G->start[v + 1]; k++)
@@ -168,7 +187,7 @@ PetscErrorCode GraphMergeTwins(const Graph *G, int32_t merged[], Graph *small)
     first[n++]            = v;
   }
   PetscCall(Restrict(G, n, first, number, small));
-  PetscCall(PetscFree3(hash, first, number));
+  PetscCall(PetscFree2(first, number));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

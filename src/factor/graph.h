@@ -11,17 +11,19 @@ typedef struct {
 
 /* Undirected. Every vertex is among its own neighbours, and none stands twice. */
 typedef struct {
-  int32_t  n;
-  int32_t *start, *next;
+  int32_t   n;
+  int32_t  *start, *next;
+  PetscBool borrowed; /* those two are a matrix's */
+  uint64_t *hash;     /* in a gathered graph, the sum of HashIndex() over each vertex's neighbours */
 } Graph;
 
-/* Collective. Rank 0 gets a vertex for each row or block row, unless that needs more memory than it has. */
+/* Collective. Rank 0 gets a vertex for each row or block row, unless that needs more memory than it has. The graph may borrow from the matrix. */
 PetscErrorCode GraphGather(const RealMat *, Graph *, PetscBool *gathered);
 /* Collective. For each unknown of those rows, its number before the matrix was arranged. Rank 0 needs room for all, the others for their own. */
 PetscErrorCode GraphGatherLabels(const RealMat *, int32_t labels[]);
 PetscErrorCode GraphDestroy(Graph *);
 
-/* Merges the vertices that have the same neighbours, such as the unknowns of a node, an edge or a face, and says where each has gone. */
+/* Merges those vertices of a gathered graph that have the same neighbours, such as the unknowns of a node, an edge or a face, and says where each has gone. */
 PetscErrorCode GraphMergeTwins(const Graph *, int32_t merged[], Graph *);
 /* A centre is a vertex whose neighbours are not all those of another: a corner of Lagrange elements, or an edge of edge elements. This gives
    the graph of the centres, and in `stars` for each of them itself and the vertices whose neighbours are all its own. */

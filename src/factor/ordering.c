@@ -71,13 +71,17 @@ static PetscErrorCode KeyOf(const Pattern *pattern, uint64_t *key)
 {
   const Graph *G = &pattern->graph;
   uint64_t    *hash;
+  int          plain = 1; /* each vertex is its own label, so the graph has the sums */
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(G->n, &hash));
   for (int32_t u = 0; u < G->n * pattern->bs; u++) hash[u / pattern->bs] += HashIndex((uint64_t)pattern->labels[u]);
+  for (int32_t v = 0; v < G->n; v++) plain &= hash[v] == HashIndex((uint64_t)v);
   *key = 0;
-  for (int32_t v = 0; v < G->n; v++)
-    for (int32_t k = G->start[v]; k < G->start[v + 1]; k++) *key += hash[v] * hash[G->next[k]];
+  for (int32_t v = 0; v < G->n; v++) {
+    if (plain) *key += hash[v] * G->hash[v];
+    for (int32_t k = G->start[v]; !plain && k < G->start[v + 1]; k++) *key += hash[v] * hash[G->next[k]];
+  }
   PetscCall(PetscFree(hash));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

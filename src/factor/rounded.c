@@ -38,7 +38,8 @@ PetscErrorCode SupernodesRound(Supernodes *L, PetscBool *rounded)
     memcpy(bytes + k * sizeof(value), &value, sizeof(value));
   }
   MemoryDiscard(bytes + count * sizeof(float), count * sizeof(float));
-  void *shrunk = realloc(bytes, 1 + count * sizeof(float));
+  memset(bytes + count * sizeof(float), 0, WIDE_BYTES);
+  void *shrunk = realloc(bytes, WIDE_BYTES + count * sizeof(float));
 
   L->values = shrunk ? shrunk : bytes;
   L->kind   = parts == 1 ? VALUES_FLOAT : VALUES_COMPLEX_FLOAT;

@@ -55,7 +55,7 @@ static PetscErrorCode Allocate(Factor *factor, Supernodes *L)
   PetscFunctionBegin;
   SupernodesFreeValues(L);
   /* The last term is for the work arrays that have an entry for each row. */
-  PetscCall(MemoryBudgetCheck(L->comm, (double)SupernodesBytes(L, kind) + 2 * front + passing + 88.0 * L->n, &factor->memory, &fits));
+  PetscCall(MemoryBudgetCheck(L->comm, (double)SupernodesBytes(L, kind) + 2 * front + passing + 72.0 * L->n, &factor->memory, &fits));
   factor->outcome = fits ? FACTOR_OUT_OF_MEMORY : FACTOR_TOO_LARGE;
   if (fits) PetscCall(SupernodesAllocate(L, kind));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -70,6 +70,7 @@ static PetscErrorCode Factorize(const ScaledMat *S, Factor *factor)
 
   PetscFunctionBegin;
   Describe(factor, PETSC_FALSE);
+  L->wide = !factor->narrow && HasWideVectors() ? PETSC_TRUE : PETSC_FALSE;
   if (!L->values || L->kind != KindOf(factor)) PetscCall(Allocate(factor, L));
   if (!L->values) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(eliminate[L->kind](L, S, factor->precision == PC_TTSCSP_PRECISION_DOUBLE ? PETSC_TRUE : PETSC_FALSE, &factor->outcome));
@@ -78,7 +79,7 @@ static PetscErrorCode Factorize(const ScaledMat *S, Factor *factor)
   factor->negative_pivots = L->negative_pivots;
   if (S->A->own.im || L->null_pivots || L->negative_pivots) factor->reduced = PETSC_TRUE;
   Describe(factor, PETSC_FALSE);
-  if (!super->work) PetscCall(MallocLarge(2 * (size_t)L->n + L->height, &super->work));
+  if (!super->work) PetscCall(MallocLarge(SupernodesWorkLength(L), &super->work));
   PetscCall(PetscLogFlops(FlopsOverCholesky(S->A) * factor->ordered.fill.flops / L->size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

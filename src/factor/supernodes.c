@@ -17,34 +17,64 @@ static PetscErrorCode AllocateLayout(Supernodes *L, size_t indices)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* CHOLMOD's supernode s has the columns super[s] ... super[s + 1] - 1 and the rows from rows[starts[s]] on, which begin with those. */
-static PetscErrorCode CopyLayout(const cholmod_factor *found, Supernodes *L)
+/* CHOLMOD analyses the graph in which the unknowns with the same neighbours are one vertex, and which is often ten times smaller. */
+typedef struct {
+  Graph    graph;
+  int32_t *vertex; /* of each unknown */
+  int32_t *weight; /* the unknowns of each vertex */
+} Merged;
+
+/* CHOLMOD's supernode s has the vertices at the places super[s] ... super[s + 1] - 1, and the rows from rows[starts[s]] on, which begin with
+   those. The vertex at place k has the unknowns from place at[k] on. */
+static PetscErrorCode CopySupernodes(const cholmod_factor *found, const int32_t at[], Supernodes *L)
 {
-  const int64_t *super = found->super, *starts = found->pi, *rows = found->s, *order = found->Perm;
+  const int64_t *super = found->super, *starts = found->pi, *rows = found->s;
   size_t         indices = 0;
-  int32_t        p       = 0;
+  int32_t        p       = 0, *all;
 
   PetscFunctionBegin;
-  for (size_t s = 0; s < found->nsuper; s++)
-    for (int64_t j = super[s]; j < super[s + 1]; j += PANEL, L->count++)
-      indices += (size_t)(starts[s + 1] - starts[s] - (PetscMin(j + PANEL, super[s + 1]) - super[s]));
-  PetscCall(AllocateLayout(L, indices));
-  for (int32_t k = 0; k < L->n; k++) L->order[k] = (int32_t)order[k];
   for (size_t s = 0; s < found->nsuper; s++) {
-    for (int64_t j = super[s]; j < super[s + 1]; j += PANEL, p++) {
-      const int32_t width  = (int32_t)PetscMin(PANEL, super[s + 1] - j);
-      const int64_t start  = starts[s] + j - super[s] + width;
-      const int32_t height = (int32_t)(starts[s + 1] - start);
+    const int32_t width  = at[super[s + 1]] - at[super[s]];
+    int32_t       length = 0;
 
-      for (int32_t i = 0; i < height; i++) L->rows[L->row_start[p] + i] = (int32_t)rows[start + i];
-      L->first[p + 1]     = L->first[p] + width;
-      L->row_start[p + 1] = L->row_start[p] + height;
+    for (int64_t k = starts[s]; k < starts[s + 1]; k++) length += at[rows[k] + 1] - at[rows[k]];
+    for (int32_t j = 0; j < width; j += PANEL, L->count++) indices += (size_t)(length - PetscMin(j + PANEL, width));
+  }
+  PetscCall(AllocateLayout(L, indices));
+  PetscCall(PetscMalloc1(L->n, &all));
+  for (size_t s = 0; s < found->nsuper; s++) {
+    const int32_t width  = at[super[s + 1]] - at[super[s]];
+    int32_t       length = 0;
+
+    for (int64_t k = starts[s]; k < starts[s + 1]; k++)
+      for (int32_t i = at[rows[k]]; i < at[rows[k] + 1]; i++) all[length++] = i;
+    for (int32_t j = 0; j < width; j += PANEL, p++) {
+      const int32_t end = PetscMin(j + PANEL, width);
+
+      PetscCall(PetscArraycpy(L->rows + L->row_start[p], all + end, length - end));
+      L->first[p + 1]     = L->first[p] + end - j;
+      L->row_start[p + 1] = L->row_start[p] + (size_t)(length - end);
     }
   }
+  PetscCall(PetscFree(all));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void Start(cholmod_common *common)
+static PetscErrorCode CopyLayout(const cholmod_factor *found, const Merged *merged, Supernodes *L)
+{
+  const int64_t *order = found->Perm;
+  int32_t       *at, *next;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc2(found->n + 1, &at, found->n, &next));
+  for (size_t k = 0; k < found->n; k++) next[order[k]] = at[k], at[k + 1] = at[k] + merged->weight[order[k]];
+  PetscCall(CopySupernodes(found, at, L));
+  for (int32_t u = 0; u < L->n; u++) L->order[next[merged->vertex[u]]++] = u;
+  PetscCall(PetscFree2(at, next));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void Start(double mean_weight, cholmod_common *common)
 {
   (void)cholmod_l_start(common);
   common->print              = 0;
@@ -56,6 +86,8 @@ static void Start(cholmod_common *common)
   common->zrelax[0] = 0.3;
   common->zrelax[1] = 0.05;
   common->zrelax[2] = 0.01;
+  /* The widths up to which those shares hold are meant in unknowns. */
+  for (int k = 0; k < 3; k++) common->nrelax[k] = (size_t)lround((double)common->nrelax[k] / mean_weight);
 }
 
 /* The upper triangle. NULL where memory runs out. */
@@ -73,28 +105,33 @@ static cholmod_sparse *UpperPattern(const Graph *G, cholmod_common *common)
   return upper;
 }
 
-/* CHOLMOD's 32-bit interface would refuse a factor with 2^31 entries. */
-static PetscErrorCode FindLayout(const Graph *G, const int32_t order[], Supernodes *L)
+/* CHOLMOD's 32-bit interface would refuse a factor with 2^31 entries. The graph is destroyed on the way, to make room. */
+static PetscErrorCode FindLayout(Graph *G, const int32_t order[], Supernodes *L)
 {
   cholmod_common  common;
   cholmod_sparse *pattern;
   cholmod_factor *found = NULL;
-  int64_t        *given;
+  int64_t        *given, count = 0;
+  Merged          merged;
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(G->n, &given));
-  for (int32_t p = 0; p < G->n; p++) given[p] = order[p];
-  Start(&common);
-  pattern = UpperPattern(G, &common);
+  PetscCall(PetscCalloc3(G->n, &given, G->n, &merged.vertex, G->n, &merged.weight));
+  PetscCall(GraphMergeTwins(G, merged.vertex, &merged.graph));
+  PetscCall(GraphDestroy(G));
+  for (int32_t p = 0; p < L->n; p++)
+    if (!merged.weight[merged.vertex[order[p]]]++) given[count++] = merged.vertex[order[p]];
+  Start((double)L->n / merged.graph.n, &common);
+  pattern = UpperPattern(&merged.graph, &common);
+  PetscCall(GraphDestroy(&merged.graph));
   if (pattern) found = cholmod_l_analyze_p(pattern, given, NULL, 0, &common);
   const int status = common.status;
 
   (void)cholmod_l_free_sparse(&pattern, &common);
   (void)cholmod_l_free_work(&common);
-  if (found) PetscCall(CopyLayout(found, L));
+  if (found) PetscCall(CopyLayout(found, &merged, L));
   (void)cholmod_l_free_factor(&found, &common);
   (void)cholmod_l_finish(&common);
-  PetscCall(PetscFree(given));
+  PetscCall(PetscFree3(given, merged.vertex, merged.weight));
   PetscCheck(L->count || status == CHOLMOD_OUT_OF_MEMORY || status == CHOLMOD_TOO_LARGE, PETSC_COMM_SELF, PETSC_ERR_LIB,
              "CHOLMOD failed with status %d", status);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -150,12 +187,14 @@ PetscErrorCode SupernodesAllocate(Supernodes *L, ValueKind kind)
   PetscFunctionBegin;
   /* PetscMalloc() would raise an error where the caller can still turn to another solver. */
   L->kind        = kind;
-  L->values      = malloc(SupernodesBytes(L, kind) + 1);
+  L->values      = malloc(SupernodesBytes(L, kind) + WIDE_BYTES);
   PetscBool full = L->values ? PETSC_FALSE : PETSC_TRUE;
 
   PetscCall(AnyRank(L->comm, &full));
   if (full) SupernodesFreeValues(L);
-  else PetscCall(MemoryAdviseLarge(L->values, SupernodesBytes(L, kind)));
+  if (!L->values) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MemoryAdviseLarge(L->values, SupernodesBytes(L, kind)));
+  memset((char *)L->values + SupernodesBytes(L, kind), 0, WIDE_BYTES);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -8,6 +8,7 @@
 #define TTSCSP_SUPERNODES_H
 
 #include "factor/factor.h"
+#include "factor/wide.h"
 
 typedef enum { VALUES_DOUBLE, VALUES_FLOAT, VALUES_COMPLEX_DOUBLE, VALUES_COMPLEX_FLOAT } ValueKind;
 
@@ -26,7 +27,8 @@ typedef struct {
   PetscSF     columns; /* from the matrix's rows to the places that this rank holds; NULL on one rank */
 
   ValueKind kind;
-  void     *values;
+  PetscBool wide;                         /* the kernels use AVX-512 */
+  void     *values;                       /* and WIDE_BYTES of zeros, since the kernels read whole vectors */
   char     *negative;                     /* at each place that this rank holds: D is -1 */
   PetscInt  null_pivots, negative_pivots; /* on all ranks */
 } Supernodes;
@@ -43,12 +45,6 @@ static inline Supernode SupernodesGet(const Supernodes *L, int32_t s)
   const size_t  triangle = L->value_start[s];
 
   return (Supernode){L->first[s], width, height, L->rows + L->row_start[s], triangle, triangle + width * (width + 1) / 2};
-}
-
-/* The sweeps read the values in short interleaved runs, which the processor does not foresee. The address need not be valid. */
-static inline void SupernodesPrefetch(const void *value, intptr_t direction)
-{
-  __builtin_prefetch((const void *)((intptr_t)value + direction * 4096), 0, 2);
 }
 
 static inline size_t ValueSize(ValueKind kind)
@@ -90,11 +86,17 @@ PetscErrorCode SupernodesFactorComplexFloat(Supernodes *, const ScaledMat *, Pet
 PetscErrorCode SupernodesRound(Supernodes *, PetscBool *rounded);
 
 /* Overwrites this rank's rows of v with the solution. It computes in doubles, and so is linear and symmetric to that precision whatever
-   the values are. The work array has 2n + height entries. */
+   the values are. */
 PetscErrorCode SupernodesSolve(const Supernodes *, Pair v[], Pair work[]);
 
-/* A sweep through some supernodes, forward or backward, on n + height entries. For real floats the real parts of all of them come first. */
+/* The entries of that work array: the solution by places, and then two aligned arrays that are as long as any column, in whole vectors. */
+static inline size_t SupernodesWorkLength(const Supernodes *L)
+{
+  return (size_t)L->n + 2 * (size_t)PetscMax(L->width, L->height) + 3 * (WIDE_BYTES / sizeof(Pair));
+}
+
+/* A sweep through some supernodes, forward or backward, on the work array. */
 typedef void    SupernodesSweep(const Supernodes *, int32_t count, const int32_t list[], PetscBool forward, Pair x[]);
-SupernodesSweep SweepDouble, SweepFloat, SweepComplexDouble, SweepComplexFloat;
+SupernodesSweep SweepNarrow, SweepWide;
 
 #endif
