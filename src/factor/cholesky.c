@@ -173,6 +173,7 @@ static PetscErrorCode PCDestroy_RealCholesky(PC pc)
   Options Database Keys:
 + -pc_realcholesky_library <auto,mumps,petsc> - see `PCRealCholeskySetLibrary()`
 . -pc_realcholesky_memory_limit <MB>          - see `PCRealCholeskySetMemoryLimit()`
+. -pc_realcholesky_blas                       - multiply by the BLAS, which may have threads, even on a processor with AVX-512
 - -pc_factor_mat_solver_type <type>           - factor with this package of PETSc's, in complex arithmetic
 
   Level: intermediate

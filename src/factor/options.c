@@ -157,11 +157,11 @@ static PetscErrorCode PCFactorGetMatSolverType_RealCholesky(PC pc, MatSolverType
 
 static PetscErrorCode PCSetFromOptions_RealCholesky(PC pc, OptionItems PetscOptionsObject)
 {
-  const PC_RealCholesky *chol    = (PC_RealCholesky *)pc->data;
-  PetscEnum              library = (PetscEnum)chol->factor.choice;
-  PetscReal              limit   = chol->factor.memory.limit;
-  char                   type[64];
-  PetscBool              given;
+  PC_RealCholesky *chol    = (PC_RealCholesky *)pc->data;
+  PetscEnum        library = (PetscEnum)chol->factor.choice;
+  PetscReal        limit   = chol->factor.memory.limit;
+  char             type[64];
+  PetscBool        given;
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Real Cholesky options");
@@ -175,8 +175,10 @@ static PetscErrorCode PCSetFromOptions_RealCholesky(PC pc, OptionItems PetscOpti
                                "PCFactorSetMatSolverType", chol->factor.solver_type ? chol->factor.solver_type : "", type, sizeof(type),
                                &given));
   if (given) PetscCall(PCFactorSetMatSolverType(pc, type));
+  PetscCall(PetscOptionsBool("-pc_realcholesky_blas", "Multiply by the BLAS, and not in ttscsp's own kernels for AVX-512", "PCREALCHOLESKY",
+                             chol->factor.narrow, &chol->factor.narrow, NULL));
   PetscOptionsHeadEnd();
-  PetscCall(SavedOptionsTake(&((PC_RealCholesky *)pc->data)->nested, (PetscObject)pc, "mat_"));
+  PetscCall(SavedOptionsTake(&chol->nested, (PetscObject)pc, "mat_"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
