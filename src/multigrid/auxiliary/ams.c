@@ -5,26 +5,30 @@
 #include "backends/stream.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
+#include "sys/package.h"
 #include <petsc/private/pcimpl.h>
 
 static const char *const titles[AMS_SPACES] = {"Gradients", "Nodal x components", "Nodal y components", "Nodal z components"};
+
+/* The level has packed copies of these. */
+static PetscErrorCode FreeMatrices(AMS *ams)
+{
+  PetscFunctionBegin;
+  for (int s = 0; s < AMS_SPACES; s++) PetscCall(RealMatDestroy(&ams->spaces[s].P));
+  PetscCall(RealMatDestroy(&ams->S));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static PetscErrorCode RealAMSFree(PC pc)
 {
   AMS *ams = (AMS *)pc->data;
 
   PetscFunctionBegin;
-  for (int s = 0; s < AMS_SPACES; s++) {
-    AMSSpace *space = &ams->spaces[s];
-
-    PetscCall(AMSOperatorDestroy(&space->P));
-    PetscCall(PCDestroy(&space->pc));
-    PetscCall(VecDestroy(&space->b));
-    PetscCall(VecDestroy(&space->x));
-  }
-  PetscCall(AMSOperatorDestroy(&ams->S));
-  PetscCall(PetscFree3(ams->inverse, ams->residual, ams->rhs));
-  ams->ready = ams->indefinite = PETSC_FALSE;
+  PetscCall(FreeMatrices(ams));
+  PetscCall(CycleDestroy(&ams->cycle));
+  for (int s = 0; s < AMS_SPACES; s++) PetscCall(PCDestroy(&ams->spaces[s].pc));
+  PetscCall(ArrangementDestroy(&ams->arrangement));
+  ams->indefinite = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -63,18 +67,17 @@ static PetscErrorCode SetUpSpace(PC pc, int s)
   const char    *message;
 
   PetscFunctionBegin;
-  PetscCall(AMSCreateNodalMatrix(ams->S.mat, space->P.mat, &A, &space->unused, &ams->indefinite));
-  PetscCall(AMSOperatorSetUp(&space->P));
+  PetscCall(AMSCreateNodalMatrix(ams->S, space->P, &A, &space->unused, &ams->indefinite));
+  space->nodes = space->P->cols->N;
   PetscCall(CreateNodalSolver(pc, s, &space->pc));
   PetscCall(PCIsReal(space->pc) ? RealMatWrap(A, &matrix) : RealMatToAIJOnPairs(A, 1, MAT_INITIAL_MATRIX, &matrix));
   PetscCall(RealMatDestroy(&A));
-  PetscCall(MatCreateVecs(matrix, &space->x, &space->b));
   PetscCall(PCSetOperators(space->pc, matrix, matrix));
   PetscCall(MatDestroy(&matrix));
   PetscCall(PCSetUp(space->pc));
   PetscCall(PCGetFailedReason(space->pc, &reason));
   PetscBool failed = (PetscBool)(reason != PC_NOERROR);
-  PetscCall(AnyRank(ams->S.mat->comm, &failed));
+  PetscCall(AnyRank(ams->S->comm, &failed));
   PetscCall(FailureGet(space->pc, &message));
   if (failed) PetscCall(FailureSet(pc, PC_SUBPC_ERROR, "A nodal solver of AMS failed. %s", message ? message : "See -ksp_view"));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -83,23 +86,34 @@ static PetscErrorCode SetUpSpace(PC pc, int s)
 static PetscErrorCode RealAMSSetUp(PC pc)
 {
   AMS      *ams = (AMS *)pc->data;
-  PetscBool positive;
+  PetscBool bad = PETSC_FALSE;
+  Level     level;
 
   PetscFunctionBegin;
   PetscCall(FailureClear(pc));
   PetscCall(RealAMSFree(pc));
   PetscCall(HintsRecall(pc));
-  PetscCall(RealMatFromPC(pc, &ams->S.mat));
+  PetscCall(RealMatFromPC(pc, &ams->S));
   PetscCall(AMSCreateTransfers(pc, ams));
-  PetscCall(AMSOperatorSetUp(&ams->S));
-  PetscCall(AMSSetUpSmoother(ams, &positive));
-  if (!positive)
+  ams->arrangement = ArrangementReference(ams->S->arrangement);
+  ams->symmetric   = ams->S->symmetric;
+  for (int32_t i = 0; i < ams->S->m; i++) {
+    if (!(RealMatDiagonal(ams->S, i) > 0 && isfinite(RealMatDiagonal(ams->S, i)))) bad = PETSC_TRUE;
+  }
+  PetscCall(AnyRank(ams->S->comm, &bad));
+  if (bad)
     PetscCall(FailureSet(pc, PC_SETUP_ERROR,
                          "AMS needs a positive semidefinite matrix, and this one has a diagonal entry that is not a positive number. Check "
                          "the signs of the coefficients, or use -pc_ttscsp_inner cholesky"));
   for (int s = 0; s < AMS_SPACES && !pc->failedreason; s++)
-    if (ams->spaces[s].P.mat) PetscCall(SetUpSpace(pc, s));
-  ams->ready = (PetscBool)!pc->failedreason;
+    if (ams->spaces[s].P) PetscCall(SetUpSpace(pc, s));
+  if (!pc->failedreason) {
+    PetscCall(PetscLogEventBegin(RealAMG_Pack, 0, 0, 0, 0));
+    PetscCall(LevelCreateAuxiliary(ams->S, ams->spaces, &level));
+    PetscCall(CycleTakeLevel(&ams->cycle, ams->S, NULL, &level));
+    PetscCall(PetscLogEventEnd(RealAMG_Pack, 0, 0, 0, 0));
+  }
+  PetscCall(FreeMatrices(ams));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -110,24 +124,9 @@ static PetscErrorCode PCSetUp_RealAMS(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The columns of a panel go through the cycle one by one. */
 static PetscErrorCode PCRealStreamApply_RealAMS(PC pc, const RealStream *stream)
 {
-  AMS          *ams = (AMS *)pc->data;
-  const int32_t m   = ams->S.mat->m;
-  Pair         *x = stream->x, *column = NULL;
-
-  PetscFunctionBegin;
-  PetscCall(RealStreamProduceAll(stream, m));
-  if (stream->width > 1) PetscCall(PetscMalloc1(m, &column));
-  for (int c = 0; c < stream->width; c++) {
-    for (size_t i = 0; i < (size_t)m; i++) ams->rhs[i] = x[i * stream->width + c];
-    PetscCall(AMSCycle(ams, (const PetscComplex *)ams->rhs, (PetscComplex *)(stream->width > 1 ? column : x)));
-    for (size_t i = 0; column && i < (size_t)m; i++) x[i * stream->width + c] = column[i];
-  }
-  PetscCall(PetscFree(column));
-  if (stream->consume) stream->consume(stream->context, 0, m, x);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return CycleApply(&((AMS *)pc->data)->cycle, stream);
 }
 
 static PetscErrorCode PCApply_RealAMS(PC pc, Vec b, Vec x)
@@ -135,7 +134,7 @@ static PetscErrorCode PCApply_RealAMS(PC pc, Vec b, Vec x)
   const AMS *ams = (AMS *)pc->data;
 
   PetscFunctionBegin;
-  if (ams->ready) PetscCall(RealStreamApplyToVecs(pc, PCRealStreamApply_RealAMS, ams->S.mat->arrangement, b, x));
+  if (ams->cycle.nlevels) PetscCall(RealStreamApplyToVecs(pc, PCRealStreamApply_RealAMS, ams->arrangement, b, x));
   else {
     pc->failedreason = PC_SETUP_ERROR;
     PetscCall(VecFlag(x, PETSC_TRUE));
@@ -148,7 +147,7 @@ static PetscErrorCode PCApplyTranspose_RealAMS(PC pc, Vec b, Vec x)
   const AMS *ams = (AMS *)pc->data;
 
   PetscFunctionBegin;
-  PetscCheck(!ams->ready || ams->S.mat->symmetric, PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP,
+  PetscCheck(!ams->cycle.nlevels || ams->symmetric, PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP,
              "The transpose of AMS needs a symmetric matrix. Give the solver the transposed matrix instead");
   PetscCall(PCApply_RealAMS(pc, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -164,14 +163,14 @@ static PetscErrorCode PCView_RealAMS(PC pc, PetscViewer viewer)
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPrintf(viewer, "  one symmetric auxiliary-space Maxwell cycle in real arithmetic\n"));
   PetscCall(FailureView(pc, viewer));
-  if (!ams->ready) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ams->cycle.nlevels) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPrintf(viewer, "  nodal vector fields from %s\n", ams->source));
   for (int s = 0; s < AMS_SPACES; s++) {
     const AMSSpace *space = &ams->spaces[s];
 
     if (!space->pc) continue;
     PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: %" PetscInt_FMT " nodes, %" PetscInt_FMT " in the null space\n", titles[s],
-                                     space->P.mat->cols->N, space->unused));
+                                     space->nodes, space->unused));
     PetscCall(PetscViewerASCIIPushTab(viewer));
     PetscCall(PCView(space->pc, viewer));
     PetscCall(PetscViewerASCIIPopTab(viewer));

@@ -2,35 +2,26 @@
 #ifndef TTSCSP_AMS_H
 #define TTSCSP_AMS_H
 
-#include "matrix/realmat.h"
+#include "multigrid/cycle.h"
 #include "sys/saved.h"
 
 /* The gradients, then one space for each component of a nodal vector field. */
 enum { AMS_GRADIENT, AMS_X, AMS_SPACES = AMS_X + 3 };
 
-/* A matrix with what it takes to multiply by it. */
 typedef struct {
-  RealMat      *mat;
-  PetscSF       halo;
-  PetscComplex *ghost;
-} AMSOperator;
-
-typedef struct {
-  AMSOperator P;  /* from the nodes to the edges; P.mat is NULL where the space is not in use */
-  PC          pc; /* for P^T S P */
-  Vec         b, x;
-  PetscInt    unused; /* nodes on whose basis functions S vanishes */
+  RealMat *P;             /* from the nodes to the edges, during the set-up; NULL where the space is not in use */
+  PC       pc;            /* for P^T S P */
+  PetscInt nodes, unused; /* all of them, and those on whose basis functions S vanishes */
 } AMSSpace;
 
 typedef struct {
-  AMSOperator   S;
-  double       *inverse; /* of the smoother's diagonal */
-  PetscComplex *residual;
-  Pair         *rhs;
-  AMSSpace      spaces[AMS_SPACES];
-  const char   *source; /* the hint that gave the vector spaces */
-  PetscBool     ready, indefinite;
-  SavedOptions  nested; /* of the nodal solvers */
+  AMSSpace     spaces[AMS_SPACES];
+  Cycle        cycle;       /* of one level, where the set-up has succeeded */
+  RealMat     *S;           /* during the set-up */
+  Arrangement *arrangement; /* of S, or NULL */
+  const char  *source;      /* the hint that gave the vector spaces */
+  PetscBool    symmetric, indefinite;
+  SavedOptions nested; /* of the nodal solvers */
 } AMS;
 
 /* transfers.c: the matrices P from the PC's hints, once S is there. */
@@ -47,17 +38,7 @@ PetscErrorCode AMSCheckInterlaced(Mat, const RealMat *G, PetscInt *dim);
    a column has negative energy. */
 PetscErrorCode AMSCreateNodalMatrix(const RealMat *S, RealMat *P, RealMat **, PetscInt *unused, PetscBool *indefinite);
 
-/* operator.c. Set an operator up once the pattern of its matrix is final. */
-PetscErrorCode AMSOperatorSetUp(AMSOperator *);
-PetscErrorCode AMSOperatorDestroy(AMSOperator *);
-/* y = z + factor A x, where z may be y. */
-PetscErrorCode AMSMultAdd(const AMSOperator *, double factor, const PetscComplex x[], const PetscComplex z[], PetscComplex y[]);
-PetscErrorCode AMSMultTranspose(const AMSOperator *, const PetscComplex x[], PetscComplex y[]);
-/* One Gauss-Seidel sweep on this rank's rows. */
-PetscErrorCode AMSSweep(const AMSOperator *, const double inverse[], PetscBool forward, const PetscComplex b[], PetscComplex x[]);
-
-/* cycle.c */
-PetscErrorCode AMSSetUpSmoother(AMS *, PetscBool *positive);
-PetscErrorCode AMSCycle(AMS *, const PetscComplex b[], PetscComplex x[]);
+/* pack.c: a last level, for a matrix with a positive diagonal. It borrows the spaces' solvers. */
+PetscErrorCode LevelCreateAuxiliary(const RealMat *S, const AMSSpace[], Level *);
 
 #endif

@@ -170,7 +170,7 @@ static PetscErrorCode ArrangeRows(const Arrangement *arrangement, RealMat *P)
 PetscErrorCode AMSCreateTransfers(PC pc, AMS *ams)
 {
   MPI_Comm  comm = PetscObjectComm((PetscObject)pc);
-  RealMat **G    = &ams->spaces[AMS_GRADIENT].P.mat;
+  RealMat **G    = &ams->spaces[AMS_GRADIENT].P;
   AMSSpace *axes = &ams->spaces[AMS_X];
   RealMat  *P[3] = {NULL, NULL, NULL};
   Given     given;
@@ -178,16 +178,16 @@ PetscErrorCode AMSCreateTransfers(PC pc, AMS *ams)
   PetscFunctionBegin;
   PetscCall(GetHints(pc, &given));
   PetscCheck(given.gradient, comm, PETSC_ERR_ARG_WRONGSTATE, "AMS needs the discrete gradient. " HOW_GRADIENT);
-  PetscCall(AMSCheckMatrix(ams->S.mat->rows, given.gradient, "discrete gradient", HOW_GRADIENT));
+  PetscCall(AMSCheckMatrix(ams->S->rows, given.gradient, "discrete gradient", HOW_GRADIENT));
   PetscCall(RealMatFromTransfer(given.gradient, G));
   PetscCall(RealMatDropRounding(1, G));
   PetscCall(KeepIfUseful(G, "the discrete gradient"));
   PetscCheck(*G, comm, PETSC_ERR_ARG_WRONG, "The discrete gradient is zero. " HOW_GRADIENT);
   PetscCall(CreateComponents(&given, *G, P, &ams->source));
-  for (int d = 0; d < 3; d++) axes[d].P.mat = P[d];
-  for (int d = 0; d < 3; d++) PetscCall(KeepIfUseful(&axes[d].P.mat, ams->source));
-  PetscCheck(axes[0].P.mat || axes[1].P.mat || axes[2].P.mat, comm, PETSC_ERR_ARG_WRONG,
+  for (int d = 0; d < 3; d++) axes[d].P = P[d];
+  for (int d = 0; d < 3; d++) PetscCall(KeepIfUseful(&axes[d].P, ams->source));
+  PetscCheck(axes[0].P || axes[1].P || axes[2].P, comm, PETSC_ERR_ARG_WRONG,
              "By %s, every edge has length zero. Fill in the values before the solver is set up", ams->source);
-  for (int s = 0; s < AMS_SPACES; s++) PetscCall(ArrangeRows(ams->S.mat->arrangement, ams->spaces[s].P.mat));
+  for (int s = 0; s < AMS_SPACES; s++) PetscCall(ArrangeRows(ams->S->arrangement, ams->spaces[s].P));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
