@@ -10,7 +10,7 @@ import numpy as np
 import oracle
 import pytest
 import scipy.sparse as sp
-from edge_oracle import Edges
+from edge_oracle import Edges, kron
 
 GMRES = "-ksp_type gmres -ksp_pc_side right -ksp_rtol 1e-8 -ksp_max_it 100"
 TTSCSP, REALAMS = f"{GMRES} -pc_type ttscsp", f"{GMRES} -pc_type realams"
@@ -90,6 +90,81 @@ def test_regions_that_do_not_conduct(conductor, dim, cells, ranks):
     result = solve(A, hints(mesh), TTSCSP, b=A @ exact, ranks=ranks, dim=dim)
     result.assert_solved(1.1e-8, 25)
     assert np.linalg.norm(result.x) < 10 * np.linalg.norm(exact), "the null space has been blown up"
+
+
+def staggered(turn, hills):
+    """Eddy currents on a grid whose widths grow a hundredfold outwards. The hints may describe it as turned about z, or with hills."""
+    lines = [np.r_[0, np.cumsum(np.r_[grow[::-1], grow])] for grow in (np.geomspace(1, 100, n) for n in (7, 8, 6))]
+    D = [sp.diags([-1, 1], [0, 1], shape=(len(x) - 1, len(x))) for x in lines]
+
+    def along(axis, spans):
+        return kron([D[a] if a == axis else sp.identity(D[a].shape[a not in spans]) for a in range(3)])
+
+    def hodge(spans):
+        return kron([sp.diags(1 / (D[a] @ x) if a in spans else abs(D[a]).T @ D[a] @ x / 2) for a, x in enumerate(lines)])
+
+    A = 1e-6j * sp.block_diag([hodge({a}) for a in range(3)])
+    for i, j in (0, 1), (0, 2), (1, 2):
+        parts = {j: along(i, {j}), i: -along(j, {i})}
+        curl = sp.hstack([parts.get(a, sp.csr_matrix((parts[i].shape[0], hodge({a}).shape[0]))) for a in range(3)])
+        A += curl.T @ hodge({i, j}) @ curl
+    x, y, z = (c.ravel() for c in np.meshgrid(*lines, indexing="ij"))
+    points = np.c_[x * np.cos(turn) - y * np.sin(turn), x * np.sin(turn) + y * np.cos(turn), z + hills * np.sin(x / 50) * np.cos(y / 70)]
+    G = sp.vstack([along(a, set()) for a in range(3)], format="csr")
+    # Numbered by position, with edges that point either way, and fields for unknowns in place of voltages.
+    order = np.lexsort((abs(G) @ np.c_[z, y, x]).T)
+    lengths = np.linalg.norm(G @ points, axis=1) * np.random.default_rng(0).choice([-1, 1], G.shape[0])
+    T = sp.diags(lengths, format="csr")[order]
+    return (T @ A @ T.T).tocsr(), {"gradient": (sp.diags(1 / lengths) @ G)[order], "coordinates": points}
+
+
+@pytest.mark.parametrize(("turn", "hills", "ranks"), [(0, 0, 1), (0.5, 20, 2)])
+def test_stretched_cells(turn, hills, ranks):
+    A, files = staggered(turn, hills)
+    b = A @ oracle.random_vector(A.shape[0])
+    result = solve(A, files, f"{TTSCSP} -pc_ttscsp_inner ams -ksp_view", b=b, ranks=ranks)
+    result.assert_solved(1.1e-8, 14)
+    assert "along the lines of a grid" in result.output
+
+
+def test_stretched_cells_with_a_given_interpolation():
+    A, files = staggered(0, 0)
+    G = files["gradient"]
+    parts = {f"part{d}": sp.diags(c / 2) @ (G != 0) for d, c in enumerate((G @ files["coordinates"]).T)}
+    b = A @ oracle.random_vector(A.shape[0])
+    solve(A, {"gradient": G, **parts}, f"{TTSCSP} -pc_ttscsp_inner ams", b=b).assert_solved(1.1e-8, 16)
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_mesh_that_is_no_grid_takes_the_means(ranks):
+    mesh = edges(8)
+    skewed = mesh.coordinates @ np.array([[1, 0, 0], [1.1, 1, 0], [0, 0, 1]])  # two families lean to x
+    result = solve(mesh.halves(100j, 1j), {**hints(mesh), "coordinates": skewed}, f"{TTSCSP} -ksp_view", ranks=ranks)
+    result.assert_solved(1.1e-8, 25)
+    assert "nodal vector fields from the coordinates\n" in result.output
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("skew", [0, 0.1])
+def test_the_cycle_is_the_one_in_the_manual(skew, ranks):
+    mesh = edges(4)
+    S = mesh.halves(100, 1)
+    S = (S + skew * sp.triu(S, 1)).toarray()
+    b, x = oracle.random_vector(len(S)), np.zeros(len(S), complex)
+    owner = np.repeat(range(ranks), len(S) // ranks)
+    local = S * (owner[:, None] == owner)
+    outside = abs(S - local).sum(axis=1)
+    local += np.diag(np.where(outside > 2 * S.diagonal() / 3, outside / 2, 0))
+
+    def jacobi(P):
+        return P @ (P.T / (P.T @ S @ P).diagonal()[:, None])
+
+    components, gradients = 2 / 3 * sum(jacobi(P.toarray()) for P in mesh.components), jacobi(mesh.gradient.toarray())
+    for step in np.linalg.inv(np.tril(local)), components, gradients, components, np.linalg.inv(np.triu(local)):
+        x += step @ (b - S @ x)
+    options = "-ksp_type preonly -pc_type realams -realams_gradient_pc_type jacobi -realams_vector_pc_type jacobi"
+    result = solve(sp.csr_matrix(S), hints(mesh, "components"), options, b=b, ranks=ranks)
+    assert np.linalg.norm(result.x - x) < 1e-7 * np.linalg.norm(x)
 
 
 def test_the_view_counts_the_nodes_in_air():

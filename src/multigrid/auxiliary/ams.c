@@ -164,7 +164,8 @@ static PetscErrorCode PCView_RealAMS(PC pc, PetscViewer viewer)
   PetscCall(PetscViewerASCIIPrintf(viewer, "  one symmetric auxiliary-space Maxwell cycle in real arithmetic\n"));
   PetscCall(FailureView(pc, viewer));
   if (!ams->cycle.nlevels) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  nodal vector fields from %s\n", ams->source));
+  PetscCall(
+      PetscViewerASCIIPrintf(viewer, "  nodal vector fields from %s%s\n", ams->source, ams->grid ? ", along the lines of a grid" : ""));
   for (int s = 0; s < AMS_SPACES; s++) {
     const AMSSpace *space = &ams->spaces[s];
 

@@ -20,12 +20,17 @@ typedef struct {
   RealMat     *S;           /* during the set-up */
   Arrangement *arrangement; /* of S, or NULL */
   const char  *source;      /* the hint that gave the vector spaces */
+  PetscBool    grid;        /* they are the families of its edges */
   PetscBool    symmetric, indefinite;
   SavedOptions nested; /* of the nodal solvers */
 } AMS;
 
 /* transfers.c: the matrices P from the PC's hints, once S is there. */
 PetscErrorCode AMSCreateTransfers(PC, AMS *);
+
+/* grid.c: where the mesh is a logical grid, gives the components' transfers other values. They have the pattern of G, and each entry is
+   in proportion to its edge's extent along that axis. */
+PetscErrorCode AMSFollowGrid(const RealMat *G, int dim, RealMat *const P[], PetscBool *grid);
 
 /* checks.c */
 PetscErrorCode AMSCheckRows(PetscLayout edges, PetscInt n, PetscInt N, const char what[], const char remedy[]);

@@ -1,6 +1,7 @@
 /* The matrix of a nodal space. Where nothing conducts, S takes gradients to zero and P^T S P holds only rounding errors,
    which a solver must not invert. */
 #include "multigrid/auxiliary/ams.h"
+#include "sys/aij.h"
 #include "sys/collective.h"
 #include "sys/package.h"
 
@@ -9,6 +10,9 @@ static const double NO_ENERGY = 1e-12;
 /* Other null vectors span many nodes: the constant, or the potential of a conductor that touches no wall. The diagonal is raised
    clear of the rounding in those terms, and of the rounding in realamg's single-precision matrices. */
 static const double SHIFT_OF_TERMS = 1e-14, SHIFT_OF_DIAGONAL = 1e-8;
+
+/* A coupling below this share of those terms is what rounding has left of them. A row's worth of such entries is less than that shift. */
+static const double ROUNDING = 2e-16;
 
 static PetscErrorCode SizeOfTerms(const RealMat *S, const RealMat *P, PetscReal size[])
 {
@@ -49,6 +53,27 @@ static PetscErrorCode ScaleColumns(RealMat *A, const PetscReal factor[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ZeroRounding(RealMat *A, const PetscReal size[])
+{
+  PetscSF    halo;
+  PetscReal *root;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1((size_t)A->m + A->nghost + 1, &root));
+  for (int32_t row = 0; row < A->m; row++) root[row] = sqrt(ROUNDING * size[row]);
+  PetscCall(RealMatCreateHalo(A, &halo));
+  PetscCall(HaloFetch(halo, MPIU_REAL, root, root + A->m));
+  for (int32_t row = 0; row < A->m; row++) {
+    for (int32_t k = A->own.i[row] + 1; k < A->own.i[row + 1]; k++)
+      if (fabs(A->own.a[k]) < root[row] * root[A->own.j[k]]) A->own.a[k] = 0;
+    for (int32_t k = A->ghost.i[row]; k < A->ghost.i[row + 1]; k++)
+      if (fabs(A->ghost.a[k]) < root[row] * root[A->m + A->ghost.j[k]]) A->ghost.a[k] = 0;
+  }
+  PetscCall(PetscSFDestroy(&halo));
+  PetscCall(PetscFree(root));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode AMSCreateNodalMatrix(const RealMat *S, RealMat *P, RealMat **matrix, PetscInt *unused, PetscBool *indefinite)
 {
   RealMat   *A;
@@ -60,6 +85,7 @@ PetscErrorCode AMSCreateNodalMatrix(const RealMat *S, RealMat *P, RealMat **matr
   PetscCall(PetscLogEventEnd(RealAMG_Galerkin, 0, 0, 0, 0));
   PetscCall(PetscMalloc2(A->m, &size, A->m, &keep));
   PetscCall(SizeOfTerms(S, P, size));
+  PetscCall(ZeroRounding(A, size));
   *unused = 0;
   for (int32_t row = 0; row < A->m; row++) {
     keep[row] = fabs(A->own.a[A->own.i[row]]) > NO_ENERGY * size[row];

@@ -7,18 +7,13 @@ typedef struct {
   Pair v[PANEL_COLUMNS];
 } Row;
 
-/* A vector has two sums, so that each addition need not wait for the last. */
 INLINE Row RowTimes(RealCSR A, size_t i, int width, const Pair x[])
 {
-  const int32_t end = A.i[i + 1];
-  int32_t       k   = A.i[i];
-  Row           sum = {0};
+  Row sum = {0};
 
-  for (; width == 1 && k + 1 < end; k += 2) sum.v[0] += A.a[k] * x[A.j[k]], sum.v[1] += A.a[k + 1] * x[A.j[k + 1]];
-  for (; k < end; k++) {
+  for (int32_t k = A.i[i], end = A.i[i + 1]; k < end; k++) {
     for (int v = 0; v < width; v++) sum.v[v] += A.a[k] * x[(size_t)A.j[k] * width + v];
   }
-  if (width == 1) sum.v[0] += sum.v[1];
   return sum;
 }
 
@@ -31,6 +26,20 @@ INLINE void RowSubtract(RealCSR A, size_t i, int width, Row x, Pair y[])
 
     for (int v = 0; v < width; v++) to[v] -= a * x.v[v];
   }
+}
+
+/* Both in one loop, since the end of a short row costs as much as its entries. */
+INLINE Row RowTimesAndSubtract(RealCSR A, size_t i, int width, const Pair u[], Row x, Pair y[])
+{
+  Row sum = {0};
+
+  for (int32_t k = A.i[i], end = A.i[i + 1]; k < end; k++) {
+    const double a     = A.a[k];
+    const size_t first = (size_t)A.j[k] * width;
+
+    for (int v = 0; v < width; v++) sum.v[v] += a * u[first + v], y[first + v] -= a * x.v[v];
+  }
+  return sum;
 }
 
 /* The kernels take the level by value. A Pair may alias anything, so the compiler would otherwise load its fields again after each store. */
@@ -67,13 +76,13 @@ INLINE void Interpolate(Auxiliary a, int width, RealCSR P, Pair x[])
 
     for (int v = 0; v < width; v++) a.step[i * width + v] = step.v[v];
     if (!x) continue;
-    const Row lower = RowTimes(a.L, i, width, a.step);
+    const Row lower = a.L.a == a.Ut.a ? RowTimesAndSubtract(a.L, i, width, a.step, step, a.residual) : RowTimes(a.L, i, width, a.step);
 
+    if (a.L.a != a.Ut.a) RowSubtract(a.Ut, i, width, step, a.residual);
     for (int v = 0; v < width; v++) {
       x[i * width + v] += step.v[v];
       a.residual[i * width + v] -= lower.v[v] + a.diagonal[i] * step.v[v];
     }
-    RowSubtract(a.Ut, i, width, step, a.residual);
   }
 }
 

@@ -1,6 +1,7 @@
 /* From the user's hints to the matrices that take nodal functions to the edge space. */
 #include "multigrid/auxiliary/ams.h"
 #include "backends/hints.h"
+#include "sys/aij.h"
 #include "sys/collective.h"
 
 #define HOW_GRADIENT                                                                                                                       \
@@ -80,12 +81,13 @@ static PetscErrorCode FromInterlaced(const RealMat *whole, int dim, int axis, Re
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateComponents(const Given *given, const RealMat *G, RealMat *P[3], const char *source[])
+static PetscErrorCode CreateComponents(const Given *given, const RealMat *G, RealMat *P[3], const char *source[], PetscBool *grid)
 {
   static const char how[] = "Give the matrix that takes nodal vector fields to their edge coefficients";
   PetscInt          dim   = 0;
 
   PetscFunctionBegin;
+  *grid = PETSC_FALSE;
   if (given->parts[0] && given->parts[1]) {
     *source = "the interpolation of each component";
     dim     = given->parts[2] ? 3 : 2;
@@ -112,6 +114,7 @@ static PetscErrorCode CreateComponents(const Given *given, const RealMat *G, Rea
       PetscCall(AMSCheckRows(G->rows, n, N, "edge constant vector", "Give the edge coefficients of a unit field along each axis"));
     }
     for (int d = 0; d < dim; d++) PetscCall(FromConstant(G, given->constants[d], &P[d]));
+    PetscCall(AMSFollowGrid(G, (int)dim, P, grid));
   } else {
     *source = "the coordinates";
     PetscCheck(given->coordinates, G->comm, PETSC_ERR_ARG_WRONGSTATE,
@@ -120,6 +123,7 @@ static PetscErrorCode CreateComponents(const Given *given, const RealMat *G, Rea
     PetscCall(AMSCheckLowestOrder(G, PETSC_TRUE));
     PetscCall(AMSCheckCoordinates(given->coordinates, G, &dim));
     for (int d = 0; d < dim; d++) PetscCall(FromCoordinate(given->gradient, G, given->coordinates, d, &P[d]));
+    PetscCall(AMSFollowGrid(G, (int)dim, P, grid));
   }
   PetscCall(RealMatDropRounding((int)dim, P));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -151,7 +155,7 @@ static PetscErrorCode KeepIfUseful(RealMat **P, const char what[])
 static PetscErrorCode ArrangeRows(const Arrangement *arrangement, RealMat *P)
 {
   PetscFunctionBegin;
-  for (int ghost = 0; P && arrangement && ghost < 2; ghost++) {
+  for (int ghost = 0; ghost < 2; ghost++) {
     RealCSR *part = ghost ? &P->ghost : &P->own, arranged = {0};
 
     PetscCall(PetscCalloc1((size_t)P->m + 1, &arranged.i));
@@ -164,6 +168,31 @@ static PetscErrorCode ArrangeRows(const Arrangement *arrangement, RealMat *P)
     PetscCall(RealCSRDestroy(part));
     *part = arranged;
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Numbers this rank's nodes in the order in which the rows first name them, so that they lie as close together as the edges do. */
+static PetscErrorCode ArrangeColumns(RealMat *P)
+{
+  PetscInt *number, *ghosts, *order, count = 0;
+  PetscSF   halo;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc3(P->n, &number, P->nghost, &ghosts, P->nghost, &order));
+  for (int32_t j = 0; j < P->n; j++) number[j] = -1;
+  for (int32_t k = 0; k < P->own.i[P->m]; k++) {
+    if (number[P->own.j[k]] < 0) number[P->own.j[k]] = count++;
+    P->own.j[k] = (int32_t)number[P->own.j[k]];
+  }
+  for (int32_t j = 0; j < P->n; j++) number[j] = P->cols->rstart + (number[j] < 0 ? count++ : number[j]);
+  PetscCall(RealMatCreateHalo(P, &halo));
+  PetscCall(HaloFetch(halo, MPIU_INT, number, ghosts));
+  PetscCall(PetscSFDestroy(&halo));
+  for (int32_t g = 0; g < P->nghost; g++) P->ghosts[g] = ghosts[g], order[g] = g;
+  PetscCall(PetscSortIntWithArray(P->nghost, P->ghosts, order));
+  for (int32_t g = 0; g < P->nghost; g++) ghosts[order[g]] = g;
+  for (int32_t k = 0; k < P->ghost.i[P->m]; k++) P->ghost.j[k] = (int32_t)ghosts[P->ghost.j[k]];
+  PetscCall(PetscFree3(number, ghosts, order));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -183,11 +212,14 @@ PetscErrorCode AMSCreateTransfers(PC pc, AMS *ams)
   PetscCall(RealMatDropRounding(1, G));
   PetscCall(KeepIfUseful(G, "the discrete gradient"));
   PetscCheck(*G, comm, PETSC_ERR_ARG_WRONG, "The discrete gradient is zero. " HOW_GRADIENT);
-  PetscCall(CreateComponents(&given, *G, P, &ams->source));
+  PetscCall(CreateComponents(&given, *G, P, &ams->source, &ams->grid));
   for (int d = 0; d < 3; d++) axes[d].P = P[d];
   for (int d = 0; d < 3; d++) PetscCall(KeepIfUseful(&axes[d].P, ams->source));
   PetscCheck(axes[0].P || axes[1].P || axes[2].P, comm, PETSC_ERR_ARG_WRONG,
              "By %s, every edge has length zero. Fill in the values before the solver is set up", ams->source);
-  for (int s = 0; s < AMS_SPACES; s++) PetscCall(ArrangeRows(ams->S->arrangement, ams->spaces[s].P));
+  for (int s = 0; ams->S->arrangement && ams->S->arrangement->moves && s < AMS_SPACES; s++) {
+    if (ams->spaces[s].P) PetscCall(ArrangeRows(ams->S->arrangement, ams->spaces[s].P));
+    if (ams->spaces[s].P) PetscCall(ArrangeColumns(ams->spaces[s].P));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
