@@ -6,6 +6,10 @@
 enum { FREE = -2, NONE = -1 };
 /* Where a row's couplings together are below this share of its diagonal, the smoother alone leaves little error. */
 static const double dominant = 0.2;
+/* Along a long cell a node has a positive coupling, and two negative ones to the corners beside that neighbour, of half its size. The
+   three cancel on smooth vectors, so a strong coupling must exceed this share of the row's largest positive one. Waves, whose aggregates
+   are sized for their last level, go without. */
+static const double cancelled = 0.6;
 
 typedef struct {
   const int32_t *start, *column;
@@ -37,16 +41,19 @@ static void WeighRows(const RealMat *S, double threshold, const Graph *graph, in
   const int size = S->br * S->br;
 
   for (int32_t i = 0; i < S->m; i++) {
-    double largest = 0, sum = 0;
+    double largest = 0, positive = 0, sum = 0;
 
-    for (int32_t k = S->own.i[i] + 1; k < S->own.i[i + 1]; k++)
-      largest = PetscMax(largest, -graph->values[k]), sum += fabs(graph->values[k]);
+    for (int32_t k = S->own.i[i] + 1; k < S->own.i[i + 1]; k++) {
+      largest  = PetscMax(largest, -graph->values[k]);
+      positive = PetscMax(positive, graph->values[k]);
+      sum += fabs(graph->values[k]);
+    }
     for (int32_t k = S->ghost.i[i]; k < S->ghost.i[i + 1]; k++) {
       const double weight = Weight(&S->ghost, k, size);
 
-      largest = PetscMax(largest, weight), sum += fabs(weight);
+      largest = PetscMax(largest, weight), positive = PetscMax(positive, -weight), sum += fabs(weight);
     }
-    graph->bar[i] = (float)sqrt(threshold * largest);
+    graph->bar[i] = (float)sqrt(PetscMax(threshold * largest, S->own.im ? 0 : cancelled * PetscMin(positive, largest)));
     /* A block's diagonal may hold a constraint's 1, in other units than the rest. */
     aggregate[i] = largest > 0 && (size > 1 || sum > dominant * fabs(graph->values[S->own.i[i]])) ? FREE : NONE;
   }
