@@ -1,8 +1,8 @@
-/* Runs any variant's half-steps. Every solve is homogeneous, so gamma is applied after it, in a pass that is needed anyway. */
+/* Runs any variant's half-steps, on a vector or a panel in the inner solvers' own numbering.
+   Every solve is homogeneous, so gamma is applied after it, in a pass that is needed anyway. */
 #include "method/method.h"
 #include "sys/memory.h"
 #include "sys/package.h"
-#include "sys/pairvec.h"
 
 /* Fused half-steps hand each other their vectors as they are, so they must share one numbering. */
 static PetscErrorCode ChooseFusion(Engine *engine)
@@ -26,10 +26,11 @@ static PetscErrorCode ChooseFusion(Engine *engine)
 PetscErrorCode EngineReset(Engine *engine)
 {
   PetscFunctionBegin;
-  for (int k = 0; k < 3; k++) PetscCall(VecDestroy(&engine->work[k]));
-  for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&engine->copies[k]));
-  for (int k = 0; k < 2; k++) PetscCall(PanelFree(&engine->panels[k]));
-  engine->widths[0] = engine->widths[1] = 0;
+  for (int k = 0; k < 2; k++) PetscCall(VecDestroy(&engine->work[k]));
+  for (int k = 0; k < ENGINE_PANELS; k++) {
+    PetscCall(PanelFree(&engine->panels[k]));
+    engine->widths[k] = 0;
+  }
   PetscCall(PackedMatDestroy(&engine->packed));
   PetscCall(PetscFree(engine->saved));
   PetscCall(PetscSFDestroy(&engine->halo));
@@ -42,13 +43,16 @@ PetscErrorCode EngineSetUp(Engine *engine)
   const Operator *op = engine->op;
   PetscLayout     cols;
   AIJRows         rows;
+  PetscInt        m;
 
   PetscFunctionBegin;
   PetscCall(EngineReset(engine));
   PetscCall(PetscObjectStateGet((PetscObject)op->A, &engine->state));
+  PetscCall(OperatorGetLocalSize(op, &m));
+  engine->m = (int32_t)m;
   PetscCall(ChooseFusion(engine));
   if (engine->arrangement) engine->packs = PETSC_TRUE;
-  PetscCall(PetscMalloc1(engine->constraints->n, &engine->saved));
+  PetscCall(PetscMalloc1((size_t)engine->constraints->n * PANEL_COLUMNS, &engine->saved));
   if (!engine->fused || engine->arrangement) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(AIJGetLayouts(op->A, NULL, &cols));
   PetscCall(AIJRowsGet(op->A, &rows));
@@ -58,222 +62,255 @@ PetscErrorCode EngineSetUp(Engine *engine)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RunGeneral(Engine *engine, int nsteps, double omega, PetscBool transpose, Vec r, Vec x)
+PetscErrorCode EngineGetPacked(Engine *engine, const PackedMat **packed)
 {
-  const Constraints *constraints = engine->constraints;
-  /* gsor and presb have no transpose over the complex numbers; on a symmetric matrix the iteration itself serves. */
-  const int reverse = transpose && engine->steps[0].part == PART_WHOLE;
+  const int bs = engine->op->arrangement ? engine->op->arrangement->bs : 1;
 
   PetscFunctionBegin;
-  if (!engine->work[1]) PetscCall(VecDuplicate(engine->work[0], &engine->work[1]));
-  for (int k = 0; k < nsteps; k++) {
-    const int    s     = reverse ? nsteps - 1 - k : k;
-    const Part   part  = engine->steps[s].part;
-    Inner       *inner = engine->steps[s].inner;
-    Vec          t = engine->work[0], z = k ? engine->work[1] : x;
-    PetscComplex gamma = omega * engine->steps[s].gamma;
+  if (!engine->packed) {
+    /* The copy takes the place of S, which is as large. */
+    PetscCall(InnerShedMatrix(engine->steps[0].inner));
+    PetscCall(PetscLogEventBegin(TTSCSP_Form, engine->op->A, 0, 0, 0));
+    PetscCall(PackedMatCreate(engine->op->A, engine->arrangement, bs, &engine->packed));
+    PetscCall(PetscLogEventEnd(TTSCSP_Form, engine->op->A, 0, 0, 0));
+  }
+  *packed = engine->packed;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
-    if (k) {
-      PetscCall(transpose ? MatMultTranspose(engine->A, x, t) : MatMult(engine->A, x, t));
-      PetscCall(VecAYPX(t, -1 / omega, r));
-      PetscCall(ConstraintsZero(constraints, t));
-    } else if (part != PART_WHOLE) PetscCall(VecCopy(r, t));
-    else t = r;
-    if (part != PART_WHOLE) {
-      PetscCall(PairVecScale(t, engine->rotation * PetscCMPLX(1, part == PART_DIFFERENCE ? engine->sign : 0)));
-      PetscCall(part == PART_IMAGINARY ? PairVecImaginaryPart(t) : PairVecRealPart(t));
-      gamma *= (part == PART_IMAGINARY ? PETSC_i : 1) / engine->rotation;
-    }
-    PetscCall(InnerSolve(inner, transpose, t, z));
-    if (inner->failure[0]) break;
-    PetscCall(k ? PairVecAXPY(x, gamma, z) : PairVecScale(x, gamma));
-    PetscCall(ConstraintsZero(constraints, x));
+/* A panel of the engine's own, as wide as any that was asked for so far. */
+static PetscErrorCode GetPanel(Engine *engine, int k, int width, Pair **panel)
+{
+  PetscFunctionBegin;
+  if (engine->widths[k] < width) {
+    PetscCall(PanelFree(&engine->panels[k]));
+    PetscCall(PanelAllocate((size_t)engine->m * width, &engine->panels[k]));
+    engine->widths[k] = width;
+  }
+  *panel = engine->panels[k];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Where the k-th constrained row starts in a panel. */
+static size_t ConstrainedRow(const Engine *engine, PetscInt k, int width)
+{
+  const PetscInt row = engine->constraints->rows[k];
+
+  return (size_t)(engine->arrangement ? engine->arrangement->place[row] : row) * width;
+}
+
+static void ZeroConstrained(const Engine *engine, int width, Pair panel[])
+{
+  for (PetscInt k = 0; k < engine->constraints->n; k++) memset(panel + ConstrainedRow(engine, k, width), 0, width * sizeof(Pair));
+}
+
+/* y = M x, or where M is NULL the inner solve: for what works only on Vecs, in the user's numbering. y may be x. */
+static PetscErrorCode ThroughVecs(Engine *engine, Mat M, Inner *inner, PetscBool transpose, int width, const Pair x[], Pair y[])
+{
+  Vec *const         work = engine->work;
+  const PetscScalar *result;
+  PetscScalar       *given;
+
+  PetscFunctionBegin;
+  if (!work[0]) PetscCall(MatCreateVecs(engine->op->A, &work[0], &work[1]));
+  for (int c = 0; c < width; c++) {
+    PetscCall(VecGetArrayWrite(work[0], &given));
+    RestoreColumn(engine->arrangement, engine->m, width, x + c, (Pair *)given);
+    PetscCall(VecRestoreArrayWrite(work[0], &given));
+    if (M) PetscCall(transpose ? MatMultTranspose(M, work[0], work[1]) : MatMult(M, work[0], work[1]));
+    else PetscCall(InnerSolve(inner, transpose, work[0], work[1]));
+    PetscCall(VecGetArrayRead(work[1], &result));
+    ArrangeColumn(engine->arrangement, engine->m, (const Pair *)result, width, y + c);
+    PetscCall(VecRestoreArrayRead(work[1], &result));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The second cycle makes its own right-hand side and adds in its own result, a few rows at a time. */
+/* A half-step makes its right-hand side and adds in its result a few rows at a time, as its solver comes to them. x holds the first
+   solve's bare result until then. */
 typedef struct {
-  AIJRows     A;
-  const char *fixed;
-  const Pair *r, *ghost;
+  size_t      width;
+  const Pair *r;
   Pair       *x;
-  Pair        gamma, first, second; /* the first half-step's gamma, and each result's weight in x */
-} Fusion;
+  int         second;
+  Part        part;
+  Pair        turn;      /* takes the residual to where that part is its real one */
+  Pair        gammas[2]; /* of the steps so far */
+  double      omega;
+  /* Where the residual comes straight from the rows of A; otherwise A is NULL, and the right-hand side's room holds A x. */
+  const AIJRows *A;
+  const char    *fixed;
+  const Pair    *ghost;
+} Step;
 
-static void MakeResidual(void *context, int32_t lo, int32_t hi, Pair t[])
+static void ResidualFromRows(Step s, int32_t lo, int32_t hi, Pair t[])
 {
-  const Fusion  *f     = (const Fusion *)context;
-  const AIJBlock own   = f->A.own;
-  const Pair     gamma = f->gamma, *r = f->r, *x = f->x;
+  const AIJBlock own = s.A->own, ghost = s.A->ghost;
 
-  for (int32_t i = lo; i < hi; i++) t[i] = r[i] - PairTimes(gamma, AIJRowTimes(&own, i, x));
-  if (AIJStart(&f->A.ghost, lo) < AIJStart(&f->A.ghost, hi)) {
-    for (int32_t i = lo; i < hi; i++) t[i] -= PairTimes(gamma, AIJRowTimes(&f->A.ghost, i, f->ghost));
+  for (int32_t i = lo; i < hi; i++) t[i] = s.r[i] - PairTimes(s.gammas[0], AIJRowTimes(&own, i, s.x));
+  if (AIJStart(&ghost, lo) < AIJStart(&ghost, hi)) {
+    for (int32_t i = lo; i < hi; i++) t[i] -= PairTimes(s.gammas[0], AIJRowTimes(&ghost, i, s.ghost));
   }
-  for (int32_t i = lo; f->fixed && i < hi; i++) {
-    if (f->fixed[i]) t[i] = (Pair){0, 0};
+  for (int32_t i = lo; s.fixed && i < hi; i++) {
+    if (s.fixed[i]) t[i] = (Pair){0, 0};
   }
 }
 
-static void AddResult(void *context, int32_t lo, int32_t hi, Pair z[])
+static void Produce(void *context, int32_t lo, int32_t hi, Pair t[])
 {
-  const Fusion *f     = (const Fusion *)context;
-  const Pair    first = f->first, second = f->second;
-  Pair         *x = f->x;
+  const Step   s     = *(const Step *)context;
+  const size_t first = lo * s.width, end = hi * s.width;
+  const Pair  *whole = s.second ? t : s.r;
 
-  for (int32_t i = lo; i < hi; i++) x[i] = PairTimes(first, x[i]) + PairTimes(second, z[i]);
+  if (s.A) ResidualFromRows(s, lo, hi, t);
+  for (size_t k = first; s.second && !s.A && k < end; k++) t[k] = s.r[k] - PairTimes(s.gammas[0], t[k]);
+  for (size_t k = first; s.part != PART_WHOLE && k < end; k++) t[k] = (Pair){PairTimes(s.turn, whole[k])[0], 0};
 }
 
-static void ScaleResult(void *context, int32_t lo, int32_t hi, Pair x[])
+static void Consume(void *context, int32_t lo, int32_t hi, Pair z[])
 {
-  const Pair first = ((const Fusion *)context)->first;
+  const Step s     = *(const Step *)context;
+  const Pair first = s.omega * s.gammas[0], second = s.omega * s.gammas[1];
 
-  for (int32_t i = lo; i < hi; i++) x[i] = PairTimes(first, x[i]);
+  for (size_t k = lo * s.width; !s.second && k < hi * s.width; k++) z[k] = PairTimes(first, z[k]);
+  for (size_t k = lo * s.width; s.second && k < hi * s.width; k++) s.x[k] = PairTimes(first, s.x[k]) + PairTimes(second, z[k]);
 }
 
-static PetscErrorCode RunFused(Engine *engine, int nsteps, double omega, Vec R, Vec X)
+/* Solves the given half-step in the room t. The last one completes x. */
+static PetscErrorCode Solve(Engine *engine, int index, PetscBool transpose, int last, Step *s, Pair t[])
 {
-  const Constraints *constraints = engine->constraints;
-  const PetscScalar *r;
-  PetscScalar       *x, *t;
-  Fusion             f = {.fixed = constraints->total ? constraints->flags : NULL, .ghost = engine->ghost};
+  Inner *const       inner  = engine->steps[index].inner;
+  const Part         part   = engine->steps[index].part;
+  const PetscComplex axis   = part == PART_IMAGINARY ? PETSC_i : 1;
+  const RealStream   stream = {s->second || part != PART_WHOLE ? Produce : NULL, last ? Consume : NULL, s, s->r, t, (int)s->width};
 
   PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(R, &r));
-  PetscCall(VecGetArrayWrite(X, &x));
-  f.r     = (const Pair *)r;
-  f.x     = (Pair *)x;
-  f.gamma = PairOf(engine->steps[0].gamma);
-  f.first = omega * f.gamma;
-  PetscCall(InnerStream(engine->steps[0].inner, &(RealStream){NULL, nsteps == 1 ? ScaleResult : NULL, &f, f.r, f.x, 1}));
-  if (nsteps == 2) {
-    f.second = omega * PairOf(engine->steps[1].gamma);
-    PetscCall(HaloFetch(engine->halo, MPIU_COMPLEX, x, engine->ghost));
-    PetscCall(AIJRowsGet(engine->A, &f.A));
-    PetscCall(VecGetArrayWrite(engine->work[0], &t));
-    PetscCall(InnerStream(engine->steps[1].inner, &(RealStream){MakeResidual, AddResult, &f, NULL, (Pair *)t, 1}));
-    PetscCall(PetscLogFlops(8.0 * (double)f.A.own.i[f.A.m] + 22.0 * (double)f.A.m));
-    PetscCall(VecRestoreArrayWrite(engine->work[0], &t));
-    PetscCall(AIJRowsRestore(&f.A));
+  s->part              = part;
+  s->turn              = PairOf(engine->rotation * PetscCMPLX(1, part == PART_DIFFERENCE ? engine->sign : 0) * conj(axis));
+  s->gammas[s->second] = PairOf(engine->steps[index].gamma * (part == PART_WHOLE ? 1 : axis / engine->rotation));
+  if (engine->fused) PetscCall(InnerStream(inner, &stream));
+  else {
+    if (stream.produce) Produce(s, 0, engine->m, t);
+    PetscCall(ThroughVecs(engine, NULL, inner, transpose, stream.width, stream.produce ? t : s->r, t));
+    if (last) Consume(s, 0, engine->m, t);
   }
-  PetscCall(VecRestoreArrayWrite(X, &x));
-  PetscCall(VecRestoreArrayRead(R, &r));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RunSteps(Engine *engine, PetscBool transpose, Vec r, Vec x)
+/* r is zero on the constrained rows. */
+static PetscErrorCode RunSteps(Engine *engine, PetscBool transpose, int width, const Pair r[], Pair x[])
 {
-  PetscObjectState state;
+  Step             s      = {.width = (size_t)width, .r = r, .x = x, .omega = engine->omega};
   int              nsteps = engine->nsteps;
-  double           omega  = engine->omega;
+  const PackedMat *packed = NULL;
+  PetscObjectState state;
+  AIJRows          rows;
+  Pair            *t = NULL;
 
   PetscFunctionBegin;
   /* We hold no copy of A. If it has changed under a reused preconditioner, a residual from it could cancel the first half-step. */
   PetscCall(PetscObjectStateGet((PetscObject)engine->op->A, &state));
-  if (state != engine->state && engine->firstSuffices && nsteps > 1) nsteps = 1, omega = omega / (2 - omega);
-  const int fused = engine->fused && (nsteps == 1 || (!transpose && state == engine->state && engine->A == engine->op->A));
+  if (state != engine->state && engine->firstSuffices && nsteps > 1) nsteps = 1, s.omega /= 2 - s.omega;
+  /* gsor and presb have no transpose over the complex numbers; on a symmetric matrix the iteration itself serves. */
+  const int first = transpose && engine->steps[0].part == PART_WHOLE ? nsteps - 1 : 0;
+  const int known = engine->fused && !transpose && state == engine->state && engine->A == engine->op->A;
 
-  if (fused && engine->packs && (nsteps == 1 ? engine->arrangement != NULL : engine->op->symmetry == OPERATOR_SYMMETRIC))
-    PetscCall(EngineRunArranged(engine, nsteps, omega, r, x));
-  else if (fused && !engine->arrangement) PetscCall(RunFused(engine, nsteps, omega, r, x));
-  else PetscCall(RunGeneral(engine, nsteps, omega, transpose, r, x));
+  PetscCall(Solve(engine, first, transpose, nsteps == 1, &s, x));
+  if (nsteps == 1 || (!engine->fused && engine->steps[first].inner->failure[0])) PetscFunctionReturn(PETSC_SUCCESS);
+  s.second = 1;
+  ZeroConstrained(engine, width, x);
+  if (known && (engine->packs || width > 1) && engine->op->symmetry == OPERATOR_SYMMETRIC) PetscCall(EngineGetPacked(engine, &packed));
+  PetscCall(GetPanel(engine, PANEL_STEP, width, &t));
+  if (known && !packed && !engine->arrangement && width == 1) {
+    PetscCall(HaloFetch(engine->halo, MPIU_COMPLEX, x, engine->ghost));
+    PetscCall(AIJRowsGet(engine->A, &rows));
+    PetscCall(PetscLogFlops(8.0 * (double)rows.own.i[rows.m] + 22.0 * (double)rows.m));
+    s.A     = &rows;
+    s.fixed = engine->constraints->total ? engine->constraints->flags : NULL;
+    s.ghost = engine->ghost;
+  } else {
+    PetscCall(packed ? PackedMatMultiply(packed, width, x, t) : ThroughVecs(engine, engine->A, NULL, transpose, width, x, t));
+    ZeroConstrained(engine, width, t);
+  }
+  PetscCall(Solve(engine, 1 - first, transpose, 1, &s, t));
+  if (s.A) PetscCall(AIJRowsRestore(&rows));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* x = D^-1 (saved - u) on the constrained rows; u may be NULL. */
-static PetscErrorCode SolveConstrained(const Engine *engine, Vec U, Vec X)
+static void SolveConstrained(const Engine *engine, int width, const Pair u[], Pair x[])
 {
-  const Constraints *c = engine->constraints;
-  const PetscScalar *u = NULL;
-  PetscScalar       *x;
+  for (PetscInt k = 0; k < engine->constraints->n; k++) {
+    const size_t row = ConstrainedRow(engine, k, width);
 
-  PetscFunctionBegin;
-  if (U) PetscCall(VecGetArrayRead(U, &u));
-  PetscCall(VecGetArray(X, &x));
-  for (PetscInt k = 0; k < c->n; k++)
-    ((PetscComplex *)x)[c->rows[k]] = c->inverse[k] * (engine->saved[k] - (u ? ((const PetscComplex *)u)[c->rows[k]] : 0));
-  PetscCall(VecRestoreArray(X, &x));
-  if (U) PetscCall(VecRestoreArrayRead(U, &u));
-  PetscFunctionReturn(PETSC_SUCCESS);
+    for (int v = 0; v < width; v++)
+      x[row + v] = PairTimes(PairOf(engine->constraints->inverse[k]), engine->saved[k * width + v] - (u ? u[row + v] : (Pair){0, 0}));
+  }
 }
 
-static PetscErrorCode Save(Engine *engine, Vec R)
+static void SaveConstrained(Engine *engine, int width, const Pair r[])
 {
-  const Constraints *c = engine->constraints;
-  const PetscScalar *r;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetArrayRead(R, &r));
-  for (PetscInt k = 0; k < c->n; k++) engine->saved[k] = ((const PetscComplex *)r)[c->rows[k]];
-  PetscCall(VecRestoreArrayRead(R, &r));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; k < engine->constraints->n; k++)
+    memcpy(engine->saved + k * width, r + ConstrainedRow(engine, k, width), width * sizeof(Pair));
 }
 
 /* Symmetric block Gauss-Seidel: the constrained rows, the rest, and the constrained rows again. */
-static PetscErrorCode RunConstrained(Engine *engine, PetscBool transpose, Vec r, Vec x)
+static PetscErrorCode Run(Engine *engine, PetscBool transpose, int width, Pair r[], Pair x[])
 {
-  const Mat C = engine->constraints->coupling;
-  const Vec t = engine->work[2];
+  const Mat    C = engine->constraints->coupling;
+  const size_t n = (size_t)engine->m * width;
+  Pair        *t = r;
 
   PetscFunctionBegin;
+  SaveConstrained(engine, width, r);
   if (C) {
-    PetscCall(Save(engine, r));
-    PetscCall(VecZeroEntries(x));
-    PetscCall(SolveConstrained(engine, NULL, x));
-    PetscCall(transpose ? MatMultTranspose(C, x, t) : MatMult(C, x, t));
-    PetscCall(VecAYPX(t, -1, r));
-  } else PetscCall(VecCopy(r, t));
-  PetscCall(Save(engine, t));
-  PetscCall(ConstraintsZero(engine->constraints, t));
-  PetscCall(RunSteps(engine, transpose, t, x));
-  if (C) PetscCall(transpose ? MatMultTranspose(C, x, t) : MatMult(C, x, t));
-  PetscCall(SolveConstrained(engine, C ? t : NULL, x));
+    PetscCall(GetPanel(engine, PANEL_COUPLED, width, &t));
+    PetscCall(PetscArrayzero(x, n));
+    SolveConstrained(engine, width, NULL, x);
+    PetscCall(ThroughVecs(engine, C, NULL, transpose, width, x, t));
+    for (size_t k = 0; k < n; k++) t[k] = r[k] - t[k];
+    SaveConstrained(engine, width, t);
+  }
+  ZeroConstrained(engine, width, t);
+  PetscCall(RunSteps(engine, transpose, width, t, x));
+  if (C) {
+    ZeroConstrained(engine, width, x);
+    PetscCall(ThroughVecs(engine, C, NULL, transpose, width, x, t));
+  }
+  SolveConstrained(engine, width, C ? t : NULL, x);
+  for (PetscInt k = 0; !C && k < engine->constraints->n; k++)
+    memcpy(r + ConstrainedRow(engine, k, width), engine->saved + k * width, width * sizeof(Pair));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Unlike VecCopy(), this takes vectors of two types. */
-static PetscErrorCode CopyEntries(Vec From, Vec To)
+PetscErrorCode EngineApplyArranged(Engine *engine, int width, Pair r[], Pair x[])
 {
-  const PetscScalar *from;
-  PetscScalar       *to;
-  PetscInt           n;
-
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(From, &n));
-  PetscCall(VecGetArrayRead(From, &from));
-  PetscCall(VecGetArrayWrite(To, &to));
-  PetscCall(PetscArraycpy(to, from, n));
-  PetscCall(VecRestoreArrayWrite(To, &to));
-  PetscCall(VecRestoreArrayRead(From, &from));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The vector itself, or one to stand in for it: the operations of a VECNEST take every other operand for a nest too. */
-static PetscErrorCode StandIn(Engine *engine, int k, Vec given, Vec *v)
-{
-  PetscBool same;
-
-  PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)given, ((PetscObject)engine->work[0])->type_name, &same));
-  if (!same && !engine->copies[k]) PetscCall(VecDuplicate(engine->work[0], &engine->copies[k]));
-  *v = same ? given : engine->copies[k];
+  PetscCall(PetscLogEventBegin(TTSCSP_HalfSteps, 0, 0, 0, 0));
+  PetscCall(Run(engine, PETSC_FALSE, width, r, x));
+  PetscCall(PetscLogEventEnd(TTSCSP_HalfSteps, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode EngineApply(Engine *engine, PetscBool transpose, Vec R, Vec X)
 {
-  Vec r = R, x = X;
+  const PetscScalar *given;
+  PetscScalar       *result;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(TTSCSP_HalfSteps, 0, 0, 0, 0));
-  if (!engine->work[0]) PetscCall(MatCreateVecs(engine->op->A, &engine->work[0], NULL));
-  if (!engine->work[2] && engine->constraints->total) PetscCall(VecDuplicate(engine->work[0], &engine->work[2]));
-  PetscCall(StandIn(engine, 0, R, &r));
-  PetscCall(StandIn(engine, 1, X, &x));
-  if (r != R) PetscCall(CopyEntries(R, r));
-  PetscCall(engine->constraints->total ? RunConstrained(engine, transpose, r, x) : RunSteps(engine, transpose, r, x));
-  if (x != X) PetscCall(CopyEntries(x, X));
+  PetscCall(VecGetArrayRead(R, &given));
+  PetscCall(VecGetArrayWrite(X, &result));
+  if (engine->arrangement || engine->constraints->total) {
+    Pair *r = (Pair *)result, *x = (Pair *)result; /* the result's room holds r where x must be renumbered anyway */
+
+    PetscCall(GetPanel(engine, PANEL_COPY, 1, engine->arrangement ? &x : &r));
+    ArrangeColumn(engine->arrangement, engine->m, (const Pair *)given, 1, r);
+    PetscCall(Run(engine, transpose, 1, r, x));
+    if (engine->arrangement) RestoreColumn(engine->arrangement, engine->m, 1, x, (Pair *)result);
+  } else PetscCall(RunSteps(engine, transpose, 1, (const Pair *)given, (Pair *)result));
+  PetscCall(VecRestoreArrayWrite(X, &result));
+  PetscCall(VecRestoreArrayRead(R, &given));
   PetscCall(PetscLogEventEnd(TTSCSP_HalfSteps, 0, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -76,6 +76,9 @@ typedef struct {
 PetscErrorCode EstimateAngles(const Operator *, double centre, Inner *, Estimate *);
 PetscErrorCode EstimateSize(const Operator *, double centre, Frame, Inner *, Estimate *);
 
+/* For the second half-step, for a renumbered or changed copy of a Vec, and for the residual beside coupled constraints. */
+enum { PANEL_STEP, PANEL_COPY, PANEL_COUPLED, ENGINE_PANELS };
+
 /* Runs the half-steps from x = 0. */
 typedef struct {
   const Operator    *op;
@@ -93,16 +96,16 @@ typedef struct {
   PetscBool        packs;         /* a packed copy of A pays for itself in one solve */
   Mat              A;             /* for the residual between the half-steps; borrowed for one application */
   PetscObjectState state;         /* op->A's at the set-up */
-  Vec              work[3];
-  Vec              copies[2]; /* of r and x, where those are of another type than ours */
-  PetscComplex    *saved;     /* the residual on constrained rows */
+  int32_t          m;             /* this rank's unknowns */
+  Vec              work[2];       /* for PETSc's solvers and products */
+  Pair            *panels[ENGINE_PANELS];
+  int              widths[ENGINE_PANELS];
+  Pair            *saved; /* the residual on constrained rows */
   /* Where every solve is one stream */
   PetscBool          fused;
   const Arrangement *arrangement; /* of the inner solvers, or NULL */
   PackedMat         *packed;      /* NULL until it is needed */
-  Pair              *panels[2];
-  int                widths[2];
-  PetscSF            halo; /* for the residual from A itself */
+  PetscSF            halo;        /* for the residual from A itself */
   Pair              *ghost;
 } Engine;
 
@@ -110,13 +113,10 @@ typedef struct {
 PetscErrorCode EngineSetUp(Engine *);
 /* An inner failure stops it, and is left in that inner solver. */
 PetscErrorCode EngineApply(Engine *, PetscBool transpose, Vec r, Vec x);
-PetscErrorCode EngineReset(Engine *);
-
-/* arranged.c. These need a symmetric A that has not changed since the set-up, unless there is one step. */
-PetscErrorCode EngineGetPacked(Engine *, const PackedMat **);
-/* As EngineApply(), for a vector or a panel in the engine's arrangement. It may change r, but puts it back. */
+/* The same for a vector or a panel in the engine's arrangement. It may change r, but puts it back. */
 PetscErrorCode EngineApplyArranged(Engine *, int width, Pair r[], Pair x[]);
-/* The fused steps alone, for vectors in the user's numbering. */
-PetscErrorCode EngineRunArranged(Engine *, int nsteps, double omega, Vec r, Vec x);
+/* It stands for a symmetric A that has not changed since the set-up. */
+PetscErrorCode EngineGetPacked(Engine *, const PackedMat **);
+PetscErrorCode EngineReset(Engine *);
 
 #endif

@@ -57,11 +57,6 @@ PetscErrorCode PairVecRealPart(Vec v)
   return PairVecMap(v, (Pair){1, 0}, (Pair){0, 0});
 }
 
-PetscErrorCode PairVecImaginaryPart(Vec v)
-{
-  return PairVecMap(v, (Pair){0, 0}, (Pair){1, 0});
-}
-
 PetscErrorCode PairVecAXPY(Vec Y, PetscComplex factor, Vec X)
 {
   const Pair         a = PairOf(factor);

@@ -21,8 +21,7 @@ static inline PetscErrorCode PairVecGetRange(Vec v, PetscInt *first, PetscInt *e
   #define PairVecDot   VecDot
   #define PairVecMDot  VecMDot
 
-  #define PairVecRealPart      VecRealPart
-  #define PairVecImaginaryPart VecImaginaryPart
+  #define PairVecRealPart VecRealPart
 #else
 PetscErrorCode PairVecScale(Vec, PetscComplex);
 PetscErrorCode PairVecAXPY(Vec y, PetscComplex, Vec x);
@@ -30,7 +29,6 @@ PetscErrorCode PairVecAXPY(Vec y, PetscComplex, Vec x);
 PetscErrorCode PairVecDot(Vec x, Vec y, PetscComplex *);
 PetscErrorCode PairVecMDot(Vec x, PetscInt n, const Vec y[], PetscComplex[]);
 PetscErrorCode PairVecRealPart(Vec);
-PetscErrorCode PairVecImaginaryPart(Vec);
 #endif
 PetscErrorCode PairVecConjugate(Vec);
 
