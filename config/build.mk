@@ -65,6 +65,9 @@ endef
 # tests/programs/read.c drives the solver's readers.
 $(SOLVER) $(BUILD)/tests/read: PROGRAM_LIBS += $(FOUND_READER_LIBS)
 $(BUILD)/tests/read: $(filter-out %/main.o,$(SOLVER_OBJECTS))
+# tests/programs/levels.c calls what the library hides.
+$(BUILD)/tests/levels: PROGRAM_LIBS += $(FOUND_PACKAGE_LIBS) $(FOUND_PETSC_LIBS) -ldl
+$(BUILD)/tests/levels: $(LIBRARY_OBJECTS)
 # benchmarks/run.c builds the solver's problems, and calls hypre itself for two peers.
 $(BUILD)/benchmarks/run: PROGRAM_LIBS += $(FOUND_PACKAGE_LIBS) -ldl
 $(BUILD)/benchmarks/run: $(filter $(addprefix $(BUILD)/obj/src/,solve/problems/% matrix/% sys/aij.o sys/memory.o sys/pairmat.o),$(SOLVER_OBJECTS) $(LIBRARY_OBJECTS))
