@@ -19,6 +19,15 @@ enum { PANEL_QUADS = PANEL_COLUMNS / 2 };
 /* For a body that is compiled again in each caller, with its constant arguments folded in and its loops unrolled. */
 #define INLINE static inline __attribute__((always_inline))
 
+/* Asks for what a pass over a matrix will read a little later, where it now reads these bytes. way is 1 or -1. The processor's own prefetch
+   stops at each page and is misled by a backward pass over rows that are read forwards. */
+INLINE void PrefetchStream(const void *now, int way, size_t bytes)
+{
+  enum { LINE = 64, AHEAD = 3072 };
+
+  for (size_t k = 0; k < bytes; k += LINE) __builtin_prefetch((const char *)now + (ptrdiff_t)way * AHEAD + k);
+}
+
 #if defined(__x86_64__)
   #define WITH_AVX2 __attribute__((target("avx2,fma")))
   #define HasAVX2() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))

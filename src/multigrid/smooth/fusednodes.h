@@ -36,8 +36,10 @@ INLINE void NAME(SweepRow)(const Fused *level, int bs, int parts, int down, size
   Lane          left[MAX_BLOCK * LANES], result[MAX_BLOCK * LANES], other[LANES] = {0};
 
   for (size_t k = 0; k < n; k++) left[k] = -(down ? b[i * n + k] : slot[k]);
-  for (const Word *e = first; e < end; e += stride)
+  for (const Word *e = first; e < end; e += stride) {
+    PrefetchStream(e, down ? 1 : -1, stride * sizeof(Word));
     NAME(Gather)(e + 1, bs, bs, parts, down ? x + e->j * n : ring + ((e->j & mask) * 2 + 1) * n, left, other);
+  }
   for (int l = 0; parts == 2 && l < LANES; l++) left[l] += Turn(other[l]);
   for (int r = 0; r < bs; r++) {
     for (int l = 0; l < LANES; l++) {
@@ -96,6 +98,7 @@ INLINE void NAME(TransferRows)(const Fused *level, int bs, int bc, int down, int
     for (size_t k = 0; k < n; k++) own[k] = down ? slot[k] : (Lane){0};
     do {
       j = e->j;
+      PrefetchStream(e, 1, stride * sizeof(Word));
       if (down) NAME(Scatter)(e + 1, bs, bc, 1, own, NULL, coarse + (size_t)(j >> 1) * bc * LANES);
       else NAME(Gather)(e + 1, bs, bc, 1, coarse + (size_t)(j >> 1) * bc * LANES, own, NULL);
       e += stride;

@@ -47,7 +47,8 @@ static PetscErrorCode ColourRanks(const RealMat *S, const Entities *entities, in
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In the order of the rows. */
+/* In the order of the rows, but covered entities last. Next to the coarse correction, which lacks them, they save up to an eighth of the
+   iterations. */
 static PetscErrorCode ListPatches(const RealMat *S, const Entities *entities, PetscBool stars, Schedule *list)
 {
   const size_t most  = (size_t)entities->start[S->m] + S->m + 1;
@@ -55,7 +56,10 @@ static PetscErrorCode ListPatches(const RealMat *S, const Entities *entities, Pe
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(most, &list->start, most, &list->member));
-  for (int32_t v = 0; v < S->m; v++) {
+  for (int32_t turn = 0; turn < 2 * S->m; turn++) {
+    const int32_t v = turn % S->m;
+
+    if ((entities->covers[v] > 0) != (turn >= S->m)) continue;
     const int32_t *members = stars ? entities->member + entities->start[v] : &v;
     const int32_t  length  = stars ? entities->start[v + 1] - entities->start[v] : entities->leader[v] == v;
 
