@@ -74,13 +74,14 @@ static PetscErrorCode CreateCoupling(const Survey *survey, Constraints *constrai
   PairRows       C;
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < A->m; i++) count += (size_t)ListCoupling(A, constraints->flags, i, NULL, NULL);
+  for (PetscInt i = 0; i < A->m; i++) count += survey->touches[i] ? (size_t)ListCoupling(A, constraints->flags, i, NULL, NULL) : 0;
   PetscBool any = count ? PETSC_TRUE : PETSC_FALSE;
 
   PetscCall(AnyRank(survey->comm, &any));
   if (!any) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PairRowsCreate(A->m, count, &C));
-  for (PetscInt i = 0; i < A->m; i++) C.i[i + 1] = C.i[i] + ListCoupling(A, constraints->flags, i, C.j + C.i[i], C.a + C.i[i]);
+  for (PetscInt i = 0; i < A->m; i++)
+    C.i[i + 1] = C.i[i] + (survey->touches[i] ? ListCoupling(A, constraints->flags, i, C.j + C.i[i], C.a + C.i[i]) : 0);
   PetscCall(PetscLayoutCreateFromSizes(survey->comm, A->m, PETSC_DETERMINE, 1, &layout));
   PetscCall(PairMatCreate(layout, &C, &constraints->coupling));
   PetscCall(PetscLayoutDestroy(&layout));

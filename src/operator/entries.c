@@ -79,6 +79,7 @@ PetscErrorCode SurveyEntries(Survey *survey, Operator *op)
 
   PetscFunctionBegin;
   PetscCall(MallocLarge(A->m + A->nghost, &random));
+  PetscCall(MallocLarge(A->m, &survey->touches));
   for (PetscInt j = 0; j < A->m + A->nghost; j++) random[j] = weight[j] * PairRandom(j < A->m ? A->first + j : A->ghosts[j - A->m]);
   for (PetscInt i = 0; i < A->m; i++) {
     RowSums free = {0}, coupling = {0};
@@ -87,6 +88,7 @@ PetscErrorCode SurveyEntries(Survey *survey, Operator *op)
     AddBlock(&A->ghost, i, random + A->m, weight + A->m, fixed + A->m, fixed[i], &free, &coupling);
     AddRow(&sums.free, &free, random[i]);
     if (op->constraints.total) AddRow(&sums.coupling, &coupling, random[i]);
+    survey->touches[i] = (char)(fixed[i] || fabs(coupling.x[0]) + fabs(coupling.x[1]) + fabs(coupling.y[0]) + fabs(coupling.y[1]) != 0);
     if (fixed[i]) continue;
     sums.constant += free.constant;
     sums.weighted += free.weighted * weight[i];

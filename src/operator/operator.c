@@ -120,6 +120,7 @@ PetscErrorCode OperatorAnalyse(Operator *op, Mat given, Mat gradient)
   PetscCall(PetscSFDestroy(&survey.halo));
   PetscCall(AIJRowsRestore(&survey.rows));
   PetscCall(PetscFree(survey.unit));
+  PetscCall(PetscFree(survey.touches));
   PetscCall(PetscFree(survey.weight));
   PetscCall(PetscLogEventEnd(TTSCSP_Analyse, given, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -2,6 +2,7 @@
    modes, and a smooth vector, which shows on which side of them the rest lie. Neither depends on a factor in front of A. */
 #include "operator/survey.h"
 #include "sys/collective.h"
+#include "sys/lanes.h"
 
 static const double degree = PETSC_PI / 180;
 
@@ -56,36 +57,47 @@ PetscErrorCode SurveyArc(const Survey *survey, const char skip[], Arc *arc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static inline Pair RowTimesReal(const AIJBlock *block, PetscInt i, const double x[])
+{
+  Pair sum = {0, 0};
+
+  for (PetscInt k = AIJStart(block, i), end = AIJStart(block, i + 1); k < end; k++) {
+    PrefetchStream(block->a + k, 1, sizeof(Pair));
+    sum += block->a[k] * x[block->j[k]];
+  }
+  return sum;
+}
+
 /* For edge elements and the like, where the constant is not smooth: a few steps of steepest descent from a random vector. */
 static PetscErrorCode Smooth(const Survey *survey, const Operator *op, PetscComplex *quotient)
 {
   const AIJRows *A      = &survey->rows;
   const double  *weight = survey->weight;
-  Pair          *x, *y;
+  double        *x, *y;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(A->m + A->nghost + 1, &x, A->m, &y));
-  for (PetscInt i = 0; i < A->m; i++) x[i] = (Pair){op->constraints.flags[i] ? 0 : weight[i] * PairRandom(A->first + i)[0], 0};
+  for (PetscInt i = 0; i < A->m; i++) x[i] = op->constraints.flags[i] ? 0 : weight[i] * PairRandom(A->first + i)[0];
   for (int step = 0; step < 4; step++) {
     double sums[] = {0, 0, 0, 0}; /* x^T A x, then x^T y and y^T y with a unit diagonal */
 
-    PetscCall(HaloFetch(survey->halo, MPIU_COMPLEX, x, x + A->m));
+    PetscCall(HaloFetch(survey->halo, MPI_DOUBLE, x, x + A->m));
     for (PetscInt i = 0; i < A->m; i++) {
       const Pair u = survey->unit[i];
       Pair       z = {0, 0};
 
-      if (!op->constraints.flags[i]) z = AIJRowTimes(&A->own, i, x) + (A->nghost ? AIJRowTimes(&A->ghost, i, x + A->m) : z);
-      y[i][0] = (u[0] * z[0] + u[1] * z[1]) * weight[i];
-      sums[0] += x[i][0] * z[0];
-      sums[1] += x[i][0] * z[1];
-      sums[2] += x[i][0] / weight[i] * y[i][0];
-      sums[3] += y[i][0] * y[i][0];
+      if (!op->constraints.flags[i]) z = RowTimesReal(&A->own, i, x) + RowTimesReal(&A->ghost, i, x + A->m);
+      y[i] = (u[0] * z[0] + u[1] * z[1]) * weight[i];
+      sums[0] += x[i] * z[0];
+      sums[1] += x[i] * z[1];
+      sums[2] += x[i] / weight[i] * y[i];
+      sums[3] += y[i] * y[i];
     }
     PetscCall(AllReduce(survey->comm, sums, 4, MPI_DOUBLE, MPI_SUM));
     if (!(sums[3] > 0)) break;
     *quotient = PetscCMPLX(sums[0], sums[1]);
     if (sums[2] <= 0) break;
-    for (PetscInt i = 0; i < A->m; i++) x[i][0] -= 0.9 * sums[2] / sums[3] * y[i][0] * weight[i];
+    for (PetscInt i = 0; i < A->m; i++) x[i] -= 0.9 * sums[2] / sums[3] * y[i] * weight[i];
   }
   PetscCall(PetscFree2(x, y));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -11,6 +11,7 @@ typedef struct {
   Mat      gradient; /* of edge elements, or NULL */
   Pair    *unit;     /* each diagonal entry over its modulus, or 0 */
   double  *weight;   /* 1 / sqrt|a_jj| for each local column, then each ghost; it makes the tests blind to units */
+  char    *touches;  /* whether a row is constrained, or has a nonzero in the column of one that is */
   /* x^T A x over x^T |diag A| x for the smoother of two cheap vectors x */
   PetscComplex smooth;
   double       turning; /* the most that a row of A x is out of phase with its diagonal entry, relative to it */

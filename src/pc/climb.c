@@ -60,6 +60,10 @@ PetscErrorCode TTSCSPGatherFacts(PC pc, PetscBool samePattern)
   /* The other variants add a multiple of V to S. */
   if (VariantIsPencil(&Variants[ts->variant], ts->V ? PETSC_TRUE : PETSC_FALSE)) facts->indefinite = ts->aim.indefinite;
   if (samePattern && before.entries == facts->entries && before.edges == facts->edges) PlanInherit(facts, &before, ts->plan.rung);
+  PetscCall(PetscInfo(pc,
+                      "Facts: inertia %.2e, softness %.2e%+.2ei, spread %.0f degrees, twins %.2f, zeros %.0f, nodal %d, indefinite %d\n",
+                      facts->inertia, creal(facts->softness), cimag(facts->softness), facts->spread * 180 / PETSC_PI, ts->op.twins,
+                      facts->zeros, (int)facts->nodal, (int)facts->indefinite));
   ts->solves = ts->steps = 0;
   ts->proven             = PC_TTSCSP_INNER_AUTO;
   PetscFunctionReturn(PETSC_SUCCESS);
