@@ -216,7 +216,9 @@ static PetscErrorCode MarkHeavyRows(Rows *rows, Penalties *p)
     p->heaviest = PetscMax(p->heaviest, rows->size[i]);
     p->total++;
     if (rows->stiff[i] && !rows->alone[i]) p->stiff.held[OctaveOf(rows->size[i])] = 1;
+    if (rows->stiff[i] || rows->alone[i] || rows->size[i] > PENALTY_GAP * rows->coupling[i]) p->penalized = PETSC_TRUE;
   }
+  PetscCall(AnyRank(rows->comm, &p->penalized));
   PetscCall(AllReduce(rows->comm, &p->total, 1, MPIU_INT, MPI_SUM));
   PetscCall(AllReduce(rows->comm, &p->heaviest, 1, MPI_DOUBLE, MPI_MAX));
   PetscCall(AllReduce(rows->comm, p->stiff.held, OCTAVES, MPI_UNSIGNED_CHAR, MPI_MAX));

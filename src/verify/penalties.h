@@ -41,10 +41,11 @@ typedef struct {
   double           ordinary;         /* the size of the heavy rows' neighbours */
   double           typical;          /* of all rows, for the zeroed ones */
   double           heaviest;
-  PetscBool        sorted;  /* PenaltiesFindPins() has been called */
-  double           pinned;  /* rows of this size or more are; infinite where none is known to be */
-  double           loosest; /* the size of the heaviest stiff row that is not pinned, or 0 */
-  Octaves          stiff;   /* of the rows that lie beside light ones as a penalty does, and not as another unit does */
+  PetscBool        penalized; /* a heavy row is stiff or outweighs its own couplings; else all seem to be in another unit */
+  PetscBool        sorted;    /* PenaltiesFindPins() has been called */
+  double           pinned;    /* rows of this size or more are; infinite where none is known to be */
+  double           loosest;   /* the size of the heaviest stiff row that is not pinned, or 0 */
+  Octaves          stiff;     /* of the rows that lie beside light ones as a penalty does, and not as another unit does */
 } Penalties;
 
 /* Rows that differ by this factor are of different kinds. Below it, a heavy row hides at most three digits. */

@@ -12,6 +12,9 @@ enum { STEPS_FOR_A_DIGIT = 30 };
 static const double solvable = 1e-8;
 /* The inverse of a scaled mass matrix has entries of some tens at most. A spring's has entries of PENALTY_GAP or more. */
 static const double largest_inverse = 300;
+/* A block is a stiffness matrix if more than the first share of its rows sum to less than the second share of their size. In a mass matrix
+   at most 5/8 do: the corners of quadratic triangles, and half of the rest in a real form. */
+static const double most_balanced = 0.7, balanced = 0.01;
 /* A solve with the block gains no more than this, and is repeated for more. */
 static const double most_gain = 1e-13;
 
@@ -132,6 +135,29 @@ static PetscErrorCode BlockDestroy(Block *block)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* One product shows this, where GMRES would need about a hundred. */
+static PetscErrorCode IsStiffness(const Block *block, PetscBool *is)
+{
+  const PetscScalar *sums;
+  double             counts[] = {0, 0};
+  Mat                shell;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetOperators(block->ksp, &shell, NULL));
+  PetscCall(VecSet(block->x, 1));
+  PetscCall(MatMult(shell, block->x, block->b));
+  PetscCall(VecGetArrayRead(block->b, &sums));
+  for (PetscInt i = 0, k = 0; i < block->penalties->m; i++) {
+    if (!Holds(block, i)) continue;
+    if (block->penalties->sizes[i] > 0) counts[0] += PetscAbsScalar(sums[k]) < balanced, counts[1]++;
+    k++;
+  }
+  PetscCall(VecRestoreArrayRead(block->b, &sums));
+  PetscCall(AllReduce(PetscObjectComm((PetscObject)block->A), counts, 2, MPI_DOUBLE, MPI_SUM));
+         *is = counts[0] > most_balanced * counts[1] ? PETSC_TRUE : PETSC_FALSE;
+         PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode IsWellConditioned(Block *block, PetscBool *is)
 {
   PetscScalar *b;
@@ -139,7 +165,6 @@ static PetscErrorCode IsWellConditioned(Block *block, PetscBool *is)
   PetscInt     first, end;
 
   PetscFunctionBegin;
-  PetscCall(BlockSetUp(block, solvable));
   PetscCall(VecGetOwnershipRange(block->b, &first, &end));
   PetscCall(VecGetArrayWrite(block->b, &b));
   for (PetscInt k = first; k < end; k++) b[k - first] = (PetscScalar)PairScalar(PairRandom(k));
@@ -148,7 +173,6 @@ static PetscErrorCode IsWellConditioned(Block *block, PetscBool *is)
   PetscCall(VecNorm(block->x, NORM_INFINITY, &largest));
   *is =
       block->ksp->reason > 0 && block->ksp->rnorm <= solvable * block->ksp->rnorm0 && largest <= largest_inverse ? PETSC_TRUE : PETSC_FALSE;
-  PetscCall(BlockDestroy(block));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -167,9 +191,12 @@ PetscErrorCode PenaltiesFindPins(Penalties *p, Mat A, PetscBool transpose)
   PetscCall(AllReduce(PetscObjectComm((PetscObject)A), octaves.held, OCTAVES, MPI_UNSIGNED_CHAR, MPI_MAX));
   for (int group = OctaveOf(p->ordinary); group < OCTAVES; group = OctavesNextGroup(&octaves, group + 1, &below)) {
     Block     block = {.penalties = p, .least = OctaveStart(group), .A = A, .transpose = transpose};
-    PetscBool pins  = PETSC_FALSE;
+    PetscBool pins = PETSC_FALSE, stiffness = PETSC_FALSE;
 
-    PetscCall(IsWellConditioned(&block, &pins));
+    PetscCall(BlockSetUp(&block, solvable));
+    PetscCall(IsStiffness(&block, &stiffness));
+    if (!stiffness) PetscCall(IsWellConditioned(&block, &pins));
+    PetscCall(BlockDestroy(&block));
     if (!pins) continue;
     p->pinned  = block.least;
     p->loosest = PenaltiesStiffestBelow(p, p->pinned);

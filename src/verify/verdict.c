@@ -99,12 +99,14 @@ PetscErrorCode VerdictMeasure(Verdict *v, Vec x)
   PetscCall(VecNorm(v->residual, NORM_2, &v->whole));
   v->norm = v->whole;
   PetscCall(FindReference(v, x));
+  if (HasWeights(v)) PetscCall(WeightedNorm(v, v->residual, &v->norm));
   /* An x that is far off can seem swamped for no reason, so the search for pins waits for one that meets the plain tolerance. */
-  if (v->swamped && !v->penalties->sorted && v->whole > v->aim && v->whole <= PetscMax(v->target, largest_excused * v->size)) {
+  if (v->swamped && !v->penalties->sorted && v->norm > v->aim && v->whole <= PetscMax(v->target, largest_excused * v->size)) {
     PetscCall(PenaltiesFindPins(v->penalties, v->A, v->transpose));
     PetscCall(FindReference(v, x));
+    v->norm = v->whole;
+    if (HasWeights(v)) PetscCall(WeightedNorm(v, v->residual, &v->norm));
   }
-  if (HasWeights(v)) PetscCall(WeightedNorm(v, v->residual, &v->norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -280,7 +282,7 @@ PetscErrorCode VerdictWantsPinsFirst(Verdict *v, PetscBool *wants)
   *wants = PETSC_FALSE;
   if (!v->penalties->total || !isfinite(v->size)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PenaltiesOrdinarySize(v->penalties, v->b, NULL, &ordinary, &light));
-  if (sure_swamping * ordinary < v->size) PetscCall(PenaltiesFindPins(v->penalties, v->A, v->transpose));
+  if (v->penalties->penalized && sure_swamping * ordinary < v->size) PetscCall(PenaltiesFindPins(v->penalties, v->A, v->transpose));
   if (PenaltiesHavePins(v->penalties) && swamping * ordinary < v->size) *wants = PETSC_TRUE;
   if (!PenaltiesHavePins(v->penalties)) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PenaltiesSplitNorm(v->penalties, v->b, &split));
