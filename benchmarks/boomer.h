@@ -134,7 +134,7 @@ static PetscErrorCode BoomerSetUp(PC pc)
   PetscCall(PCShellGetContext(pc, &peer));
   PetscCall(PCGetOperators(pc, &A, NULL));
   PetscCall(MatGetBlockSize(A, &fields));
-  PetscCall(RealMatFromAIJ(A, PetscCMPLX(1, -1), 0, NULL, &peer->S));
+  PetscCall(RealMatFromAIJ(A, PetscCMPLX(1, -1), 0, PARTS_REAL, NULL, &peer->S));
   PetscCall(RealMatLendToHypre(peer->S, &peer->A));
   PetscCall(RealHypreVectorCreate(peer->S->rows, &peer->b));
   PetscCall(RealHypreVectorCreate(peer->S->rows, &peer->x));

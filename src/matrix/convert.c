@@ -1,12 +1,13 @@
 /* Between PETSc's matrices and RealMat. */
 #include "matrix/realmat.h"
 #include "sys/collective.h"
+#include "sys/lanes.h"
 #include "sys/pairmat.h"
 #include "sys/symmetric.h"
 #include <petsc/private/pcimpl.h>
 
 /* Room for the entries of A, and for a diagonal that A may lack. */
-static PetscErrorCode CreateLike(const AIJRows *A, RealMat **matrix)
+static PetscErrorCode CreateLike(const AIJRows *A, RealParts parts, RealMat **matrix)
 {
   const size_t own = (size_t)A->own.i[A->m] + (size_t)A->m, ghost = (size_t)AIJStart(&A->ghost, A->m);
   PetscLayout  rows, cols;
@@ -17,63 +18,57 @@ static PetscErrorCode CreateLike(const AIJRows *A, RealMat **matrix)
   PetscCall(RealMatCreate(rows, cols, matrix));
   RealMat *S = *matrix;
 
-  PetscCall(RealCSRAllocate(&S->own, own));
-  PetscCall(RealCSRAllocate(&S->ghost, ghost));
+  PetscCall(RealCSRAllocateBlocks(&S->own, own, parts != PARTS_NONE, parts == PARTS_BOTH ? PETSC_TRUE : PETSC_FALSE));
+  PetscCall(RealCSRAllocateBlocks(&S->ghost, ghost, parts != PARTS_NONE, parts == PARTS_BOTH ? PETSC_TRUE : PETSC_FALSE));
   S->nghost = (int32_t)A->nghost;
   PetscCall(PetscMalloc1(S->nghost, &S->ghosts));
   PetscCall(PetscArraycpy(S->ghosts, A->ghosts, S->nghost));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RealMatFromAIJ(Mat aij, PetscComplex factor, double shift, const RealIsolation *isolation, RealMat **matrix)
+INLINE void SetEntry(RealCSR to, RealParts parts, int32_t at, int32_t column, Pair value)
 {
-  const double re = creal(factor), im = cimag(factor);
-  int32_t      own = 0, ghost = 0;
-  AIJRows      A;
+  to.j[at] = column;
+  if (parts != PARTS_NONE) to.a[at] = value[0];
+  if (parts == PARTS_BOTH) to.im[at] = value[1];
+}
 
-  PetscFunctionBegin;
-  PetscCall(AIJRowsGet(aij, &A));
-  PetscCall(CreateLike(&A, matrix));
-  const RealCSR O = (*matrix)->own, G = (*matrix)->ghost;
+INLINE void CopyRows(AIJRows A, Pair factor, double shift, RealParts parts, const RealIsolation *isolation, RealCSR O, RealCSR G)
+{
+  for (int32_t i = 0, own = 0, ghost = 0; i < A.m; i++) {
+    const int     alone    = isolation && isolation->own[i];
+    const int32_t first    = own++;
+    Pair          diagonal = {shift, 0};
 
-  for (int32_t i = 0; i < A.m; i++) {
-    const int32_t diagonal = own++;
+    for (PetscInt k = A.own.i[i], end = A.own.i[i + 1]; k < end; k++) {
+      const int32_t j = (int32_t)A.own.j[k];
 
-    O.j[diagonal] = i;
-    O.a[diagonal] = shift;
-    if (isolation && isolation->own[i]) O.a[diagonal] = isolation->diagonal;
-    else {
-      for (PetscInt k = A.own.i[i]; k < A.own.i[i + 1]; k++) {
-        const int32_t j     = (int32_t)A.own.j[k];
-        const double  value = re * A.own.a[k][0] - im * A.own.a[k][1];
-
-        if (j == i) O.a[diagonal] += value;
-        else if (!isolation || !isolation->own[j]) O.j[own] = j, O.a[own++] = value;
-      }
-      for (PetscInt k = AIJStart(&A.ghost, i); k < AIJStart(&A.ghost, i + 1); k++) {
-        if (isolation && isolation->ghost[A.ghost.j[k]]) continue;
-        G.j[ghost]   = (int32_t)A.ghost.j[k];
-        G.a[ghost++] = re * A.ghost.a[k][0] - im * A.ghost.a[k][1];
-      }
+      if (j == i) diagonal += PairTimes(factor, A.own.a[k]);
+      else if (!isolation || !(alone | isolation->own[j])) SetEntry(O, parts, own++, j, PairTimes(factor, A.own.a[k]));
     }
+    for (PetscInt k = AIJStart(&A.ghost, i); !alone && k < AIJStart(&A.ghost, i + 1); k++) {
+      if (!isolation || !isolation->ghost[A.ghost.j[k]])
+        SetEntry(G, parts, ghost++, (int32_t)A.ghost.j[k], PairTimes(factor, A.ghost.a[k]));
+    }
+    SetEntry(O, parts, first, i, alone && isolation->diagonal != 0 ? (Pair){isolation->diagonal, 0} : diagonal);
     O.i[i + 1] = own;
     if (ghost) G.i[i + 1] = ghost;
   }
-  PetscCall(AIJRowsRestore(&A));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode RealMatAddImaginaryPart(Mat aij, PetscComplex factor, const RealIsolation *isolation, RealMat *S)
+PetscErrorCode RealMatFromAIJ(Mat aij, PetscComplex factor, double shift, RealParts parts, const RealIsolation *isolation, RealMat **matrix)
 {
-  const RealIsolation zeroed = {isolation ? isolation->own : NULL, isolation ? isolation->ghost : NULL, 0};
-  RealMat            *N;
+  AIJRows A;
 
   PetscFunctionBegin;
-  PetscCall(RealMatFromAIJ(aij, -PETSC_i * factor, 0, isolation ? &zeroed : NULL, &N));
-  S->own.im   = N->own.a;
-  S->ghost.im = N->ghost.a;
-  N->own.a = N->ghost.a = NULL;
-  PetscCall(RealMatDestroy(&N));
+  PetscCall(AIJRowsGet(aij, &A));
+  PetscCall(CreateLike(&A, parts, matrix));
+  const RealCSR O = (*matrix)->own, G = (*matrix)->ghost;
+
+  if (parts == PARTS_NONE) CopyRows(A, PairOf(factor), shift, PARTS_NONE, isolation, O, G);
+  else if (parts == PARTS_REAL) CopyRows(A, PairOf(factor), shift, PARTS_REAL, isolation, O, G);
+  else CopyRows(A, PairOf(factor), shift, PARTS_BOTH, isolation, O, G);
+  PetscCall(AIJRowsRestore(&A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -97,7 +92,7 @@ PetscErrorCode RealMatFromTransfer(Mat P, RealMat **matrix)
   PetscFunctionBegin;
   PetscCall(AIJFromAny(P, &aij));
   PetscCall(AIJRowsGet(aij, &A));
-  PetscCall(CreateLike(&A, matrix));
+  PetscCall(CreateLike(&A, PARTS_REAL, matrix));
   CopyNonzeros(&A.own, (*matrix)->m, &(*matrix)->own);
   CopyNonzeros(&A.ghost, (*matrix)->m, &(*matrix)->ghost);
   PetscCall(RealMatDropZeros(*matrix, PETSC_FALSE));
@@ -183,7 +178,7 @@ PetscErrorCode RealMatFromPC(PC pc, RealMat **matrix)
              M, N);
   PetscCall(AIJFromAny(pc->pmat, &aij));
   PetscCall(HasImaginaryPart(aij, &imaginary));
-  if (!imaginary) PetscCall(RealMatFromAIJ(aij, 1, 0, NULL, matrix));
+  if (!imaginary) PetscCall(RealMatFromAIJ(aij, 1, 0, PARTS_REAL, NULL, matrix));
   PetscCall(MatDestroy(&aij));
   PetscCheck(!imaginary, comm, PETSC_ERR_ARG_WRONG,
              "-pc_type %s needs a real matrix, and this one has an imaginary part. Use -pc_type ttscsp", ((PetscObject)pc)->type_name);

@@ -83,15 +83,15 @@ PetscErrorCode RealMatCheckEntries(MPI_Comm, size_t entries);
 /* Rows whose row and column are replaced by a value on the diagonal. The flags follow the local and ghost columns of a MATAIJ. */
 typedef struct {
   const char *own, *ghost;
-  double      diagonal;
+  double      diagonal; /* with 0, RealMatFromAIJ() leaves them their own */
 } RealIsolation;
 
-/* Re(factor A) + shift I from a square MATAIJ, explicit zeros included so that the pattern does not depend on the values.
-   The isolation may be NULL. The caller sets symmetric. */
-PetscErrorCode RealMatFromAIJ(Mat, PetscComplex factor, double shift, const RealIsolation *, RealMat **);
+/* The values that a copy has. With none it serves only as a graph. */
+typedef enum { PARTS_NONE, PARTS_REAL, PARTS_BOTH } RealParts;
 
-/* Adds Im(factor A) to what that gave for the same matrix, factor and isolation. */
-PetscErrorCode RealMatAddImaginaryPart(Mat, PetscComplex factor, const RealIsolation *, RealMat *);
+/* Those parts of factor A + shift I from a square MATAIJ, explicit zeros included so that the pattern does not depend on the values.
+   The isolation may be NULL. The caller sets symmetric. */
+PetscErrorCode RealMatFromAIJ(Mat, PetscComplex factor, double shift, RealParts, const RealIsolation *, RealMat **);
 
 /* The same as both, with no shift, as blocks in the order of the arrangement. */
 PetscErrorCode RealMatArrange(Mat, Arrangement *, Pair factor, PetscBool imaginary, const RealIsolation *, RealMat **);

@@ -175,26 +175,37 @@ static PetscErrorCode FlagColumns(const Operator *op, Mat B, char **flags)
 /* Below this asymmetry, one step of the outer method makes up for factoring the symmetric part alone, at half the cost. */
 static const double negligible_asymmetry = 1e-12;
 
-static PetscErrorCode FormWhole(const Operator *op, PetscComplex factor, RealMat **S)
+/* Constrained rows and columns that hold only zeros are dropped. They then cause no fill, and the pattern is that of the half-steps. */
+static PetscErrorCode FormWhole(const Operator *op, PetscComplex factor, RealParts parts, RealMat **S)
 {
   const PetscBool symmetric = op->asymmetry <= negligible_asymmetry && op->constraints.symmetric ? PETSC_TRUE : PETSC_FALSE;
   const Mat       source    = symmetric ? op->symmetric : op->A;
+  const int       drops     = op->constraints.total && !op->constraints.coupling;
+  char           *ghost     = NULL;
 
   PetscFunctionBegin;
-  PetscCall(RealMatFromAIJ(source, factor / op->scale, 0, NULL, S));
-  PetscCall(RealMatAddImaginaryPart(source, factor / op->scale, NULL, *S));
+  if (drops) PetscCall(FlagColumns(op, source, &ghost));
+  const RealIsolation isolation = {op->constraints.flags, ghost, 0};
+
+  PetscCall(RealMatFromAIJ(source, factor / op->scale, 0, parts, drops ? &isolation : NULL, S));
   (*S)->symmetric = symmetric;
+  PetscCall(PetscFree(ghost));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FormReal(const Operator *op, const Combination *combination, PetscBool exact, Arrangement *arrangement, RealMat **S)
+static RealParts PartsOf(const Combination *combination)
 {
-  const PetscBool imaginary = combination->form == FORM_COMPLEX ? PETSC_TRUE : PETSC_FALSE;
-  const int       whole     = exact && op->symmetry == OPERATOR_GENERAL;
-  Mat             source = whole ? op->A : op->symmetric, sum = NULL;
-  PetscComplex    factor = combination->factor / op->scale;
-  double          shift  = combination->shift / op->scale;
-  char           *ghost  = NULL;
+  return combination->form == FORM_REAL ? PARTS_REAL : PARTS_BOTH;
+}
+
+static PetscErrorCode FormReal(const Operator *op, const Combination *combination, RealParts parts, PetscBool exact,
+                               Arrangement *arrangement, RealMat **S)
+{
+  const int    whole  = exact && op->symmetry == OPERATOR_GENERAL;
+  Mat          source = whole ? op->A : op->symmetric, sum = NULL;
+  PetscComplex factor = combination->factor / op->scale;
+  double       shift  = combination->shift / op->scale;
+  char        *ghost  = NULL;
 
   PetscFunctionBegin;
   if (combination->V) {
@@ -208,9 +219,9 @@ static PetscErrorCode FormReal(const Operator *op, const Combination *combinatio
   if (op->constraints.total) PetscCall(FlagColumns(op, source, &ghost));
   const RealIsolation isolation = {op->constraints.flags, ghost, 1}, *isolated = op->constraints.total ? &isolation : NULL;
 
-  if (arrangement) PetscCall(RealMatArrange(source, arrangement, PairOf(factor), imaginary, isolated, S));
-  else PetscCall(RealMatFromAIJ(source, factor, shift, isolated, S));
-  if (imaginary && !arrangement) PetscCall(RealMatAddImaginaryPart(source, factor, isolated, *S));
+  if (arrangement)
+    PetscCall(RealMatArrange(source, arrangement, PairOf(factor), parts == PARTS_BOTH ? PETSC_TRUE : PETSC_FALSE, isolated, S));
+  else PetscCall(RealMatFromAIJ(source, factor, shift, parts, isolated, S));
   (*S)->symmetric = whole ? PETSC_FALSE : PETSC_TRUE;
   PetscCall(PetscFree(ghost));
   PetscCall(MatDestroy(&sum));
@@ -221,7 +232,8 @@ PetscErrorCode OperatorForm(const Operator *op, const Combination *combination, 
 {
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(TTSCSP_Form, op->A, 0, 0, 0));
-  PetscCall(combination->form == FORM_WHOLE ? FormWhole(op, combination->factor, S) : FormReal(op, combination, exact, NULL, S));
+  if (combination->form == FORM_WHOLE) PetscCall(FormWhole(op, combination->factor, PARTS_BOTH, S));
+  else PetscCall(FormReal(op, combination, PartsOf(combination), exact, NULL, S));
   PetscCall(PetscLogEventEnd(TTSCSP_Form, op->A, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -230,9 +242,14 @@ PetscErrorCode OperatorFormArranged(const Operator *op, const Combination *combi
 {
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(TTSCSP_Form, op->A, 0, 0, 0));
-  PetscCall(FormReal(op, combination, PETSC_FALSE, op->arrangement, S));
+  PetscCall(FormReal(op, combination, PartsOf(combination), PETSC_FALSE, op->arrangement, S));
   PetscCall(PetscLogEventEnd(TTSCSP_Form, op->A, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode OperatorFormPattern(const Operator *op, PetscBool whole, RealMat **S)
+{
+  return whole ? FormWhole(op, 1, PARTS_NONE, S) : FormReal(op, &(Combination){.factor = 1}, PARTS_NONE, PETSC_FALSE, NULL, S);
 }
 
 PetscErrorCode OperatorView(const Operator *op, PetscViewer viewer)

@@ -61,6 +61,8 @@ static inline int CombinationsAreEqual(const Combination *p, const Combination *
 
 /* From A's symmetric part, unless exact is set and A is far from symmetric. */
 PetscErrorCode OperatorForm(const Operator *, const Combination *, PetscBool exact, RealMat **);
+/* The graph of FORM_WHOLE or of the other forms, without values. */
+PetscErrorCode OperatorFormPattern(const Operator *, PetscBool whole, RealMat **);
 /* In the operator's arrangement. The shift must be 0. */
 PetscErrorCode OperatorFormArranged(const Operator *, const Combination *, RealMat **);
 

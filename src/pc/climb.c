@@ -125,16 +125,14 @@ static PetscErrorCode ExamineInner(PC pc, Inner *inner, Finding *finding, const 
 /* The order is kept for the factorization, so it is that of the matrix which would be factored in place of the plan's. */
 static PetscErrorCode FetchFill(PC pc, const Plan *plan)
 {
-  PC_TTSCSP  *ts     = (PC_TTSCSP *)pc->data;
-  Evidence   *e      = &ts->facts.evidence;
-  Combination matrix = {.factor = 1, .form = FORM_WHOLE};
-  Ordering    ordering;
-  RealMat    *S = NULL;
+  PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
+  Evidence  *e  = &ts->facts.evidence;
+  Ordering   ordering;
+  RealMat   *S = NULL;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(TTSCSP_Choose, 0, 0, 0, 0));
-  if (plan->halfSteps) matrix = (Combination){.factor = Phase(-ts->aim.centre)};
-  PetscCall(OperatorForm(&ts->op, &matrix, PETSC_FALSE, &S));
+  PetscCall(OperatorFormPattern(&ts->op, plan->halfSteps ? PETSC_FALSE : PETSC_TRUE, &S));
   PetscCall(OrderingGet(pc, S, 0, &ordering));
   PetscCall(RealMatDestroy(&S));
   e->fill         = ordering.fill;

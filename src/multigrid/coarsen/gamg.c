@@ -111,7 +111,7 @@ PetscErrorCode HierarchyFromGAMG(PC pc, RealMat *S, MatNullSpace near, Coarsenin
     RealMat *coarse = NULL, *P = NULL;
 
     if (l < nlevels - 1) {
-      PetscCall(RealMatFromAIJ(operators[l], 1, 0, NULL, &coarse));
+      PetscCall(RealMatFromAIJ(operators[l], 1, 0, PARTS_REAL, NULL, &coarse));
       PetscCall(MatDestroy(&operators[l]));
     }
     if (l > 0) {
