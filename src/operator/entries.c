@@ -3,6 +3,9 @@
 #include "sys/collective.h"
 #include "sys/memory.h"
 
+/* A row sum below this share of the diagonal is rounding. */
+static const double rounding = 1e-12;
+
 /* Row sums against (x, y), the constant and the weights. */
 typedef struct {
   Pair x, y, constant, weighted;
@@ -19,7 +22,8 @@ typedef struct {
   Bilinear free, coupling;
   Pair     constant, weighted;
   double   trace, count;
-  Pair     inertia; /* the sum over the rows that show it, and their count */
+  Pair     inertia;  /* the sum over the rows that show it, and their count */
+  double   massless; /* rows that sum to zero, as those of the edges of cubic tetrahedra do at any frequency */
 } Totals;
 
 static inline void AddEntry(RowSums *sums, Pair a, Pair random, double weight)
@@ -60,7 +64,7 @@ static inline Pair InertiaOfRow(Pair sum, Pair unit)
 {
   const double mass = -(sum[0] * unit[0] + sum[1] * unit[1]);
 
-  return mass > 1e-12 && mass < 0.5 && mass > OutOfPhase(sum, unit) ? (Pair){mass, 1} : (Pair){0, 0};
+  return mass > rounding && mass < 0.5 && mass > OutOfPhase(sum, unit) ? (Pair){mass, 1} : (Pair){0, 0};
 }
 
 static double Relative(Pair difference, const Bilinear *form)
@@ -95,6 +99,7 @@ PetscErrorCode SurveyEntries(Survey *survey, Operator *op)
     sums.trace += 1 / (weight[i] * weight[i]);
     sums.count++;
     sums.inertia += InertiaOfRow(free.constant * weight[i] * weight[i], survey->unit[i]);
+    sums.massless += PairSquare(free.constant * weight[i] * weight[i]) <= rounding * rounding;
     turning[0] = PetscMax(turning[0], OutOfPhase(free.constant, survey->unit[i]) * weight[i] * weight[i]);
     turning[1] = PetscMax(turning[1], OutOfPhase(free.weighted, survey->unit[i]) * weight[i]);
   }
@@ -117,7 +122,7 @@ PetscErrorCode SurveyEntries(Survey *survey, Operator *op)
     survey->smooth  = PairScalar(plain ? constant : weighted);
     survey->turning = turning[!plain];
     /* Where the constant is not smooth, half of the rows have a negative sum by chance. */
-    op->sector.inertia = totals.inertia[1] > 0.7 * totals.count ? totals.inertia[0] / totals.count : 0;
+    op->sector.inertia = totals.inertia[1] > 0.7 * (totals.count - totals.massless) ? totals.inertia[0] / totals.count : 0;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -21,6 +21,8 @@ static const double per_flop = 0.009, per_factor_entry = 12, solve_per_entry = 1
 static const double direct_steps = 2.5, fewest_half_steps = 3, most_half_steps = 12;
 /* The diagonal spreads over more than this in a matched layer, and where different fields are coupled. */
 static const double wide_spread = 45 * PETSC_PI / 180;
+/* Below this share of its energy, a vector is hardly damped. */
+static const double undamped = 0.01;
 
 int PlanFactors(PCTTSCSPInner rung)
 {
@@ -56,11 +58,19 @@ double PlanStepTime(const Facts *facts, PCTTSCSPInner rung)
   return cycles * each * (facts->twins ? share_with_twins : 1) * facts->entries / facts->ranks;
 }
 
+/* Edge elements without their gradient: the constant is rough, and no damping explains that. */
+static int SeemsBareEdges(const Facts *facts)
+{
+  return !facts->gradient && !facts->nodal && fabs(cimag(facts->softness)) < undamped * creal(facts->softness);
+}
+
 /* Vector fields need their rigid body modes, and with more unknowns to a node they are shells or coupled fields. AMS is slow where the
-   gradients have negative energy, as in electromagnetic waves. */
+   gradients have negative energy, as in electromagnetic waves. With the modes, waves has the smoother and mostly the levels of amg. */
 int PlanExpectsTrouble(const Facts *facts, PCTTSCSPInner rung)
 {
   if (rung == PC_TTSCSP_INNER_AMS) return PlanHasNegativeGradients(facts);
+  if (rung == PC_TTSCSP_INNER_WAVES && facts->modes && facts->evidence.of[PC_TTSCSP_INNER_AMG] == FOUND_SLOW) return 1;
+  if (!facts->twins && SeemsBareEdges(facts)) return 1;
   return facts->blockSize > 3 || (facts->blockSize > 1 && !facts->modes) || facts->spread > wide_spread;
 }
 

@@ -18,8 +18,14 @@ static const double quadrant = 91 * PETSC_PI / 180;
 /* In a cube with fixed walls, the inertia times the square of the nodes along a side is pi^2 / 2 at the first resonance. This is twice that,
    and any other solid of as many nodes has its first resonance lower, unless it is thin. */
 static const double first_resonance = 10;
+/* Where the walls are free, the constant has a negative energy of this size at the first resonance. */
+static const double first_free_resonance = PETSC_PI * PETSC_PI / 6;
+/* A coarse level has at least four times the inertia, which from this on is more than one that resolves the waves may have. */
+static const double unresolved = 0.075;
 /* Gauss-Seidel needs a diagonal that lies to one side of zero. */
 static const double widest_smoothed = 170 * PETSC_PI / 180;
+/* Pressures or potentials beside displacements turn the diagonal by more than this, and a matched layer by less. */
+static const double two_fields = 150 * PETSC_PI / 180;
 /* Grids and linear triangles have up to 9 entries in a row, and linear tetrahedra 15. */
 static const double long_row = 9.5;
 
@@ -73,10 +79,17 @@ static int IsSymmetric(const Facts *facts)
   return facts->symmetry == OPERATOR_SYMMETRIC || facts->symmetry == OPERATOR_ROUNDED;
 }
 
+/* The frequency's square, in units of a cube with as many nodes. */
+static double ScaledInertia(const Facts *facts, double inertia)
+{
+  return inertia * pow(facts->rows, 2.0 / 3);
+}
+
 /* A guess, from the sums of the rows. */
 static int SeemsResonant(const Facts *facts)
 {
-  return facts->inertia * pow(facts->rows, 2.0 / 3) > first_resonance;
+  if (!facts->gradient && facts->nodal && ScaledInertia(facts, -creal(facts->softness)) > first_free_resonance) return 1;
+  return ScaledInertia(facts, facts->inertia) > first_resonance;
 }
 
 int PlanHasNegativeGradients(const Facts *facts)
@@ -115,10 +128,13 @@ static const char *WhyAMS(const Facts *facts)
   return "a discrete gradient was given";
 }
 
-/* Gauss-Seidel needs a diagonal that lies to one side of zero, and patches of twins do not. */
+/* Gauss-Seidel needs a diagonal that lies to one side of zero. Patches of edge elements do not, nor do blocks that hold all the fields. */
 static int WavesMayServe(const Facts *facts)
 {
-  return !facts->paperOnly && IsSymmetric(facts) && facts->zeros <= few_zeros && (facts->twins || facts->spread < widest_smoothed);
+  const int loose = facts->nodal && !facts->gradient && facts->blockSize == 1 && facts->zeros == 0;
+
+  if (facts->paperOnly || !IsSymmetric(facts) || facts->zeros > few_zeros) return 0;
+  return facts->twins ? !loose || facts->spread < two_fields : facts->spread < widest_smoothed;
 }
 
 static const char *WhyWavesOnEdges(const Facts *facts)
@@ -129,6 +145,7 @@ static const char *WhyWavesOnEdges(const Facts *facts)
 static const char *WhyWaves(const Facts *facts)
 {
   if (facts->gradient || !WavesMayServe(facts)) return NULL;
+  if (facts->spread <= quadrant && -creal(facts->softness) > unresolved && !facts->linearSpace) return NULL;
   /* Coupled fields that no patch holds together take many iterations, which a small system does not repay. */
   if (PlanIsSmall(facts) && !facts->twins && facts->spread > quadrant && !facts->evidence.of[PC_TTSCSP_INNER_DIRECT]) return NULL;
   if (FaultOfHalfSteps(facts)) return facts->evidence.halfStepsSlow ? NULL : FaultOfHalfSteps(facts);
@@ -215,7 +232,9 @@ int PlanWantsFill(const Facts *facts, const Plan *plan)
 {
   if (facts->paperOnly || plan->final || PlanFactors(plan->rung) || facts->evidence.fill.entries > 0) return 0;
   if (facts->rows > medium_system && !facts->evidence.left) return 0;
-  if (!facts->twins && !PlanExpectsTrouble(facts, plan->rung)) return 0; /* multigrid then wins, or loses by little */
+  const int smallAMS = plan->rung == PC_TTSCSP_INNER_AMS && PlanIsSmall(facts);
+
+  if (!facts->twins && !smallAMS && !PlanExpectsTrouble(facts, plan->rung)) return 0; /* multigrid then wins, or loses by little */
   return PlanForecastTime(facts) <= share_for_forecast * PlanRungTime(facts, plan->rung);
 }
 
