@@ -205,8 +205,8 @@ static PetscErrorCode SortByDegree(const Graph *G, int32_t sorted[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Lists the star of v, with v itself last, and returns its size. */
-static int32_t ListStar(const Graph *G, int32_t v, int32_t mark[], int32_t star[])
+/* Lists the star of v, with v itself last, and returns its size. Where there are numbers, it leaves out the vertices that have NONE. */
+static int32_t ListStar(const Graph *G, int32_t v, const int32_t number[], int32_t mark[], int32_t star[])
 {
   int32_t count = 0;
 
@@ -215,7 +215,7 @@ static int32_t ListStar(const Graph *G, int32_t v, int32_t mark[], int32_t star[
     const int32_t w = G->next[k];
     int32_t       j = G->start[w];
 
-    if (Degree(G, w) >= Degree(G, v)) continue;
+    if ((number && number[w] == NONE) || Degree(G, w) >= Degree(G, v)) continue;
     while (j < G->start[w + 1] && mark[G->next[j]] == v + 1) j++;
     if (j == G->start[w + 1]) star[count++] = w;
   }
@@ -236,7 +236,7 @@ PetscErrorCode GraphFindCentres(const Graph *G, Graph *centres, Graph *stars)
     const int32_t v = sorted[s];
 
     if (number[v] == NONE) continue;
-    const int32_t count = ListStar(G, v, mark, stars->next);
+    const int32_t count = ListStar(G, v, number, mark, stars->next);
 
     for (int32_t k = 0; k < count - 1; k++) number[stars->next[k]] = NONE;
   }
@@ -247,7 +247,7 @@ PetscErrorCode GraphFindCentres(const Graph *G, Graph *centres, Graph *stars)
     int32_t *star = stars->next + stars->start[c];
 
     star[0]             = kept[c];
-    stars->start[c + 1] = stars->start[c] + (n < G->n ? ListStar(G, kept[c], mark, star) : 1);
+    stars->start[c + 1] = stars->start[c] + (n < G->n ? ListStar(G, kept[c], NULL, mark, star) : 1);
   }
   stars->n = n;
   PetscCall(Restrict(G, n, kept, number, centres));
