@@ -9,6 +9,7 @@
 typedef struct {
   Supernodes L;
   Pair      *work;
+  int        sides; /* for which that has room */
 } Supernodal;
 
 static ValueKind KindOf(const Factor *factor)
@@ -79,7 +80,6 @@ static PetscErrorCode Factorize(const ScaledMat *S, Factor *factor)
   factor->negative_pivots = L->negative_pivots;
   if (S->A->own.im || L->null_pivots || L->negative_pivots) factor->reduced = PETSC_TRUE;
   Describe(factor, PETSC_FALSE);
-  if (!super->work) PetscCall(MallocLarge(SupernodesWorkLength(L), &super->work));
   PetscCall(PetscLogFlops(FlopsOverCholesky(S->A) * factor->ordered.fill.flops / L->size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -94,10 +94,15 @@ static PetscErrorCode Round(Factor *factor, PetscBool *rounded)
 
 static PetscErrorCode Solve(Factor *factor, PETSC_UNUSED PetscBool transpose, int count, Pair v[])
 {
-  const Supernodal *super = (Supernodal *)factor->data;
+  Supernodal *super = (Supernodal *)factor->data;
 
   PetscFunctionBegin;
-  for (size_t c = 0; c < (size_t)count; c++) PetscCall(SupernodesSolve(&super->L, v + c * factor->A->m, super->work));
+  if (count > super->sides) {
+    PetscCall(PetscFree(super->work));
+    PetscCall(MallocLarge(SupernodesWorkLength(&super->L, count), &super->work));
+    super->sides = count;
+  }
+  PetscCall(SupernodesSolve(&super->L, count, (size_t)factor->A->m, v, super->work));
   PetscCall(PetscLogFlops((factor->A->own.im ? 16 : 8) * count * factor->entries / super->L.size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

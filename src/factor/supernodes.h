@@ -85,18 +85,17 @@ PetscErrorCode SupernodesFactorComplexFloat(Supernodes *, const ScaledMat *, Pet
 /* Rounds doubles to floats, unless the matrix is nearly singular. */
 PetscErrorCode SupernodesRound(Supernodes *, PetscBool *rounded);
 
-/* Overwrites this rank's rows of v with the solution. It computes in doubles, and so is linear and symmetric to that precision whatever
-   the values are. */
-PetscErrorCode SupernodesSolve(const Supernodes *, Pair v[], Pair work[]);
+/* Overwrites this rank's rows of some right-hand sides, which follow each other in v, with the solutions. It computes in doubles, and so is linear and symmetric to that precision whatever the values are. */
+PetscErrorCode SupernodesSolve(const Supernodes *, int sides, size_t rows, Pair v[], Pair work[]);
 
-/* The entries of that work array: the solution by places, and then two aligned arrays that are as long as any column, in whole vectors. */
-static inline size_t SupernodesWorkLength(const Supernodes *L)
+/* The entries of that work array: the solutions by places, and then two aligned arrays that are as long as any column, in whole vectors. */
+static inline size_t SupernodesWorkLength(const Supernodes *L, int sides)
 {
-  return (size_t)L->n + 2 * (size_t)PetscMax(L->width, L->height) + 3 * (WIDE_BYTES / sizeof(Pair));
+  return (size_t)sides * L->n + 2 * (size_t)PetscMax(L->width, L->height) + 3 * (WIDE_BYTES / sizeof(Pair));
 }
 
 /* A sweep through some supernodes, forward or backward, on the work array. */
-typedef void    SupernodesSweep(const Supernodes *, int32_t count, const int32_t list[], PetscBool forward, Pair x[]);
+typedef void    SupernodesSweep(const Supernodes *, int32_t count, const int32_t list[], PetscBool forward, int sides, Pair x[]);
 SupernodesSweep SweepNarrow, SweepWide;
 
 #endif

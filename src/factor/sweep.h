@@ -186,19 +186,20 @@ INLINE void Sweep(Format f, const Supernodes *L, int32_t s, PetscBool forward, P
   }
 }
 
-INLINE void SweepList(Format f, const Supernodes *L, int32_t count, const int32_t list[], PetscBool forward, Pair x[])
+/* All right-hand sides go through a supernode while it is in the cache. */
+INLINE void SweepList(Format f, const Supernodes *L, int32_t count, const int32_t list[], PetscBool forward, int sides, Pair x[])
 {
-  char   *end     = (char *)(x + L->n);
+  char   *end     = (char *)(x + (size_t)sides * L->n);
   double *scratch = (double *)(end + -(uintptr_t)end % WIDE_BYTES);
 
-  for (int32_t k = 0; forward && k < count; k++) Sweep(f, L, list[k], PETSC_TRUE, x, scratch);
-  for (int32_t k = count - 1; !forward && k >= 0; k--) Sweep(f, L, list[k], PETSC_FALSE, x, scratch);
+  for (int32_t k = 0; k < count; k++)
+    for (size_t c = 0; c < (size_t)sides; c++) Sweep(f, L, list[forward ? k : count - 1 - k], forward, x + c * L->n, scratch);
 }
 
-INLINE void SweepAnyKind(const Supernodes *L, int32_t count, const int32_t list[], PetscBool forward, Pair x[])
+INLINE void SweepAnyKind(const Supernodes *L, int32_t count, const int32_t list[], PetscBool forward, int sides, Pair x[])
 {
-  if (L->kind == VALUES_DOUBLE) SweepList((Format){sizeof(double), 1}, L, count, list, forward, x);
-  else if (L->kind == VALUES_FLOAT) SweepList((Format){sizeof(float), 1}, L, count, list, forward, x);
-  else if (L->kind == VALUES_COMPLEX_DOUBLE) SweepList((Format){sizeof(double), 2}, L, count, list, forward, x);
-  else SweepList((Format){sizeof(float), 2}, L, count, list, forward, x);
+  if (L->kind == VALUES_DOUBLE) SweepList((Format){sizeof(double), 1}, L, count, list, forward, sides, x);
+  else if (L->kind == VALUES_FLOAT) SweepList((Format){sizeof(float), 1}, L, count, list, forward, sides, x);
+  else if (L->kind == VALUES_COMPLEX_DOUBLE) SweepList((Format){sizeof(double), 2}, L, count, list, forward, sides, x);
+  else SweepList((Format){sizeof(float), 2}, L, count, list, forward, sides, x);
 }

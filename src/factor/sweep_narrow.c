@@ -8,10 +8,10 @@ typedef Quad Lanes;
 
 #include "factor/sweep.h"
 
-DISPATCHED(Dispatched, (const Supernodes *L, int32_t count, const int32_t list[], PetscBool forward, Pair x[]),
-           (L, count, list, forward, x), SweepAnyKind(L, count, list, forward, x))
+DISPATCHED(Dispatched, (const Supernodes *L, int32_t count, const int32_t list[], PetscBool forward, int sides, Pair x[]),
+           (L, count, list, forward, sides, x), SweepAnyKind(L, count, list, forward, sides, x))
 
-void SweepNarrow(const Supernodes *L, int32_t count, const int32_t list[], PetscBool forward, Pair x[])
+void SweepNarrow(const Supernodes *L, int32_t count, const int32_t list[], PetscBool forward, int sides, Pair x[])
 {
-  Dispatched(L, count, list, forward, x);
+  Dispatched(L, count, list, forward, sides, x);
 }

@@ -14,7 +14,7 @@ typedef double Lanes __attribute__((vector_size(WIDE_BYTES), aligned(8), may_ali
 
 #include "factor/sweep.h"
 
-WITH_WIDE_VECTORS void SweepWide(const Supernodes *L, int32_t count, const int32_t list[], PetscBool forward, Pair x[])
+WITH_WIDE_VECTORS void SweepWide(const Supernodes *L, int32_t count, const int32_t list[], PetscBool forward, int sides, Pair x[])
 {
-  SweepAnyKind(L, count, list, forward, x);
+  SweepAnyKind(L, count, list, forward, sides, x);
 }
