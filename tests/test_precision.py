@@ -9,7 +9,7 @@ import pytest
 import scipy.sparse as sp
 import scipy.sparse.linalg
 import sequences
-from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis import HealthCheck, Phase, example, given, settings
 from hypothesis import strategies as st
 from meshes import Mesh, Nedelec, Nodal, QuadraticNedelec, zero_constrained
 from sequences import solve_all, with_compatible_rhs, with_random_rhs
@@ -152,7 +152,10 @@ def test_elements_of_higher_order_are_ordered_on_a_smaller_graph(ranks):
 
 
 def draw_system(seed):
-    """A matrix that is hard in one of several ways and to any degree, in any units, with a right-hand side in its range."""
+    """A matrix that is hard in one of several ways and to any degree, in units that may differ by more than the range of a float.
+
+    Four in five right-hand sides are in its range. For the others, a singular matrix has no solution.
+    """
     rng = np.random.default_rng(seed)
     m, kind, small = rng.integers(7, 10), rng.integers(6), 10 ** -rng.uniform(0, 14)
     if kind == 0:
@@ -168,18 +171,37 @@ def draw_system(seed):
         A = K + 1j * sp.diags(small * K.diagonal() * (np.arange(K.shape[0]) < rng.uniform(0.3, 1.5) * K.shape[0]))
     else:
         A = waves(m, -6 + 1j * small)  # the diagonal is nearly zero
-    units = sequences.units(A.shape[0], rng.choice([0, 3]), seed) * 10 ** rng.uniform(-40, 40)
-    return sequences.rescaled(A, units, units), units * (A @ oracle.random_vector(A.shape[0], seed))
+    units = sequences.units(A.shape[0], rng.choice([0, 3, 25], p=[0.4, 0.4, 0.2]), seed) * 10 ** rng.uniform(-40, 40)
+    b = oracle.random_vector(A.shape[0], seed)
+    return sequences.rescaled(A, units, units), units * (A @ b if seed % 5 else b)
+
+
+def assert_true_verdict(A, b, result, in_range):
+    """For any other b the solution may be huge, and the manual excuses the residual that rounding it leaves, up to 1e-4."""
+    rounding = 0 if in_range else 100 * np.finfo(float).eps * np.linalg.norm(abs(A) @ abs(result.x)) / np.linalg.norm(b)
+    result.assert_solved(np.clip(rounding, 1.01e-8, 1e-4))
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
-@settings(max_examples=2, deadline=None, derandomize=True, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
-@given(seed=st.integers(0, 2**31), method=st.sampled_from(["cocg", "gmres", "bcgs"]), library=st.sampled_from(["", MUMPS]))
-def test_auto_solves_whatever_doubles_solve(ranks, seed, method, library):
+@settings(max_examples=1, deadline=None, derandomize=True, phases=[Phase.explicit, Phase.generate], suppress_health_check=list(HealthCheck))
+@given(
+    seed=st.integers(0, 2**31),
+    method=st.sampled_from(["cocg", "gmres", "bcgs"]),
+    library=st.sampled_from(["", MUMPS]),
+    inner=st.sampled_from(["direct", "auto"]),
+)
+@example(seed=100, method="bcgs", library=MUMPS, inner="direct")
+@example(seed=200, method="gmres", library="", inner="auto")
+def test_auto_solves_whatever_doubles_solve(ranks, seed, method, library, inner):
     systems = [draw_system(seed + k) for k in range(24)]
-    options = f"-s_ksp_type {method} -s_ksp_rtol 1e-8 -s_ksp_max_it 100 -s_ksp_atol 0 -s_pc_type ttscsp -s_pc_ttscsp_inner direct "
+    options = f"-s_ksp_type {method} -s_ksp_rtol 1e-8 -s_ksp_max_it 100 -s_ksp_atol 0 -s_pc_type ttscsp -s_pc_ttscsp_inner {inner} "
     doubles = solve_all(systems, options + "-s_pc_ttscsp_precision double", ranks)
     assert sum(result.reason > 0 for result in doubles) >= 18
-    for exact, result in zip(doubles, solve_all(systems, options + (library if harness.built_with("MUMPS") else ""), ranks), strict=True):
+    results = solve_all(systems, options + (library if harness.built_with("MUMPS") else ""), ranks)
+    for k, (system, exact, result) in enumerate(zip(systems, doubles, results, strict=True)):
+        if exact.reason > 0:
+            assert_true_verdict(*system, exact, (seed + k) % 5)
         if exact.reason > 0 or result.reason > 0:
-            result.assert_solved(1.01e-8)
+            assert_true_verdict(*system, result, (seed + k) % 5)
+    if harness.built_with("SMUMPS" if library else "CHOLMOD"):
+        assert any(SINGLE in result.output for result in results)
