@@ -174,6 +174,7 @@ static PetscErrorCode PCDestroy_RealCholesky(PC pc)
 + -pc_realcholesky_library <auto,mumps,petsc> - see `PCRealCholeskySetLibrary()`
 . -pc_realcholesky_memory_limit <MB>          - see `PCRealCholeskySetMemoryLimit()`
 . -pc_realcholesky_blas                       - multiply by the BLAS, which may have threads, even on a processor with AVX-512
+. -pc_realcholesky_parallel_ordering          - let MUMPS order and factor the matrix, with ParMETIS or PT-SCOTCH if it has them
 - -pc_factor_mat_solver_type <type>           - factor with this package of PETSc's, in complex arithmetic
 
   Level: intermediate

@@ -8,9 +8,6 @@
    then spends most of its time between them, and PETSc's own factorization is several times as quick, if it has complex scalars. */
 static const double tiny_front = 25;
 
-/* Each rank has the supernodes' whole layout, and the top of their tree is divided by columns only. Beyond this, MUMPS divides better. */
-enum { MOST_RANKS_FOR_SUPERNODES = 8 };
-
 static int WantsPETSc(const Factor *factor)
 {
   return factor->solver_type || factor->choice == PC_REALCHOLESKY_LIBRARY_PETSC;
@@ -60,6 +57,10 @@ static PetscErrorCode Order(Factor *factor, PetscBool smallest)
   const RealMat *A = factor->A;
 
   PetscFunctionBegin;
+  if (factor->parallel_ordering) {
+    factor->ordered = (Ordering){.fill = {INFINITY, INFINITY}};
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(PetscLogEventBegin(RealChol_Symbolic, factor->owner, 0, 0, 0));
   PetscCall(OrderingGet(factor->owner, A, smallest ? INFINITY : FlopsOverCholesky(A) / A->rows->size, &factor->ordered));
   PetscCall(PetscLogEventEnd(RealChol_Symbolic, factor->owner, 0, 0, 0));

@@ -7,6 +7,9 @@
 #include "factor/ordering.h"
 #include "factor/scaling.h"
 
+/* Each rank has the supernodes' whole layout, and the top of their tree is divided by columns only. Beyond this, MUMPS divides better. */
+enum { MOST_RANKS_FOR_SUPERNODES = 8 };
+
 typedef enum {
   FACTOR_DONE,
   FACTOR_NEEDS_PIVOTING, /* this library does not pivot */
@@ -25,8 +28,9 @@ typedef struct {
   PCRealCholeskyLibrary choice;
   char                 *solver_type; /* one of PETSc's packages, or NULL */
   PCTTSCSPPrecision     precision;
-  PetscBool             may_round; /* the solves need only be as exact as a preconditioner */
-  PetscBool             narrow;    /* no AVX-512, and so the BLAS for all products */
+  PetscBool             may_round;         /* the solves need only be as exact as a preconditioner */
+  PetscBool             narrow;            /* no AVX-512, and so the BLAS for all products */
+  PetscBool             parallel_ordering; /* as for a graph that is too large for rank 0 */
   MemoryBudget          memory;
 
   RealMat  *A;

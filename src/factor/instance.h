@@ -34,6 +34,7 @@ typedef struct {
   #define INFO(m, k)                 MEMBER(m, info[(k)-1])
   #define INFOG(m, k)                MEMBER(m, infog[(k)-1])
   #define RINFOG(m, k)               ((m)->single ? (double)(m)->s.rinfog[(k)-1] : (m)->d.rinfog[(k)-1])
+  #define RINFO(m, k)                ((m)->single ? (double)(m)->s.rinfo[(k)-1] : (m)->d.rinfo[(k)-1])
   #define SET_CNTL(m, k, value)      SET_MEMBER(m, cntl[(k)-1], value)
 
 /* The instance is silent, and its analysis does not depend on the values. */

@@ -237,6 +237,12 @@ static PetscErrorCode CreateColumns(const RealMat *A, Solver *solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* MUMPS gives a large count in millions, with a minus sign. */
+static double Count(MUMPS_INT count)
+{
+  return count < 0 ? -1e6 * (double)count : (double)count;
+}
+
 /* Pivoting can need any amount more than the analysis foresaw. A margin that was raised stays so for the next matrix. */
 static PetscErrorCode Factorize(const ScaledMat *S, Factor *factor)
 {
@@ -264,10 +270,13 @@ static PetscErrorCode Factorize(const ScaledMat *S, Factor *factor)
   PetscCall(MumpsOutcome(mumps, &factor->outcome));
   if (factor->outcome != FACTOR_DONE) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CreateColumns(S->A, solver));
-  factor->entries         = INFOG(mumps, 29) < 0 ? -1e6 * (double)INFOG(mumps, 29) : (double)INFOG(mumps, 29);
+  factor->entries         = Count(INFOG(mumps, ICNTL(mumps, 35) ? 35 : 29));
   factor->null_pivots     = (PetscInt)INFOG(mumps, 28);
   factor->negative_pivots = S->A->symmetric && mumps->parts == 1 ? (PetscInt)INFOG(mumps, 12) : 0;
-  PetscCall(PetscLogFlops(RINFOG(mumps, 3) / solver->size));
+  if (ICNTL(mumps, 35))
+    PetscCall(PetscInfo(factor->owner, "Compression keeps %.3e of %.3e entries\n", factor->entries, Count(INFOG(mumps, 29))));
+  PetscCall(PetscLogFlops(RINFO(mumps, 3)));
+  PetscCall(PetscInfo(NULL, "This rank made %.3e of MUMPS's %.3e operations\n", RINFO(mumps, 3), RINFOG(mumps, 3)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -177,6 +177,8 @@ static PetscErrorCode PCSetFromOptions_RealCholesky(PC pc, OptionItems PetscOpti
   if (given) PetscCall(PCFactorSetMatSolverType(pc, type));
   PetscCall(PetscOptionsBool("-pc_realcholesky_blas", "Multiply by the BLAS, and not in ttscsp's own kernels for AVX-512", "PCREALCHOLESKY",
                              chol->factor.narrow, &chol->factor.narrow, NULL));
+  PetscCall(PetscOptionsBool("-pc_realcholesky_parallel_ordering", "Leave the ordering to MUMPS, in parallel if it can, and not to rank 0",
+                             "PCREALCHOLESKY", chol->factor.parallel_ordering, &chol->factor.parallel_ordering, NULL));
   PetscOptionsHeadEnd();
   PetscCall(SavedOptionsTake(&chol->nested, (PetscObject)pc, "mat_"));
   PetscFunctionReturn(PETSC_SUCCESS);
