@@ -36,6 +36,9 @@ TTSCSP_EXTERN PetscErrorCode PCShellSetTTSCSP(PC);
 TTSCSP_EXTERN PetscErrorCode TTSCSPSolve(KSP, KSPType, PetscInt, const Vec[], const Vec[], KSPConvergedReason[], PetscReal[]);
 TTSCSP_EXTERN PetscErrorCode TTSCSPSolveTranspose(KSP, KSPType, PetscInt, const Vec[], const Vec[], KSPConvergedReason[], PetscReal[]);
 
+/* Ranks for unknowns that come in a mesher's order */
+TTSCSP_EXTERN PetscErrorCode TTSCSPDivideGraph(PetscInt, const PetscInt[], const PetscInt[], PetscInt, PetscInt[]);
+
 /* PCTTSCSP. New values of these enumerations are added at the end. */
 typedef enum {
   PC_TTSCSP_VARIANT_TTSCSP,

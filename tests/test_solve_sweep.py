@@ -7,6 +7,7 @@ import signal
 import subprocess
 import time
 
+import exports
 import harness
 import numpy as np
 import oracle
@@ -15,6 +16,7 @@ import scipy.io
 import scipy.sparse as sp
 import sweeps
 from test_solve import BAD_INPUT, CANNOT_WRITE, NOT_SOLVED, assert_one_message, solver, summary
+from test_solve_files import binary_matrix, binary_vector
 
 PARTS = {**sweeps.membrane(8), "K": (1 + 0.01j) * sweeps.membrane(8)["K"]}
 B = sweeps.point_sources(64, 2)
@@ -23,7 +25,7 @@ SYSTEM = "-K K.mtx -C C.mtx -M M.mtx -b b.mtx"
 
 @pytest.fixture
 def folder(tmp_path):
-    for name, part in {**PARTS, "b": B[:, :1], "two": B, "small": sp.identity(63)}.items():
+    for name, part in {**PARTS, "b": B[:, :1], "two": B, "tall": sp.coo_matrix(B), "small": sp.identity(63)}.items():
         scipy.io.mmwrite(tmp_path / f"{name}.mtx", part, precision=17)
     return tmp_path
 
@@ -52,6 +54,41 @@ def test_a_file_of_frequencies_two_sides_and_text_output(folder):
     assert sweeps.residuals({"K": PARTS["K"], "M": PARTS["M"]}, omega, B, X).max() <= 1e-8
     assert np.array_equal(table(folder / "t.csv")["x5_b2_im"], X[:, 4, 1].imag)
     assert "5 frequencies, from 3 to 4" in output and "setting up the sweep" in output and "warning" not in output
+
+
+WEIGHTS = sp.csr_matrix((1 - 2j) * sp.random(3, 64, 0.3, random_state=0))
+DENSE = WEIGHTS.toarray()
+WEIGHT_FILES = {
+    "PETSc's matrix before a vector": (lambda: binary_matrix(WEIGHTS) + binary_vector(B[:, 0]), DENSE),
+    "PETSc's vectors": (lambda: b"".join(map(binary_vector, DENSE)), DENSE),
+    "SciPy": (lambda: exports.saved(sp.save_npz, WEIGHTS, compressed=False), DENSE),
+    "NumPy's vector": (lambda: exports.saved(np.save, DENSE[0]), DENSE[:1]),
+    "NumPy's archive": (lambda: exports.saved(np.savez, K=np.eye(64), omega=np.ones(5), w=DENSE), DENSE),
+    "MATLAB": (lambda: exports.matlab(False, K=PARTS["K"], w=WEIGHTS), DENSE),
+    "Harwell-Boeing": (lambda: exports.boeing(WEIGHTS, "CRA").encode(), DENSE),
+    "triplets under sizes": (lambda: exports.triplets(WEIGHTS, sizes=True).encode(), DENSE),
+    "triplets under names": (lambda: exports.table(WEIGHTS, "{i},{j},{re},{im}", "row,col,re,im\n").encode(), DENSE),
+    "rows of a table": (lambda: exports.saved(np.savetxt, DENSE.real), DENSE.real),
+}
+
+
+@pytest.mark.parametrize("name", WEIGHT_FILES)
+def test_weights(folder, name):
+    write, weights = WEIGHT_FILES[name]
+    if name == "MATLAB" and not harness.built_with("MATIO"):
+        pytest.skip("this build has no libmatio")
+    (folder / "w").write_bytes(write())
+    summary(folder, SYSTEM, "-b two.mtx -omega 2 -x x -response t.csv -weights w")
+    sums, row = weights @ sweeps.read_solutions(folder / "x", 64, 2)[0], table(folder / "t.csv")
+    assert len(row.dtype.names) == 5 + 2 * sums.size
+    for (k, side), wanted in np.ndenumerate(sums):
+        assert row[f"y{k + 1}_b{side + 1}_re"] + 1j * row[f"y{k + 1}_b{side + 1}_im"] == pytest.approx(wanted, rel=1e-12)
+
+
+def test_weights_of_the_wrong_shape_on_two_ranks(folder):
+    done = solver(folder, SYSTEM, "-omega 1,2,3 -response t.csv -weights small.mtx", ranks=2, check=False)
+    assert_one_message(done, BAD_INPUT, "small.mtx: the weights are 63 x 63", "each of the 64 unknowns")
+    assert not (folder / "t.csv").exists()
 
 
 def test_one_frequency_is_an_ordinary_solve(folder):
@@ -93,6 +130,10 @@ def assert_older_file_is_whole(folder):
         ("-omega 1,2,3 -response t.csv -at 0", "counted from 1"),
         ("-omega 1,2,3 -response t.csv -at 65", "only 64 unknowns"),
         ("-omega 1,2,3 -response M.mtx -at 1", "would overwrite the file of -M"),
+        ("-omega 1,2,3 -weights K.mtx", "go together"),
+        ("-omega 1,2,3 -response t.csv -at 1 -weights K.mtx", "only one of -at and -weights"),
+        ("-omega 1,2,3 -response two.mtx -weights two.mtx", "would overwrite the file of -weights"),
+        ("-omega 1,2,3 -response t.csv -weights tall.mtx", "transpose them"),
         ("-omega 1,2,3 -A K.mtx", "more than one system"),
         ("-omega 1,2,3 -ksp_rtol 0", "between 0 and 1"),
     ],

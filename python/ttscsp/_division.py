@@ -8,29 +8,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from petsc4py import PETSc
 
-from ._arrays import to_petsc, to_system
+from ._arrays import Int, to_petsc, to_system
 from ._hints import Hints
-from ._turn import Scope
+from ._library import call
+from ._turn import Scope, turn
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 
-def _cut(graph: Any, weights: NDArray[Any], ranks: int) -> NDArray[Any]:
-    """The rank of each node. A breadth-first order is cut in two where the weights balance, and so on in each part.
-
-    That takes one pass over the graph at each depth. A multilevel partitioner's smaller cuts would cost more than a solve by multigrid.
-    """
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-    owners = np.zeros(len(weights), np.int32)
-    if ranks == 1 or not len(weights):
-        return owners
-    order, first = reverse_cuthill_mckee(graph, symmetric_mode=True), ranks // 2
-    totals = np.cumsum(weights[order])
-    middle = np.searchsorted(totals, totals[-1] * first / ranks)
-    for nodes, offset, share in (order[:middle], 0, first), (order[middle:], first, ranks - first):
-        owners[nodes] = offset + (_cut(graph[nodes][:, nodes], weights[nodes], share) if share > 1 else 0)
+def _cut(starts: NDArray[Any], neighbours: NDArray[Any], ranks: int) -> NDArray[Any]:
+    """The rank of each node of a graph in compressed rows."""
+    if len(neighbours) > np.iinfo(PETSc.IntType).max:
+        raise ValueError("The matrix is too large for this PETSc's integers. Use one with 64-bit indices.")
+    starts, neighbours = (np.ascontiguousarray(array, PETSc.IntType) for array in (starts, neighbours))
+    owners = np.empty(len(starts) - 1, PETSc.IntType)
+    with turn():
+        call("TTSCSPDivideGraph", Int(len(owners)), starts.ctypes, neighbours.ctypes, Int(ranks), owners.ctypes)
     return owners
 
 
@@ -49,12 +43,11 @@ class Division:
         """The unknowns of a node stay together, and the ranks get equally many of the matrix's entries."""
         import scipy.sparse
 
-        graph = scipy.sparse.csr_matrix((np.ones(A.nnz, bool), A.indices, A.indptr), A.shape)
-        if block_size > 1:
-            first = graph[::block_size]
-            graph = scipy.sparse.csr_matrix((first.data, first.indices // block_size, first.indptr), [first.shape[0]] * 2)
-            graph.sum_duplicates()
-        return cls(_cut(graph, np.diff(A.indptr[::block_size]), ranks).repeat(block_size), ranks)
+        if block_size == 1:
+            return cls(_cut(A.indptr, A.indices, ranks), ranks)
+        # The first row of each node stands for the others.
+        first = scipy.sparse.csr_matrix((np.ones(A.nnz, bool), A.indices, A.indptr), A.shape)[::block_size]
+        return cls(_cut(first.indptr, first.indices // block_size, ranks).repeat(block_size), ranks)
 
     def of_columns(self, P: Any, block_size: int) -> Division:
         """Each block of P's columns goes to the rank of a row that uses it."""

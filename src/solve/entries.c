@@ -51,17 +51,25 @@ static PetscErrorCode SetRealForm(const Entries *list, Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode EntriesToMat(Entries *list, PetscInt block, Mat *A)
+PetscErrorCode EntriesToSharedMat(Entries *list, PetscInt block, PetscInt rows, PetscInt columns, Mat *A)
 {
   PetscFunctionBeginUser;
   PetscCall(MatCreate(PETSC_COMM_WORLD, A));
-  PetscCall(MatSetSizes(*A, PETSC_DECIDE, PETSC_DECIDE, PARTS * (PetscInt)list->header.rows, PARTS * (PetscInt)list->header.columns));
+  PetscCall(MatSetSizes(*A, rows < 0 ? rows : PARTS * rows, columns < 0 ? columns : PARTS * columns, PARTS * (PetscInt)list->header.rows,
+                        PARTS * (PetscInt)list->header.columns));
   PetscCall(MatSetBlockSize(*A, PARTS * block));
   PetscCall(MatSetType(*A, MATAIJ));
   if (PARTS == 1) {
     PetscCall(MatSetPreallocationCOO(*A, list->count, list->rows, list->columns));
     PetscCall(MatSetValuesCOO(*A, (const PetscScalar *)list->values, INSERT_VALUES));
   } else PetscCall(SetRealForm(list, *A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode EntriesToMat(Entries *list, PetscInt block, Mat *A)
+{
+  PetscFunctionBeginUser;
+  PetscCall(EntriesToSharedMat(list, block, PETSC_DECIDE, PETSC_DECIDE, A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

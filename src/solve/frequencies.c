@@ -109,17 +109,19 @@ PetscErrorCode FrequenciesCreate(const Files *files, Frequencies *f, char warnin
   PetscFunctionBeginUser;
   PetscCall(GetOptionText("-omega", &range));
   PetscCall(GetOptionText("-at", &at));
-  Require(files->K[0] || !(range || at || files->omega[0] || files->C[0] || files->response[0]),
-          "-C, -omega, -omega_file, -response and -at go with -K FILE, for the system K + i omega C - omega^2 M");
+  Require(files->K[0] || !(range || at || files->omega[0] || files->C[0] || files->response[0] || files->weights[0]),
+          "-C, -omega, -omega_file, -response, -at and -weights go with -K FILE, for the system K + i omega C - omega^2 M");
   if (!files->K[0]) PetscFunctionReturn(PETSC_SUCCESS);
   Require(range || files->omega[0], "-K needs a frequency: give -omega W, -omega FROM,TO,COUNT or -omega_file FILE");
   Require(!range || !files->omega[0], "give only one of -omega and -omega_file");
-  Require(!at == !files->response[0], "-response FILE and -at UNKNOWNS go together, as in -response table.csv -at 1,250");
+  Require(!at || !files->weights[0], "give only one of -at and -weights: a row of weights with a single 1 picks an unknown");
+  Require(!(at || files->weights[0]) == !files->response[0],
+          "-response FILE and either -at UNKNOWNS or -weights FILE go together, as in -response table.csv -at 1,250");
   PetscCall(range ? FrequenciesFromRange(range, f) : FrequenciesFromFile(files->omega, f, warnings));
   for (PetscInt k = 0; k < f->count; k++)
     Require(isfinite(f->omega[k] * f->omega[k]), "the frequencies are so large that their squares overflow: use other units");
   if (at) PetscCall(UnknownsFromList(at, f));
-  if (at) f->is_sweep = true;
+  if (files->response[0]) f->is_sweep = true;
   Require(!f->is_sweep || !files->convert[0], "-convert writes one matrix: give a single frequency with -omega W, and no -response");
   PetscFunctionReturn(PETSC_SUCCESS);
 }

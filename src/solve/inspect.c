@@ -3,12 +3,14 @@
 #include "sys/symmetric.h"
 
 /* Refuses a matrix with rows or columns whose size is zero. */
-static PetscErrorCode RefuseEmpty(const System *s, Vec sizes, const char what[])
+static PetscErrorCode RefuseEmpty(const System *s, Vec divided, const char what[])
 {
   const PetscScalar *values;
   PetscInt           start, end, empty = 0, first = s->rows;
+  Vec                sizes;
 
   PetscFunctionBeginUser;
+  PetscCall(DivisionToFileOrder(&s->division, divided, &sizes));
   PetscCall(VecGetOwnershipRange(sizes, &start, &end));
   PetscCall(VecGetArrayRead(sizes, &values));
   for (PetscInt i = 0; i < (end - start) / PARTS; i++)

@@ -21,9 +21,12 @@ static const char usage[] =
     "  -x FILE            where to write the solution: Matrix Market for *.mtx, or else PETSc binary\n"
     "  -response FILE -at I,J,...\n"
     "                     a CSV table of these unknowns, counted from 1, at each frequency\n"
+    "  -response FILE -weights FILE\n"
+    "                     the same for weighted sums, from a matrix with a row for each sum\n"
     "  -json [FILE]       a summary for scripts; without FILE it replaces the printed one\n"
     "  -convert FILE      write the matrix as PETSc binary, for MatLoad(), and solve nothing\n"
     "  -ksp_rtol TOL      the bound on |b - Ax| / |b| (1e-8)\n"
+    "  -divide_rows 0|1   share a file's rows among the ranks by the matrix's graph, where that pays (1)\n"
     "  -options_file FILE more options\n"
     "  -progress 0|1      show progress (on a terminal)\n"
     "  -traceback         show where an error arose\n"
@@ -65,6 +68,7 @@ static PetscErrorCode GetFiles(Run *run)
   if (f->K[0]) PetscCall(GetPath("-M", f->M)); /* PETSc ignores case, so without -K this is the -m of -problem */
   PetscCall(GetPath("-omega_file", f->omega));
   PetscCall(GetPath("-response", f->response));
+  PetscCall(GetPath("-weights", f->weights));
   PetscCall(GetPath("-b", f->b));
   PetscCall(GetPath("-x", f->x));
   PetscCall(GetPath("-convert", f->convert));
@@ -143,6 +147,7 @@ static PetscErrorCode SolveAndReport(Run *run)
   PetscFunctionBeginUser;
   if (!run->quiet) PetscCall(ReportSystem(&run->system));
   PetscCall(sweep ? Sweep(f, &run->system, &run->outcome) : Solve(&run->system, &run->outcome));
+  run->outcome.setup_seconds += run->system.division.seconds;
   run->finished = true;
   if (!run->quiet) PetscCall(ReportOutcome(&run->system, &run->outcome));
   if (f->response[0] && !run->quiet) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "response         %s\n", f->response));

@@ -186,6 +186,7 @@ PetscErrorCode OutputCheck(const Files *f, const char option[], const char path[
                         {"-C", f->C},
                         {"-M", f->M},
                         {"-omega_file", f->omega},
+                        {"-weights", f->weights},
                         {"-response", f->response}};
   const int   count  = (int)PETSC_STATIC_ARRAY_LENGTH(all);
   const char *ending = strrchr(path, '.');

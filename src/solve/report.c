@@ -21,6 +21,9 @@ PetscErrorCode ReportSystem(const System *s)
   Print("matrix           %s\n", s->matrix);
   Print("size             %" PetscInt_FMT " unknowns, %.0f nonzeros, %s\n", s->rows, s->nonzeros,
         s->symmetric ? "symmetric" : "not symmetric");
+  if (s->division.place)
+    Print("rows             divided by the graph: %.1f%% of the entries join two ranks, in place of %.0f%%\n",
+          100 * s->division.crossing[1], 100 * s->division.crossing[0]);
   if (f->count == 1) Print("omega            %.10g\n", (double)f->omega[0]);
   if (f->count > 1)
     Print("omega            %" PetscInt_FMT " frequencies, from %.10g to %.10g\n", f->count, (double)f->omega[0],

@@ -47,7 +47,32 @@ PetscErrorCode EntriesAppend(Entries *, PetscInt row, PetscInt column, PetscComp
 PetscErrorCode EntriesCheckRows(const char name[], int64_t rows, int64_t entries);
 /* Sums repeated entries, and spoils the lists. */
 PetscErrorCode EntriesToMat(Entries *, PetscInt block, Mat *);
+/* The same, with this rank's numbers of complex rows and columns. Either may be PETSC_DECIDE. */
+PetscErrorCode EntriesToSharedMat(Entries *, PetscInt block, PetscInt rows, PetscInt columns, Mat *);
 PetscErrorCode EntriesDestroy(Entries *);
+
+/* division.c: it starts as zeros, and then keeps the file's order */
+typedef struct {
+  PetscInt  *place; /* of each of the file's unknowns in the solver's order, on every rank; NULL where the two are the same */
+  PetscInt   own;   /* this rank's unknowns */
+  VecScatter to_file;
+  Vec        in_file_order;
+  double     crossing[2]; /* the share of the entries that join two ranks, before and after */
+  double     seconds;
+} Division;
+
+/* Renumbers the square matrices of one system, if that pays. */
+PetscErrorCode DivisionCreate(int count, Entries lists[], PetscInt block, Division *);
+/* The result is borrowed, and holds until the division is next used. */
+PetscErrorCode DivisionToFileOrder(const Division *, Vec, Vec *ordered);
+/* In place. */
+PetscErrorCode DivisionFromFileOrder(const Division *, Vec);
+PetscErrorCode DivisionDestroy(Division *);
+
+static inline PetscInt DivisionPlace(const Division *d, PetscInt unknown)
+{
+  return d->place ? d->place[unknown] : unknown;
+}
 
 /* triangle.c */
 /* Adds the mirror images that the file's header or its format implies. */
@@ -60,6 +85,7 @@ typedef struct {
   char A[PETSC_MAX_PATH_LEN], W[PETSC_MAX_PATH_LEN], T[PETSC_MAX_PATH_LEN], b[PETSC_MAX_PATH_LEN];
   char x[PETSC_MAX_PATH_LEN], json[PETSC_MAX_PATH_LEN], convert[PETSC_MAX_PATH_LEN], options[PETSC_MAX_PATH_LEN];
   char K[PETSC_MAX_PATH_LEN], C[PETSC_MAX_PATH_LEN], M[PETSC_MAX_PATH_LEN], omega[PETSC_MAX_PATH_LEN], response[PETSC_MAX_PATH_LEN];
+  char weights[PETSC_MAX_PATH_LEN];
 } Files;
 
 /* frequencies.c */
@@ -67,7 +93,7 @@ typedef struct {
   PetscInt   count; /* 0 without -K */
   PetscReal *omega;
   bool       is_sweep;           /* false for a single -omega W, which is an ordinary solve */
-  PetscInt   watched, *unknowns; /* those of -at, counted from 0 */
+  PetscInt   watched, *unknowns; /* the outputs; the unknowns are those of -at, counted from 0, or NULL with -weights */
 } Frequencies;
 
 PetscErrorCode FrequenciesCreate(const Files *, Frequencies *, char warnings[]);
@@ -77,6 +103,8 @@ PetscErrorCode FrequenciesDestroy(Frequencies *);
 typedef struct {
   Mat         A;        /* NULL in a sweep */
   Mat         parts[3]; /* K, C and M, in a sweep only; C and M may be NULL */
+  Mat         weights;  /* NULL without -weights */
+  Division    division; /* the matrices and vectors here are in its order */
   Frequencies frequencies;
   Vec        *b, *x;
   PetscInt    rows, sides; /* sides counts the right-hand sides */
@@ -89,6 +117,9 @@ typedef struct {
 
 PetscErrorCode SystemCreate(const Files *, System *);
 PetscErrorCode SystemDestroy(System *);
+
+/* weights.c: call it while the system has its A */
+PetscErrorCode WeightsRead(const char path[], System *);
 
 /* inspect.c: refuses empty rows and columns, and finds whether A is symmetric to rounding */
 PetscErrorCode Inspect(System *);
@@ -139,7 +170,8 @@ typedef struct {
 
 /* Refuses a file that cannot fit on its disk. The older file stays until SolutionFileClose(). */
 PetscErrorCode SolutionFileOpen(const char path[], PetscInt rows, int64_t vectors, SolutionFile *);
-PetscErrorCode SolutionFileAppend(SolutionFile *, PetscInt count, const Vec[]);
+/* Takes a vector for each right-hand side. */
+PetscErrorCode SolutionFileAppend(SolutionFile *, const System *, const Vec[]);
 PetscErrorCode SolutionFileClose(SolutionFile *);
 /* Not collective, so it is safe after any error. */
 void           SolutionFileDiscard(SolutionFile *);

@@ -30,7 +30,7 @@ static PetscErrorCode TakeSolutions(TTSCSPSweep sweep, PetscInt index, PETSC_UNU
   PetscCall(TTSCSPSweepGetCounts(sweep, &failed, &solves, NULL, NULL));
   Progress("frequency %" PetscInt_FMT " of %" PetscInt_FMT ", after %" PetscInt_FMT " full solves", index + 1,
            job->system->frequencies.count, solves);
-  if (job->writing && !failed) PetscCall(SolutionFileAppend(&job->solutions, job->system->sides, x));
+  if (job->writing && !failed) PetscCall(SolutionFileAppend(&job->solutions, job->system, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -42,9 +42,10 @@ static void PutTableHeader(FILE *stream, const System *s)
 
     if (s->sides > 1) (void)snprintf(suffix, sizeof(suffix), "_b%lld", (long long)side + 1);
     for (PetscInt j = 0; j < s->frequencies.watched; j++) {
-      const long long unknown = (long long)s->frequencies.unknowns[j] + 1;
+      const long long number = (long long)(s->weights ? j : s->frequencies.unknowns[j]) + 1;
+      const char      letter = s->weights ? 'y' : 'x';
 
-      (void)fprintf(stream, ",x%lld%s_re,x%lld%s_im", unknown, suffix, unknown, suffix);
+      (void)fprintf(stream, ",%c%lld%s_re,%c%lld%s_im", letter, number, suffix, letter, number, suffix);
     }
   }
   (void)fputc('\n', stream);
@@ -118,6 +119,19 @@ static PetscErrorCode SummariseSweep(const Job *job, Outcome *o)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode PickOutputs(TTSCSPSweep sweep, const System *s)
+{
+  const Frequencies *f = &s->frequencies;
+  PetscInt          *places;
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscMalloc1(f->watched, &places));
+  for (PetscInt j = 0; j < f->watched; j++) places[j] = DivisionPlace(&s->division, f->unknowns[j]);
+  PetscCall(TTSCSPSweepSetOutputs(sweep, f->watched, places));
+  PetscCall(PetscFree(places));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode RunSweep(Job *job, Outcome *o)
 {
   const System      *s = job->system;
@@ -129,7 +143,7 @@ static PetscErrorCode RunSweep(Job *job, Outcome *o)
   PetscCall(TTSCSPSweepSetMatrices(job->sweep, s->parts[0], s->parts[1], s->parts[2]));
   PetscCall(TTSCSPSweepSetRightHandSides(job->sweep, s->sides, s->b));
   PetscCall(TTSCSPSweepSetFrequencies(job->sweep, f->count, f->omega));
-  PetscCall(TTSCSPSweepSetOutputs(job->sweep, f->watched, f->unknowns));
+  PetscCall(s->weights ? TTSCSPSweepSetOutputWeights(job->sweep, s->weights) : PickOutputs(job->sweep, s));
   PetscCall(TTSCSPSweepSetSolutionFunction(job->sweep, TakeSolutions, job));
   PetscCall(TTSCSPSweepSetFromOptions(job->sweep));
   PetscCall(TTSCSPSweepGetKSP(job->sweep, &ksp));
@@ -154,7 +168,7 @@ PetscErrorCode Sweep(const Files *files, const System *s, Outcome *o)
   Job                job = {.files = files, .system = s, .writing = files->x[0] != '\0'};
 
   PetscFunctionBeginUser;
-  for (PetscInt j = 0; j < f->watched; j++)
+  for (PetscInt j = 0; f->unknowns && j < f->watched; j++)
     Require(f->unknowns[j] < s->rows, "-at %" PetscInt_FMT ": the system has only %" PetscInt_FMT " unknowns, counted from 1",
             f->unknowns[j] + 1, s->rows);
   if (job.writing) PetscCall(SolutionFileOpen(files->x, s->rows, (int64_t)f->count * s->sides, &job.solutions));

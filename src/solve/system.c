@@ -42,13 +42,28 @@ static PetscErrorCode ReadSquares(int count, const char *const paths[], System *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GetBlockSize(int64_t rows, PetscInt *block)
+/* Assembles lists of one size with one division of their rows, and destroys them. */
+static PetscErrorCode Assemble(const Files *files, int count, Entries lists[], Division *division, Mat *const matrices[])
 {
+  const int64_t rows  = lists[0].header.rows;
+  PetscInt      block = 1;
+  int64_t       total = 0;
+
   PetscFunctionBeginUser;
-  *block = 1;
-  PetscCall(PetscOptionsGetInt(NULL, NULL, "-mat_block_size", block, NULL));
-  Require(*block > 0 && rows % *block == 0, "-mat_block_size %" PetscInt_FMT " does not divide the matrix's %lld rows", *block,
+  for (int k = 0; k < count; k++) total += lists[k].count;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &total, 1, MPI_INT64_T, MPI_SUM, PETSC_COMM_WORLD));
+  PetscCall(EntriesCheckRows(lists[0].path, rows, total));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-mat_block_size", &block, NULL));
+  Require(block > 0 && rows % block == 0, "-mat_block_size %" PetscInt_FMT " does not divide the matrix's %lld rows", block,
           (long long)rows);
+  if (!files->convert[0]) PetscCall(DivisionCreate(count, lists, block, division));
+  const PetscInt own = division->place ? division->own : PETSC_DECIDE;
+
+  Progress("assembling ...");
+  for (int k = 0; k < count; k++) {
+    PetscCall(EntriesToSharedMat(&lists[k], block, own, own, matrices[k]));
+    PetscCall(EntriesDestroy(&lists[k]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -57,8 +72,6 @@ static PetscErrorCode ReadMatrix(const Files *files, System *s, Header *header)
 {
   const char *const paths[2] = {files->A[0] ? files->A : files->W, files->T};
   Entries           lists[2], *list = &lists[0], *T = &lists[1];
-  PetscInt          block = 1;
-  int64_t           total;
 
   PetscFunctionBeginUser;
   PetscCall(ReadSquares(files->A[0] ? 1 : 2, paths, s, lists));
@@ -74,13 +87,7 @@ static PetscErrorCode ReadMatrix(const Files *files, System *s, Header *header)
     PetscCall(
         PetscSNPrintf(s->matrix, sizeof(s->matrix), "%s (%s) + i %s (%s)", files->W, header->description, files->T, T->header.description));
   }
-  total = list->count;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &total, 1, MPI_INT64_T, MPI_SUM, PETSC_COMM_WORLD));
-  PetscCall(EntriesCheckRows(list->path, header->rows, total));
-  PetscCall(GetBlockSize(header->rows, &block));
-  Progress("assembling ...");
-  PetscCall(EntriesToMat(list, block, &s->A));
-  PetscCall(EntriesDestroy(list));
+  PetscCall(Assemble(files, 1, list, &s->division, (Mat *const[]){&s->A}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -90,15 +97,15 @@ static PetscErrorCode ReadParts(const Files *files, System *s, Header *header)
   const char *const given[] = {files->K, files->C, files->M}, *const joints[] = {"", " + i omega ", " - omega^2 "};
   const char *paths[3];
   Entries     lists[3];
+  Mat        *matrices[3];
   int         parts[3], count = 0;
-  PetscInt    block = 1;
-  int64_t     total = 0;
 
   PetscFunctionBeginUser;
   for (int part = 0; part < 3; part++) {
     if (part && !given[part][0]) continue;
-    paths[count]   = given[part];
-    parts[count++] = part;
+    paths[count]    = given[part];
+    matrices[count] = &s->parts[part];
+    parts[count++]  = part;
   }
   PetscCall(ReadSquares(count, paths, s, lists));
   *header = lists[0].header;
@@ -109,16 +116,8 @@ static PetscErrorCode ReadParts(const Files *files, System *s, Header *header)
             (long long)header->rows, "KCM"[parts[k]], paths[k], (long long)lists[k].header.rows);
     PetscCall(
         PetscSNPrintf(s->matrix + used, sizeof(s->matrix) - used, "%s%s (%s)", joints[parts[k]], paths[k], lists[k].header.description));
-    total += lists[k].count;
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &total, 1, MPI_INT64_T, MPI_SUM, PETSC_COMM_WORLD));
-  PetscCall(EntriesCheckRows(files->K, header->rows, total));
-  PetscCall(GetBlockSize(header->rows, &block));
-  Progress("assembling ...");
-  for (int k = 0; k < count; k++) {
-    PetscCall(EntriesToMat(&lists[k], block, &s->parts[parts[k]]));
-    PetscCall(EntriesDestroy(&lists[k]));
-  }
+  PetscCall(Assemble(files, count, lists, &s->division, matrices));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -194,7 +193,7 @@ static PetscErrorCode ReadSides(const char path[], System *s)
           MAX_SIDES);
   PetscCall(CreateVectors(s, (PetscInt)sides));
   for (PetscCount k = 0; k < list.count; k++) {
-    const PetscInt first = PARTS * (row ? list.columns[k] : list.rows[k]), indices[] = {first, first + 1};
+    const PetscInt first = PARTS * DivisionPlace(&s->division, row ? list.columns[k] : list.rows[k]), indices[] = {first, first + 1};
 
     PetscCall(VecSetValues(s->b[row ? 0 : list.columns[k]], PARTS, indices, (const PetscScalar *)&list.values[k], ADD_VALUES));
   }
@@ -238,6 +237,7 @@ static PetscErrorCode DefaultSides(const Files *files, const Header *matrix, Sys
   }
   PetscCall(CreateVectors(s, 1));
   PetscCall(ProblemRandomVector(s->b[0], seed));
+  PetscCall(DivisionFromFileOrder(&s->division, s->b[0]));
   PetscCall(PetscSNPrintf(s->side, sizeof(s->side), "random, seed %" PetscInt_FMT ", since no -b was given", seed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -267,11 +267,12 @@ PetscErrorCode SystemCreate(const Files *files, System *s)
     PetscCall(CreateVectors(s, 1));
     PetscCall(VecCopy(given, s->b[0]));
   }
+  if (files->weights[0]) PetscCall(WeightsRead(files->weights, s));
   s->symmetric = PETSC_TRUE;
   if (!given && !files->convert[0]) PetscCall(Inspect(s));
   PetscCall(VecDestroy(&given));
   if (s->frequencies.is_sweep) PetscCall(MatDestroy(&s->A));
-  s->seconds = MPI_Wtime() - start;
+  s->seconds = MPI_Wtime() - start - s->division.seconds;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -285,6 +286,8 @@ PetscErrorCode SystemDestroy(System *s)
   PetscCall(PetscFree2(s->b, s->x));
   PetscCall(MatDestroy(&s->A));
   for (int part = 0; part < 3; part++) PetscCall(MatDestroy(&s->parts[part]));
+  PetscCall(MatDestroy(&s->weights));
+  PetscCall(DivisionDestroy(&s->division));
   PetscCall(FrequenciesDestroy(&s->frequencies));
   NumberingDestroy(&s->numbering);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -83,20 +83,20 @@ PetscErrorCode SolutionFileOpen(const char path[], PetscInt rows, int64_t vector
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode SolutionFileAppend(SolutionFile *file, PetscInt count, const Vec x[])
+PetscErrorCode SolutionFileAppend(SolutionFile *file, const System *s, const Vec x[])
 {
   FILE *stream = file->output.stream;
 
   PetscFunctionBeginUser;
-  for (PetscInt k = 0; k < count; k++) {
-    PetscInt rows;
+  for (PetscInt k = 0; k < s->sides; k++) {
+    Vec ordered;
 
-    PetscCall(VecGetSize(x[k], &rows));
+    PetscCall(DivisionToFileOrder(&s->division, x[k], &ordered));
     if (stream && !file->text) {
       PutBigEndian(stream, VEC_FILE_CLASSID, sizeof(PetscInt));
-      PutBigEndian(stream, (uint64_t)(rows / PARTS), sizeof(PetscInt));
+      PutBigEndian(stream, (uint64_t)s->rows, sizeof(PetscInt));
     }
-    PetscCall(PutVector(stream, file->text, x[k]));
+    PetscCall(PutVector(stream, file->text, ordered));
   }
   /* A full disk should end a sweep now, and not after all its solves. */
   const int error = stream && ferror(stream) ? OutputClose(&file->output, false) : 0;
@@ -124,7 +124,7 @@ PetscErrorCode SolutionWrite(const char path[], const System *s)
   PetscFunctionBeginUser;
   Progress("writing %s ...", path);
   PetscCall(SolutionFileOpen(path, s->rows, s->sides, &file));
-  PetscCall(SolutionFileAppend(&file, s->sides, s->x));
+  PetscCall(SolutionFileAppend(&file, s, s->x));
   PetscCall(SolutionFileClose(&file));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

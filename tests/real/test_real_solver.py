@@ -71,3 +71,17 @@ def test_a_sweep(ranks, tmp_path):
     x, table = scipy.io.mmread(tmp_path / "x.mtx"), np.loadtxt(tmp_path / "table.csv", delimiter=",", skiprows=1)
     assert max(oracle.residual(K + 1j * w * C - w * w * M, x[:, k], b) for k, w in enumerate(table[:, 0])) <= 1e-7
     assert np.array_equal(table[:, 5] + 1j * table[:, 6], x[440]) and summary["full_solves"] < 20
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_weights_in_a_meshers_order(ranks, tmp_path):
+    order = np.random.default_rng(0).permutation(441)
+    K, b = sp.csr_matrix((1 + 0.02j) * oracle.laplacian(21))[order][:, order], oracle.random_vector(441)
+    weights = sp.random(2, 441, 0.1, random_state=0) + 1j * sp.random(2, 441, 0.1, random_state=1)
+    for name, matrix in {"K": K, "M": sp.identity(441), "b": b[:, None], "w": weights}.items():
+        scipy.io.mmwrite(tmp_path / f"{name}.mtx", matrix, precision=17)
+    output = solver(tmp_path, "-K K.mtx -M M.mtx -b b.mtx -omega 0.05,0.1,5 -x x.mtx -response t.csv -weights w.mtx", ranks).stdout
+    x, table = scipy.io.mmread(tmp_path / "x.mtx"), np.loadtxt(tmp_path / "t.csv", delimiter=",", skiprows=1)
+    assert max(oracle.residual(K - w * w * sp.identity(441), x[:, k], b) for k, w in enumerate(table[:, 0])) <= 1e-8
+    assert table[:, 5::2] + 1j * table[:, 6::2] == pytest.approx((weights @ x).T, rel=1e-12)
+    assert ("divided by the graph" in output) == (ranks > 1)

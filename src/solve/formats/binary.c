@@ -120,8 +120,9 @@ static bool BinaryOpen(Reader *r)
         (long long)size);
   }
   if (!c.vectors && !c.matrix.id) return SourceFail(s, "this PETSc binary file holds neither a matrix nor a vector");
-  h->numbers     = as_real.objects > as_complex.objects ? 1 : 2;
-  h->vector      = c.vectors && (r->purpose != FOR_MATRIX || !c.matrix.id);
+  h->numbers = as_real.objects > as_complex.objects ? 1 : 2;
+  h->vector =
+      c.vectors && (!c.matrix.id || (r->purpose != FOR_MATRIX && !(r->weights && ReaderWantsShape(r, c.matrix.rows, c.matrix.columns))));
   const Object o = h->vector ? c.vector : c.matrix;
   h->dense       = h->vector || o.entries < 0;
   h->rows        = o.rows;

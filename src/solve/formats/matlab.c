@@ -76,10 +76,9 @@ static bool FailInLibrary(Source *s)
 static void NoteArray(Search *search, const matvar_t *v, const char name[])
 {
   const size_t rows = v->dims[0], columns = v->dims[1], used = strlen(search->listing);
-  const bool   fits =
-      search->reader->purpose != FOR_MATRIX ? (rows == 1 && columns > 1) || (rows > 1 && columns == 1) : rows == columns && rows > 1;
-  const bool match = search->wanted ? !strcmp(name, search->wanted) : fits;
-  char       item[MAX_NAME + 64];
+  const bool   fits  = ReaderWantsShape(search->reader, (int64_t)rows, (int64_t)columns);
+  const bool   match = search->wanted ? !strcmp(name, search->wanted) : fits;
+  char         item[MAX_NAME + 64];
 
   if (!search->arrays++) (void)snprintf(search->any, sizeof(search->any), "%s", name);
   if (match && !search->matches++) {

@@ -85,7 +85,7 @@ static int PartNamed(const char name[])
 static void NoteArray(const Reader *r, const ZipMember *m, const Npy *a, Search *search)
 {
   const int64_t rows = a->shape[0], columns = a->shape[1];
-  const bool    fits = r->purpose == FOR_MATRIX ? rows == columns && rows > 1 : (rows == 1) != (columns == 1);
+  const bool    fits = ReaderWantsShape(r, rows, columns);
   const size_t  used = strlen(search->listing);
   char          item[sizeof(m->name) + 64];
 
@@ -238,14 +238,14 @@ static bool NpzOpen(Reader *r)
     if (PartNamed(m.name) < MEMBERS) z->member[PartNamed(m.name)] = m;
   const bool sparse = z->member[DATA].name[0] && z->member[SHAPE].name[0] &&
                       (z->member[FORMAT].name[0] || z->member[INDPTR].name[0] || z->member[ROW].name[0]);
-  if (sparse && r->purpose == FOR_MATRIX && !r->variable) return !s->error[0] && OpenSparse(r);
+  if (sparse && (r->purpose == FOR_MATRIX || r->weights) && !r->variable) return !s->error[0] && OpenSparse(r);
   for (ZipDirectory d = directory; NextArray(s, &d, &m);)
     if ((!sparse || r->variable || PartNamed(m.name) == MEMBERS) && OpenArray(r, &m, VALUES)) NoteArray(r, &m, &z->array[VALUES], &search);
   if (s->error[0]) return false;
   if (sparse && !search.arrays) return OpenSparse(r);
   /* The arrays of a sparse matrix must not pass for a dense one. */
   if (!r->variable && !sparse && z->member[DATA].name[0] && (z->member[INDPTR].name[0] || z->member[ROW].name[0]) &&
-      r->purpose == FOR_MATRIX)
+      (r->purpose == FOR_MATRIX || r->weights))
     return OpenPart(r, SHAPE, MAJOR);
   return OpenDense(r, &search);
 }

@@ -75,7 +75,8 @@ bool ReaderOpen(Reader *r, const char name[], Purpose purpose, Numbering *number
 
   ReaderInitialize(r);
   r->name      = name;
-  r->purpose   = purpose;
+  r->weights   = purpose == FOR_WEIGHTS;
+  r->purpose   = r->weights ? FOR_SIDES : purpose;
   r->numbering = numbering;
   r->variable  = ReaderSplitName(name, r->path);
   if (!SourceOpen(s, r->path) || !RecogniseFormat(r)) return false;
@@ -91,6 +92,14 @@ bool ReaderOpen(Reader *r, const char name[], Purpose purpose, Numbering *number
   h->sliceable = h->sliceable && !spool && s->size >= 0 && s->unit == 1;
   if (opened && purpose == FOR_MATRIX && h->rows > numbering->size) numbering->size = h->rows;
   return opened;
+}
+
+bool ReaderWantsShape(const Reader *r, int64_t rows, int64_t columns)
+{
+  const int64_t unknowns = r->numbering->size;
+
+  if (r->weights) return (columns == unknowns && rows != unknowns) || (rows == unknowns && columns == 1);
+  return r->purpose == FOR_MATRIX ? rows == columns && rows > 1 : (rows == 1 && columns > 1) || (rows > 1 && columns == 1);
 }
 
 bool ReaderOpenCursors(Reader *r)

@@ -14,7 +14,7 @@ typedef struct {
 typedef enum { MIRROR_NONE, MIRROR_SYMMETRIC, MIRROR_HERMITIAN, MIRROR_SKEW } Mirror;
 
 /* What a file is read for. It decides which of several arrays is taken, and what the columns of a table are. */
-typedef enum { FOR_MATRIX, FOR_SIDES, FOR_FREQUENCIES } Purpose;
+typedef enum { FOR_MATRIX, FOR_SIDES, FOR_FREQUENCIES, FOR_WEIGHTS } Purpose;
 
 enum { PART_ROW, PART_COLUMN, PART_REAL, PART_IMAGINARY, TABLE_PARTS };
 
@@ -53,7 +53,8 @@ typedef struct {
   const char *name;                  /* as the user gave it */
   char        path[SOURCE_MAX_PATH]; /* of the file that is read, which may be a copy */
   const char *variable;              /* the NAME of FILE:NAME, or NULL */
-  Purpose     purpose;
+  Purpose     purpose;               /* never FOR_WEIGHTS */
+  bool        weights;               /* these are read FOR_SIDES, but may have the unknowns along their rows */
   Numbering  *numbering;
   Source      source;           /* holds the failure, if there is one */
   Source      lengths, indices; /* a matrix in compressed rows or columns is read at three places at once */
@@ -92,6 +93,8 @@ bool ReaderNext(Reader *, Entry *);
 /* Compares the number of entries that all readers of the file found with the header's. */
 bool ReaderCheckCount(Reader *, int64_t found);
 void ReaderClose(Reader *);
+/* Whether an array of this shape is what the file is read for, where it holds several. */
+bool ReaderWantsShape(const Reader *, int64_t rows, int64_t columns);
 /* For a format's open(): opens the file again as `lengths` and as `indices`. */
 bool ReaderOpenCursors(Reader *);
 

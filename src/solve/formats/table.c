@@ -123,6 +123,8 @@ static bool CheckSeveralColumns(Reader *r, const Table *t)
   if (l->named || r->purpose == FOR_MATRIX || t->has_sizes || survey->lines == 1) return true;
   if (l->place[PART_ROW] < 0 && (l->values == 1 || (r->purpose == FOR_SIDES && 2 * survey->complex_cells > survey->lines * l->values)))
     return true;
+  /* A line with a weight for each unknown is no triplet, unless the unknowns are very few. */
+  if (r->weights && l->values == r->numbering->size && l->values > TABLE_PARTS) return true;
   if (r->purpose == FOR_FREQUENCIES)
     return SourceFail(&r->source,
                       "it is a table of %d columns: put one frequency on each line, with a decimal point, or call their column omega",
@@ -218,21 +220,25 @@ static void Describe(const Table *t, Header *h)
 /* A file without the index 0 may still count from 0, and one without sizes may stop short of the last row. */
 static bool TableSettle(Reader *r)
 {
-  const Table     *t      = r->state;
-  const Survey    *survey = &t->survey;
-  const Numbering *all    = r->numbering;
-  Header          *h      = &r->header;
+  const Table     *t               = r->state;
+  const Survey    *survey          = &t->survey;
+  const Numbering *all             = r->numbering;
+  Header          *h               = &r->header;
+  const bool       weights_by_rows = r->weights && h->layout.place[PART_COLUMN] >= 0;
 
   const bool bounded         = t->has_sizes || r->purpose == FOR_SIDES;
   const bool surely_from_one = t->has_sizes ? survey->largest[0] == h->rows || survey->largest[1] == h->columns
-                                            : r->purpose == FOR_SIDES && survey->largest[0] == all->size;
+                                            : r->purpose == FOR_SIDES && survey->largest[weights_by_rows] == all->size;
   if (!h->dense && h->base && all->size_from_zero && !surely_from_one) {
     if (!bounded && h->rows >= all->size_from_zero)
       return SourceFail(&r->source, "its indices seem to start at 1, but those of another of the files start at 0: number them alike, or "
                                     "put a line 'rows columns entries' at the top of each");
     h->base = 0;
   }
-  if (!h->dense && !t->has_sizes) {
+  if (weights_by_rows && !t->has_sizes) {
+    h->rows    = survey->largest[0] + 1 - h->base;
+    h->columns = all->size;
+  } else if (!h->dense && !t->has_sizes) {
     if (r->purpose == FOR_MATRIX) h->columns = all->size;
     else if (h->layout.place[PART_COLUMN] >= 0) h->columns = survey->largest[1] + 1 - h->base;
     if (all->size) h->rows = all->size;
