@@ -2,6 +2,9 @@
 #include <ttscsp.h>
 #include "sys/compat.h"
 
+/* A search jumps about in memory, so it asks for both ends of a row this many nodes before it needs them. */
+enum { AHEAD = 8 };
+
 typedef struct {
   const PetscInt *starts, *neighbours;
   PetscInt       *owners;
@@ -20,6 +23,11 @@ static void Search(const Graph *g, PetscInt count, const PetscInt seeds[], Petsc
     if (next == found) {
       while (!waiting[seeds[--seed]]) continue;
       waiting[order[found++] = seeds[seed]] = 0;
+    }
+    if (next + 2 * AHEAD < found) {
+      __builtin_prefetch(g->starts + order[next + 2 * AHEAD]);
+      __builtin_prefetch(neighbours + g->starts[order[next + AHEAD]]);
+      __builtin_prefetch(neighbours + g->starts[order[next + AHEAD] + 1]);
     }
     for (PetscInt k = g->starts[order[next]], end = g->starts[order[next] + 1]; k < end; k++)
       if (waiting[neighbours[k]]) waiting[order[found++] = neighbours[k]] = 0;

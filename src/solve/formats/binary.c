@@ -21,6 +21,15 @@ static int64_t BigEndian(Source *s, int width)
 {
   uint64_t bits = 0;
 
+  /* Nearly always the buffer holds 8 more bytes, and the compiler makes one load of them. */
+  if (s->end - s->at >= 8) {
+    const unsigned char *b    = s->buffer + s->at;
+    const uint32_t       high = (uint32_t)b[0] << 24 | (uint32_t)b[1] << 16 | (uint32_t)b[2] << 8 | b[3];
+    const uint32_t       low  = (uint32_t)b[4] << 24 | (uint32_t)b[5] << 16 | (uint32_t)b[6] << 8 | b[7];
+
+    s->at += (size_t)width;
+    return width == 4 ? (int32_t)high : (int64_t)((uint64_t)high << 32 | low);
+  }
   for (int k = 0; k < width; k++) {
     const int byte = SourceByte(s);
 
