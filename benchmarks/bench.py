@@ -21,6 +21,7 @@ import part_real
 import part_regret
 import part_release
 import part_reports
+import part_scripts
 import part_structured
 import part_sweeps
 import part_waves
@@ -44,6 +45,7 @@ PARTS: dict[str, Callable[[Context], object]] = {
     **{key: partial(part_sweeps.section, key) for key in part_sweeps.SECTIONS},
     "real": part_real.real,
     "presb": part_real.presb,
+    "scripts": part_scripts.scripts,
     "peers": part_structured.grid_peers,
     "grid-growth": part_structured.grid_growth,
     "kernels": part_structured.kernels,
@@ -55,7 +57,7 @@ GROUPS = {
     "sweeps": list(part_sweeps.SECTIONS),
     "grids": ["peers", "grid-growth", "kernels", "direct", "messages"],
 }
-DEFAULT_PARTS = ["field", "regret", "ranks", "growth", "release", "reports", "waves", "sweeps", "real", "presb"]
+DEFAULT_PARTS = ["field", "regret", "ranks", "growth", "release", "reports", "waves", "sweeps", "real", "presb", "scripts"]
 CHART_OPTIONS = {"field": "chart", "waves": "wave_chart", "peers": "grid_chart"}
 
 

@@ -130,7 +130,8 @@ class Ranks:
                 raise EOFError
         return next(end for end in ends if end.fileno() == events[0][0])
 
-    def _links(self) -> list[socket.socket]:
+    def wait(self) -> list[socket.socket]:
+        """Gives the link to each rank, once all have started."""
         while len(self.ends) < 2 * self.count:
             end, _ = self._ready([self.listener]).accept()
             # Any user of the machine can reach an abstract socket.
@@ -149,7 +150,7 @@ class Ranks:
         if self.errors.closed or self.owner != os.getpid():
             raise RuntimeError("The workers have ended, or belong to the process that this one was forked from. Call factorized again.")
         try:
-            links = self._links()
+            links = self.wait()
             send(links, message)
             answers: dict[socket.socket, Any] = {}
             while len(answers) < self.count:

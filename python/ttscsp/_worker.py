@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+import scipy.sparse  # noqa: F401 (loaded while the parent divides the rows, and not with its first message)
 from petsc4py import PETSc
 
 from ._division import Division
