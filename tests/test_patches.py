@@ -126,3 +126,14 @@ def test_a_linear_space_of_the_wrong_content_is_named(fault, ranks):
     assert result.reason < 0 and result.iterations == 0 and "The linear space is not that of these edge elements" in result.output, (
         result.output
     )
+
+
+@RANKS
+def test_rows_of_nothing_but_rounding_constrain_no_coarse_function(ranks):
+    """DOLFINx leaves such rows in its interpolation."""
+    space = elements(True)[0]
+    P = sp.csr_matrix(space.interpolation())
+    empty = sp.diags(1.0 * (abs(P) @ np.ones(P.shape[1]) == 0))
+    result = solve_given(cavity(True, 3), P + 1e-17 * empty @ sp.random(*P.shape, 0.02, random_state=0), "waves", ranks)
+    assert_patched(result, "waves", 32, "as given")
+    assert coarse_rows(result) == (abs(P).T @ space.wall == 0).sum()

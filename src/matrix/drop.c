@@ -1,5 +1,6 @@
 /* Removes entries from a matrix without blocks. */
 #include "matrix/realmat.h"
+#include "sys/collective.h"
 
 /* Libraries that assemble an interpolation cell by cell leave zeros in it, exact or to this rounding. */
 static const double ROUNDING = 1e-12;
@@ -41,17 +42,30 @@ PetscErrorCode RealMatDropZeros(RealMat *A, PetscBool square)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static double LargestInRow(int count, RealMat *const P[], int32_t row)
+{
+  double largest = 0;
+
+  for (int b = 0; b < 2 * count; b++) {
+    const RealCSR *block = b % 2 ? &P[b / 2]->ghost : &P[b / 2]->own;
+
+    for (int32_t k = block->i[row]; k < block->i[row + 1]; k++) largest = PetscMax(largest, fabs(block->a[k]));
+  }
+  return largest;
+}
+
 PetscErrorCode RealMatDropRounding(int count, RealMat *P[])
 {
+  double overall = 0;
+
   PetscFunctionBegin;
+  for (int32_t row = 0; row < P[0]->m; row++) overall = fmax(overall, LargestInRow(count, P, row));
+  PetscCall(AllReduce(P[0]->comm, &overall, 1, MPI_DOUBLE, MPI_MAX));
   for (int32_t row = 0; row < P[0]->m; row++) {
-    double largest = 0;
+    double largest = LargestInRow(count, P, row);
 
-    for (int b = 0; b < 2 * count; b++) {
-      const RealCSR *block = b % 2 ? &P[b / 2]->ghost : &P[b / 2]->own;
-
-      for (int32_t k = block->i[row]; k < block->i[row + 1]; k++) largest = PetscMax(largest, fabs(block->a[k]));
-    }
+    /* A row may hold nothing but rounding, as for the higher moments of an edge function of lowest order. */
+    if (largest < ROUNDING * overall) largest = overall;
     for (int b = 0; b < 2 * count; b++) {
       const RealCSR *block = b % 2 ? &P[b / 2]->ghost : &P[b / 2]->own;
 

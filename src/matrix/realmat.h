@@ -75,7 +75,8 @@ PetscErrorCode RealMatDestroy(RealMat **);
 PetscErrorCode RealMatCopy(const RealMat *, PetscLayout rows, PetscLayout cols, RealMat **);
 /* Removes the entries that are zero, and the ghosts that no entry uses; but not the first of each row where that is the diagonal. */
 PetscErrorCode RealMatDropZeros(RealMat *, PetscBool square);
-/* Removes what is rounding beside the largest entry that the row has in any of the matrices. */
+/* Removes what is rounding beside the largest entry that the row has in any of the matrices, and rows that are rounding beside the
+   largest of all. Collective. */
 PetscErrorCode RealMatDropRounding(int count, RealMat *[]);
 /* Collective. An error if some rank's count does not fit the row starts. */
 PetscErrorCode RealMatCheckEntries(MPI_Comm, size_t entries);

@@ -83,6 +83,7 @@ def solved(V, a, bcs, **options):
 MULTIGRID = {
     "eddy currents": (lambda: eddy(box([15, 15, 15], ("N1curl", 1))), ["ams"], 35),
     "second-order eddy currents": (lambda: eddy(box([9, 9, 9], ("N1curl", 2))), ["ams", "amg", "waves"], 50),
+    "a waveguide": (guide, ["waves"], 30),
     "cubic acoustics": (lambda: sound(box([10, 10, 10], ("Lagrange", 3))), ["waves"], 60),
     "27-node bricks": (lambda: solid(box([14, 12, 12], ("Lagrange", 2, (3,)), mesh.CellType.hexahedron)), ["amg", "waves"], 60),
 }
@@ -93,10 +94,6 @@ def test_the_space_alone_brings_multigrid(name):
     make, rungs, most = MULTIGRID[name]
     used, iterations = solved(*make())
     assert used in rungs and iterations <= most
-
-
-def test_a_waveguide_has_what_multigrid_needs():
-    assert solved(*guide(), pc_ttscsp_inner="waves")[1] <= 160
 
 
 def square(element):
