@@ -1,9 +1,11 @@
 #include "multigrid/levels.h"
+#include "factor/factor.h"
 
 /* With fewer rows than this, a rank would spend longer on messages than on arithmetic. */
 enum { LEAST_ROWS = 256 };
-/* A factorization gets one more rank for each time it has this many operations. Below that, its many solves lose more than it gains. */
-static const double flops_per_rank = 4e10;
+/* A factorization gets one more rank for each time it has this many operations. Below that, its many solves lose more than it gains.
+   MUMPS, which takes over on many ranks, needs far more. */
+static const double flops_per_rank = 1e9, flops_per_rank_of_mumps = 4e10;
 
 /* Rows between these lengths are those of a 3D grid or of linear triangles. Aggregates are small there, so hypre's aggressive coarsening
    needs a sixth less memory for about the same time. On shorter and longer rows aggregation is quicker by a quarter or more. */
@@ -120,6 +122,7 @@ int PlanFactorGroup(const LevelFacts *facts)
   const double flops = (facts->waves ? 4 : 1) * facts->fill.flops;
   int          group = PlanGroup(facts->rows, facts->ranks);
 
+  while (facts->ranks > group * MOST_RANKS_FOR_SUPERNODES && flops * group < flops_per_rank_of_mumps * facts->ranks) group *= 2;
   while (group < facts->ranks && flops * group < flops_per_rank * facts->ranks) group *= 2;
   return group;
 }
