@@ -1,5 +1,7 @@
 """One verdict, however the solver is called and however the constraints were imposed."""
 
+import re
+
 import constraints
 import harness
 import numpy as np
@@ -9,6 +11,7 @@ import scipy.io
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
 import verdicts
+from meshes import Mesh, Nodal, combine
 from ways import Case, solve_all
 
 RANKS = pytest.mark.parametrize("ranks", [1, 2])
@@ -81,6 +84,19 @@ def test_fields_in_units_far_apart_are_no_spring(ranks):
     exact = sla.spsolve(sp.csc_matrix(A), b)
     for k, result in enumerate(solve_all(cases, ranks)):
         assert result.reason > 0 and error(units[k // 2] @ result.x, exact) < 1e-6, result.output
+
+
+@RANKS
+def test_heavy_rows_that_are_no_pins_cost_few_products(ranks):
+    """A field in other units, a stiff part, and a part that is only somewhat stiffer."""
+    grid, units = oracle.example2(30)[0], sp.diags(np.tile([1, 1e-8], 900))
+    fields = units @ sp.kron(grid, [[1, 0.3], [0.3, 1]]) @ units
+    space = Nodal(Mesh((1, 1), 2000))
+    parts = [combine(space.stiffness(np.where(space.mesh.centres[:, 0] < 0.5, c, 1)), space.mass(10j)) for c in (1e8, 1e4)]
+    for A in [fields, *parts]:
+        result = harness.solve(A, A @ oracle.random_vector(A.shape[0]), TTSCSP + "-ksp_type cocg -pc_ttscsp_inner direct -log_view", ranks)
+        result.assert_solved(1e-5)
+        assert int(re.search(r"^MatMult +(\d+)", result.output, re.MULTILINE)[1]) < 25
 
 
 @RANKS

@@ -15,6 +15,8 @@ static const double smallest_tolerance = 1e-16;
 /* Heavy rows swamp b where they make it this much larger. Beyond the second factor, no contrast between materials is likely to be the
    cause, and it pays to look for pins before the first step. */
 static const double swamping = 10, sure_swamping = 1e6;
+/* Down to this share of |b|, the rounding in pinned rows is no obstacle, and a few more steps cost less than the search for them. */
+static const double within_reach = 1e-13;
 /* Boundary values may dwarf the solution inside, whatever the size of their rows. The verdict cannot ask for more than a small error beside
    them, but where the rest of b is below this share the solve aims at the tolerance for the rest by itself. */
 static const double faint_share = 1e-4;
@@ -101,7 +103,9 @@ PetscErrorCode VerdictMeasure(Verdict *v, Vec x)
   PetscCall(FindReference(v, x));
   if (HasWeights(v)) PetscCall(WeightedNorm(v, v->residual, &v->norm));
   /* An x that is far off can seem swamped for no reason, so the search for pins waits for one that meets the plain tolerance. */
-  if (v->swamped && !v->penalties->sorted && v->norm > v->aim && v->whole <= PetscMax(v->target, largest_excused * v->size)) {
+  const int outOfReach = v->norm > v->aim && v->aim < within_reach * v->size;
+
+  if (v->swamped && !v->penalties->sorted && outOfReach && v->whole <= PetscMax(v->target, largest_excused * v->size)) {
     PetscCall(PenaltiesFindPins(v->penalties, v->A, v->transpose));
     PetscCall(FindReference(v, x));
     v->norm = v->whole;
