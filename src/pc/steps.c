@@ -218,7 +218,7 @@ static PetscErrorCode SetUpWholeStep(PC pc)
 
   PetscFunctionBegin;
   /* The smoother is the real part, so that must be the larger one on the diagonal. */
-  if (waves) whole = (Combination){.factor = Phase(-ts->aim.bulk), .form = FORM_COMPLEX};
+  if (waves) whole = (Combination){.factor = Phase(-PlanAngleOfWaves(&ts->aim)), .form = FORM_COMPLEX};
   ts->frame      = ts->aim.frame;
   ts->parameters = (Parameters){1, 1, 1};
   PetscCall(InnerReset(&ts->inner[1]));

@@ -13,6 +13,9 @@ static const double faint_turning = 2e-3;
    modes towards zero. These values gave the fewest iterations on the built-in problems. */
 static const double least_stretch = 1.1, stretch_if_few_turned = 0.2, share_turned_back = 0.6;
 
+/* A bulk this near to an axis is taken to lie on it, so that the entries of a lossless medium stay real. */
+static const double near_axis = 5 * PETSC_PI / 180;
+
 /* The frame of W + iT, W - iT or their negatives that holds the angles from lo to hi, if one does. */
 static int FindQuadrant(double lo, double hi, double tolerance, Frame *frame)
 {
@@ -98,6 +101,13 @@ Aim PlanAim(const Sector *sector)
     aim.indefinite = PETSC_TRUE;
   aim.frame = ChooseFrame(arc, aim.middle);
   return aim;
+}
+
+double PlanAngleOfWaves(const Aim *aim)
+{
+  const double offset = remainder(aim->bulk, quarter);
+
+  return fabs(offset) < near_axis ? aim->bulk - offset : aim->bulk;
 }
 
 int PlanAimAgain(const Sector *sector, double smooth, Aim *aim)

@@ -15,6 +15,8 @@ typedef struct {
 } Aim;
 
 Aim PlanAim(const Sector *);
+/* The angle by which A is turned back for waves. */
+double PlanAngleOfWaves(const Aim *);
 /* Where S proves indefinite, the aim may have leant to the wrong side. Gives whether a truly smooth vector at this angle shows that, and
    then mends the aim. */
 int PlanAimAgain(const Sector *, double smooth, Aim *);

@@ -34,7 +34,8 @@ enum { BUNDLE_ROWS = 4 };
 /* For each column it has the values of all its rows side by side. The later columns come last. Both groups are padded to an even length. */
 typedef struct {
   size_t  column, value; /* where its lists start */
-  int32_t row[BUNDLE_ROWS], rows;
+  int32_t row[BUNDLE_ROWS];
+  int16_t rows, parts; /* 2 parts where a value is complex, as in most models only those in lossy media and on open walls are */
   int32_t later, length;
   int32_t resumed; /* the residual starts at this column: later, where the others do not change after its last patch; else 0 */
 } Bundle;
@@ -54,7 +55,7 @@ static inline size_t PatchFactorFloats(size_t unknowns)
 typedef struct {
   int32_t m, n;    /* own unknowns, and all. A spare one at n pads the patches. */
   int     bs;      /* unknowns at a node */
-  int     parts;   /* 2 where the values are complex */
+  int     parts;   /* 2 where a bundle may be complex */
   int     doubles; /* they are doubles, and not floats */
 
   int32_t  nbundles, npatches, nresiduals;

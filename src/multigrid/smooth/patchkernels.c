@@ -3,8 +3,9 @@
 
 #define Widen(a) ((Quad){(a)[0], (a)[1], (a)[2], (a)[3]})
 
-/* Rows are asked for this many bundles before their turn, and factors this many bytes. The processor cannot foresee the way up. */
-enum { BUNDLES_AHEAD = 6, BYTES_AHEAD = 2048, CACHE_LINE = 64 };
+/* Rows are asked for this many bundles before their turn, the x of their columns once those have come, and factors this many bytes before.
+   The processor cannot foresee the way up. */
+enum { BUNDLES_AHEAD = 6, X_AHEAD = 2, BYTES_AHEAD = 2048, CACHE_LINE = 64 };
 
 /* A Quad of values is multiplied by the real and the imaginary part of x apart, so the loop is the same for real and complex values. */
 INLINE void AddQuad(const char *values, int doubles, const double x[], int width, Quad re[], Quad im[])
@@ -23,16 +24,16 @@ typedef struct {
 
 INLINE Stretch StretchOf(const Patches *level, const Bundle *bundle, int32_t first, int32_t end, int doubles)
 {
-  const size_t size = doubles ? sizeof(double) : sizeof(float), stride = (size_t)bundle->rows * level->parts * size;
+  const size_t size = doubles ? sizeof(double) : sizeof(float), stride = (size_t)bundle->rows * bundle->parts * size;
 
   return (Stretch){(const uint32_t *)level->columns + bundle->column + first, level->values + bundle->value * size + first * stride,
                    (size_t)(end - first), stride};
 }
 
-/* r = from less the stretch times x. A column's values fill one or two Quads, whose spare lanes are ignored. The stretch that is coming is
-   asked for along the way, since a loop of its own would cost as much in missed branches as it saves. */
-INLINE void SubtractQuads(const Patches *level, const Bundle *bundle, Stretch now, Stretch coming, int quads, int width, int doubles,
-                          const Pair from[])
+/* r = from less the stretch times x. A column's values fill one or two Quads, whose spare lanes are ignored. The stretch that is coming,
+   and the x of a nearer one, are asked for along the way, since a loop of its own would cost as much in missed branches as it saves. */
+INLINE void SubtractQuads(const Patches *level, const Bundle *bundle, Stretch now, Stretch near, Stretch coming, int quads, int width,
+                          int doubles, const Pair from[])
 {
   const size_t  size = doubles ? sizeof(double) : sizeof(float), step = 2 * (size_t)width;
   const double *x = (const double *)level->x;
@@ -47,6 +48,7 @@ INLINE void SubtractQuads(const Patches *level, const Bundle *bundle, Stretch no
     for (int c = 0; c < 2; c++) {
       const double *z = x + step * now.column[k + c];
 
+      __builtin_prefetch(x + step * near.column[k + c]);
       AddQuad(now.value + c * now.stride, doubles, z, width, re[c & odd], im[c & odd]);
       if (quads == 2) AddQuad(now.value + c * now.stride + 4 * size, doubles, z, width, re[1], im[1]);
     }
@@ -60,15 +62,16 @@ INLINE void SubtractQuads(const Patches *level, const Bundle *bundle, Stretch no
       const int    lane = r % 2 * 2;
 
       level->r[at] =
-          from[at] - (level->parts == 2 ? (Pair){p[lane] - q[lane + 1], p[lane + 1] + q[lane]} : (Pair){re[0][v][r], im[0][v][r]});
+          from[at] - (bundle->parts == 2 ? (Pair){p[lane] - q[lane + 1], p[lane + 1] + q[lane]} : (Pair){re[0][v][r], im[0][v][r]});
     }
   }
 }
 
-INLINE void Subtract(const Patches *level, const Bundle *bundle, Stretch now, Stretch coming, int width, int doubles, const Pair from[])
+INLINE void Subtract(const Patches *level, const Bundle *bundle, Stretch now, Stretch near, Stretch coming, int width, int doubles,
+                     const Pair from[])
 {
-  if (bundle->rows * level->parts <= 4) SubtractQuads(level, bundle, now, coming, 1, width, doubles, from);
-  else SubtractQuads(level, bundle, now, coming, 2, width, doubles, from);
+  if (bundle->rows * bundle->parts <= 4) SubtractQuads(level, bundle, now, near, coming, 1, width, doubles, from);
+  else SubtractQuads(level, bundle, now, near, coming, 2, width, doubles, from);
 }
 
 /* The sum of the two complex products whose parts are in p = a r and q = a QuadSwap(r). */
@@ -124,6 +127,11 @@ INLINE void Solve(const Patches *level, const Patch *patch, ptrdiff_t way, int w
   }
 }
 
+INLINE void PrefetchRows(const Bundle *bundle, int width, const Pair vector[])
+{
+  __builtin_prefetch(vector + (size_t)bundle->row[0] * width), __builtin_prefetch(vector + (size_t)bundle->row[bundle->rows - 1] * width);
+}
+
 INLINE void Sweep(const Patches *level, int width, int doubles, int down, int32_t lo, int32_t hi)
 {
   const ptrdiff_t way = down ? 1 : -1, visits = (ptrdiff_t)level->patches[level->npatches].visit;
@@ -134,14 +142,15 @@ INLINE void Sweep(const Patches *level, int width, int doubles, int down, int32_
 
     for (ptrdiff_t k = first; k != end; k += way) {
       const Bundle *bundle  = level->bundles + level->visits[k];
+      const Bundle *near    = level->bundles + level->visits[PetscClipInterval(k + way * X_AHEAD, 0, visits - 1)];
       const Bundle *coming  = level->bundles + level->visits[PetscClipInterval(k + way * BUNDLES_AHEAD, 0, visits - 1)];
       const Bundle *distant = level->bundles + level->visits[PetscClipInterval(k + 3 * way * BUNDLES_AHEAD, 0, visits - 1)];
 
       __builtin_prefetch(level->visits + k + way * 2 * CACHE_LINE);
       __builtin_prefetch(distant), __builtin_prefetch(&distant->resumed);
-      __builtin_prefetch(level->b + (size_t)coming->row[0] * width), __builtin_prefetch(level->r + (size_t)coming->row[0] * width);
+      PrefetchRows(coming, width, level->b), PrefetchRows(coming, width, level->r);
       Subtract(level, bundle, StretchOf(level, bundle, 0, down ? bundle->later : bundle->length, doubles),
-               StretchOf(level, coming, 0, 0, doubles), width, doubles, level->b);
+               StretchOf(level, near, 0, 0, doubles), StretchOf(level, coming, 0, 0, doubles), width, doubles, level->b);
     }
     Solve(level, patch, way, width);
   }
@@ -151,11 +160,13 @@ INLINE void FindResidual(const Patches *level, int width, int doubles)
 {
   for (int32_t k = 0; k < level->nresiduals; k++) {
     const Bundle *bundle = level->bundles + level->residuals[k];
+    const Bundle *near   = level->bundles + level->residuals[PetscMin(k + X_AHEAD, level->nresiduals - 1)];
     const Bundle *coming = level->bundles + level->residuals[PetscMin(k + BUNDLES_AHEAD, level->nresiduals - 1)];
 
     __builtin_prefetch(level->bundles + level->residuals[PetscMin(k + 3 * BUNDLES_AHEAD, level->nresiduals - 1)]);
-    __builtin_prefetch(level->r + (size_t)coming->row[0] * width);
+    PrefetchRows(coming, width, level->r);
     Subtract(level, bundle, StretchOf(level, bundle, bundle->resumed, bundle->length, doubles),
+             StretchOf(level, near, near->resumed, near->resumed, doubles),
              StretchOf(level, coming, coming->resumed, coming->resumed, doubles), width, doubles, bundle->resumed ? level->r : level->b);
   }
 }

@@ -1,6 +1,7 @@
 /* Packs the rows into bundles, in the order in which the way down first meets them. */
 #include "multigrid/smooth/patches.h"
 #include "sys/memory.h"
+#include <float.h>
 
 typedef struct {
   int32_t first, last;
@@ -75,7 +76,7 @@ INLINE void PlaceColumns(const Packer *packer, int32_t leader, int bs, Bundle *b
 INLINE void FillRow(const Packer *packer, const Patches *level, const Bundle *bundle, int r, int bs, int doubles)
 {
   const int32_t v = bundle->row[r] / bs, component = bundle->row[r] % bs, *place = packer->place;
-  const size_t  parts = (size_t)level->parts, stride = bundle->rows * parts;
+  const size_t  parts = (size_t)bundle->parts, stride = bundle->rows * parts;
   double *const exact   = doubles ? (double *)level->values + bundle->value + r * parts : NULL;
   float *const  rounded = doubles ? NULL : (float *)level->values + bundle->value + r * parts;
 
@@ -89,8 +90,8 @@ INLINE void FillRow(const Packer *packer, const Patches *level, const Bundle *bu
 
         if (doubles) exact[to] = csr.a[from];
         else rounded[to] = (float)csr.a[from];
-        if (csr.im && doubles) exact[to + 1] = csr.im[from];
-        else if (csr.im) rounded[to + 1] = (float)csr.im[from];
+        if (parts == 2 && doubles) exact[to + 1] = csr.im[from];
+        else if (parts == 2) rounded[to + 1] = (float)csr.im[from];
       }
     }
   }
@@ -109,6 +110,22 @@ static int32_t CountBundles(int32_t unknowns)
   return (unknowns + BUNDLE_ROWS - 1) / BUNDLE_ROWS;
 }
 
+/* A turn of the whole matrix by right angles leaves its rounding in the other part. */
+static int IsComplex(const Packer *packer, int32_t leader, int bs)
+{
+  const size_t size  = (size_t)bs * bs;
+  int          found = 0;
+
+  for (int32_t v = leader; v >= 0 && !found; v = packer->entities->next[v]) {
+    for (int part = 0; part < 2; part++) {
+      const RowPart row = OverlapRow(packer->overlap, v, part);
+
+      for (size_t k = row.first * size; k < row.end * size; k++) found |= fabs(row.csr->im[k]) > 2 * DBL_EPSILON * fabs(row.csr->a[k]);
+    }
+  }
+  return found;
+}
+
 INLINE void PackEntityOfBlocks(const Packer *packer, int32_t leader, int bs, Patches *level)
 {
   const RealMat *P = level->P;
@@ -118,6 +135,7 @@ INLINE void PackEntityOfBlocks(const Packer *packer, int32_t leader, int bs, Pat
   packer->bundle[leader] = level->nbundles;
   PlaceColumns(packer, leader, bs, &common, level->columns + level->ncolumns);
   common.column = level->ncolumns;
+  common.parts  = (int16_t)(level->parts == 2 && IsComplex(packer, leader, bs) ? 2 : 1);
   level->ncolumns += common.length;
   while (v >= 0) {
     Bundle *bundle     = level->bundles + level->nbundles++;
@@ -130,7 +148,7 @@ INLINE void PackEntityOfBlocks(const Packer *packer, int32_t leader, int bs, Pat
       bundle->row[bundle->rows++] = v * bs + component++;
       if (component == bs) component = 0, v = packer->entities->next[v];
     }
-    const size_t size = level->doubles ? sizeof(double) : sizeof(float), count = (size_t)bundle->rows * level->parts * bundle->length;
+    const size_t size = level->doubles ? sizeof(double) : sizeof(float), count = (size_t)bundle->rows * bundle->parts * bundle->length;
 
     memset(level->values + level->nvalues * size, 0, count * size);
     for (int r = 0; r < bundle->rows; r++) {
@@ -156,7 +174,7 @@ PetscErrorCode PatchesPack(const Overlap *overlap, const Entities *entities, con
 {
   const size_t bytes   = level->doubles ? sizeof(double) : sizeof(float);
   Packer       packer  = {.overlap = overlap, .entities = entities};
-  size_t       bundles = 0, columns = 0, values = 0, visits = 0;
+  size_t       bundles = 0, columns = 0, values = 0, visits = 0, longest = 0;
 
   PetscFunctionBegin;
   PetscCall(
@@ -167,12 +185,13 @@ PetscErrorCode PatchesPack(const Overlap *overlap, const Entities *entities, con
     const size_t rows = (size_t)CountUnknowns(entities, v, level->bs), length = (size_t)OverlapDegree(overlap, v) * level->bs + 2;
 
     bundles += CountBundles((int32_t)rows), columns += length, values += rows * length * level->parts;
+    longest = PetscMax(longest, length);
   }
   for (int32_t k = 0; k < schedule->start[schedule->count]; k++)
     visits += CountBundles(CountUnknowns(entities, schedule->member[k], level->bs));
   PetscCall(MallocLarge(bundles, &level->bundles));
   PetscCall(MallocLarge(bundles, &level->residuals));
-  PetscCall(MallocLarge(columns, &level->columns));
+  PetscCall(MallocLarge(columns + longest, &level->columns));
   PetscCall(MallocLarge((values + SPARE_VALUES) * bytes, &level->values));
   PetscCall(MallocLarge(visits, &level->visits));
   visits = 0;
@@ -188,6 +207,8 @@ PetscErrorCode PatchesPack(const Overlap *overlap, const Entities *entities, con
   }
   /* The rows that only other ranks' patches hold have a residual too. */
   for (int32_t v = 0; v < overlap->S->m; v++) PackEntity(&packer, entities->leader[v], level);
+  /* Looking ahead, the kernels read one list of columns for the length of another. */
+  PetscCall(PetscArrayzero(level->columns + level->ncolumns, longest));
   PetscCall(PetscArrayzero(level->values + level->nvalues * bytes, SPARE_VALUES * bytes));
   PetscCall(PetscFree4(packer.visited, packer.changes, packer.bundle, packer.place));
   PetscFunctionReturn(PETSC_SUCCESS);
