@@ -11,6 +11,7 @@ import sequences
 import test_ams
 import ways
 from harness import SOLVER, run, solve, write_matrix
+from meshes import Cubic, Mesh, Nodal, combine, zero_constrained
 
 OPTIONS = "-pc_type ttscsp -ksp_pc_side right -ksp_rtol 1e-8 -ksp_view "
 
@@ -117,6 +118,27 @@ def test_the_rungs_that_were_left_are_told(ranks):
     A = plate(60)
     result = solve(A, A @ (oracle.random_vector(3600) + SMOOTH), OPTIONS, ranks)
     assert re.search(r"tried amg: after \d+ iterations", result.output) and "tried cholesky" not in result.output
+
+
+def cubic_room():
+    """Its walls give the constant a positive energy, and the rows of its edges sum to zero at any frequency."""
+    space = Cubic(Mesh((1, 1, 1), 1400))
+    return zero_constrained(combine(space.stiffness(), space.mass(-220 + 20j)), (space.coordinates == 0).any(axis=1))
+
+
+def absorbing_room():
+    """Its walls absorb so much that the constant is turned by little more than a right angle."""
+    space = Nodal(Mesh((1, 1, 1), 6000))
+    return combine(space.stiffness(), space.mass(-25), space.boundary_mass(5j))
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_no_rung_is_tried_that_the_row_sums_speak_against(ranks):
+    systems = sequences.with_random_rhs(cubic_room(), absorbing_room(), helmholtz(100, 70))
+    results = sequences.solve_all(systems, "-s_pc_type ttscsp -s_ksp_type cocg -s_ksp_rtol 1e-8", ranks)
+    for result, rung in zip(results, ["waves", "waves", "direct"], strict=True):
+        result.assert_solved(1e-8, 60)
+        assert f"inner solver: {rung}" in result.output and "tried" not in result.output, result.output
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
