@@ -14,8 +14,18 @@ from systems.catalogue import CATALOGUE, FIELD
 # The part ranks has goals for these.
 DEFINITE = ["head", "head-p2", "ground", "motor", "bracket", "plate", "seabed"]
 RESONANT = ["cabin", "cabin-high", "bracket-resonant", "cabin-linear"]
+PATCHES = ["antenna", "scatterer"]
 NAMES = list(CATALOGUE)
 GAIN_ON_TWO_RANKS, ITERATION_GROWTH, TIME_GROWTH = 1.4, 1.5, 1.4
+# The multigrid for elements of higher order aims at these gains, in this share of the peer's memory.
+GAINS = (
+    {"antenna-large": 6, "antenna": 4}
+    | dict.fromkeys(["filter", "lens", "holed-plate-p2", "hall", "spider"], 3)
+    | dict.fromkeys(["scatterer", "block"], 2.5)
+    | dict.fromkeys(["guide", "scatterer-p3", "block-resonant", "magnetotelluric"], 2)
+)
+MEMORY_SHARES = dict.fromkeys(GAINS, 0.7) | {"antenna-large": 0.5}
+MEAN_GAIN, LEAST_GAIN, GRACE_SECONDS = 2.5, 0.9, 0.2
 
 
 def race_peers(context: Context, name: str) -> tuple[Result, dict[str, Result], str]:
@@ -43,7 +53,7 @@ def field(context: Context) -> dict[str, dict[str, Result]]:
     systems = context.workspace.systems(context.chosen(NAMES if context.systems else FIELD), context.jobs)
     if not systems:
         return record
-    gains, shares = {}, []
+    gains, shares, check = {}, [], context.scorecard.check
     columns = ("unknowns", "ours", "by", "best peer", "its time", "best peer / ours", "MB: ours / peer")
     table("The scorecard, on one rank. A loss is in bold.", "system", "what it is", *columns)
     for name, (ours, others, best) in zip(systems, context.side_by_side(partial(race_peers, context), systems), strict=True):
@@ -53,10 +63,19 @@ def field(context: Context) -> dict[str, dict[str, Result]]:
             context.scorecard.require(f"{peer} on {name}", others[peer])
         gains[name] = ratio(others[best], ours)
         shares.append(ratio(ours, others[best], "megabytes"))
+        check(f"{name}: best peer / ours", gains[name], "≥", GAINS.get(name))
+        check(f"{name}: our memory / the best peer's", shares[-1], "≤", MEMORY_SHARES.get(name))
+        check(
+            f"{name}: best peer, given {GRACE_SECONDS} s more, / ours",
+            (others[best].seconds + GRACE_SECONDS) / ours.seconds,
+            "≥",
+            LEAST_GAIN,
+        )
         gain = f"**{show(gains[name])}**" if gains[name] < 1 else show(gains[name])
         size, rung = f"{systems[name].facts['unknowns']:,}", f"`{ours.rung}`" if ours.rung else ""
         row(name, CATALOGUE[name].what, size, ours, rung, best, others[best], gain, memory(ours, others[best]))
     summarize(gains, shares)
+    check("best peer / ours: geometric mean", geometric_mean(gains.values()), "≥", MEAN_GAIN if list(gains) == list(FIELD) else None)
     table("Every peer:", "system", *peers.NAMES)
     for name, results in record.items():
         row(name, *(results.get(peer, "–") for peer in peers.NAMES))
@@ -67,7 +86,7 @@ def ranks(context: Context) -> dict[str, dict[int, Result]]:
     """More ranks than cores spoil only the times, so those runs show only their iterations."""
     record: dict[str, dict[int, Result]] = {}
     check = context.scorecard.check
-    for name in context.chosen(NAMES if context.systems else [*DEFINITE, *RESONANT]):
+    for name in context.chosen(NAMES if context.systems else [*DEFINITE, *RESONANT, *PATCHES]):
         if not record:
             growths = (f"iterations on {count} / on 1" for count in (2, 4, 8))
             table("With the rows divided by METIS:", "system", "1 rank", "2 ranks", "gain", "MB on 1 / 2", *growths)
@@ -77,8 +96,10 @@ def ranks(context: Context) -> dict[str, dict[int, Result]]:
         results = {1: timed[0], 2: timed[1], 4: runs[4](), 8: runs[8]()}
         for count, result in results.items():
             context.scorecard.require(f"{name} on {count} ranks", result)
-        bounded = (8,) if name in DEFINITE else (2, 4) if name in RESONANT else ()
-        gain = check(f"{name}: gain on 2 ranks", ratio(results[1], results[2]), "≥", GAIN_ON_TWO_RANKS if name in DEFINITE else None)
+        bounded = (8,) if name in DEFINITE + PATCHES else (2, 4) if name in RESONANT else ()
+        gain = check(
+            f"{name}: gain on 2 ranks", ratio(results[1], results[2]), "≥", GAIN_ON_TWO_RANKS if name in DEFINITE + PATCHES else None
+        )
         cells = dict.fromkeys((2, 4, 8), "")
         for count in list(results)[1:]:
             goal, result = ITERATION_GROWTH if count in bounded else None, results[count]

@@ -18,11 +18,12 @@ from sources import point_sources, sweep_source
 from store import quickest, settle
 from workspace import System, option
 
-# Each band is in Hz, with the spacing of its frequencies.
+# Each band is in Hz, or the filter's in GHz, with the spacing of its frequencies.
 BANDS: dict[str, tuple[Callable[..., Any], float, float]] = {
     "cabin": (np.linspace, 20, 250),
     "bracket": (np.linspace, 10, 2000),
     "plate": (np.geomspace, 1, 1000),
+    "filter": (np.linspace, 8.5, 12),
 }
 MANY_SOURCES = ["ground", "head"]
 NAMES = [*BANDS, *MANY_SOURCES]
@@ -152,7 +153,7 @@ SECTIONS: dict[str, tuple[Callable[[Context, str, Path], Any], list[str], str, l
         list(BANDS),
         f"Sweeps of {FREQUENCIES} frequencies to {SWEEP_TOLERANCE}. The peer is timed at three of them, and that time is scaled.",
         [
-            "Hz",
+            "band",
             "ours",
             "full solves",
             "peer",

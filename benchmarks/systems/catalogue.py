@@ -50,6 +50,7 @@ FIELD = {
 }
 # These run only where they are named. They are like systems above, and would weigh their kinds twice in a mean.
 EXTRA = {
+    "antenna-large": Entry("netgen", "The antenna, with four times the cells"),
     "cabin-linear": Entry("netgen", "Sound at 200 Hz, linear"),
     "head-hierarchical": Entry("netgen", "Optical tomography, quadratic, in a hierarchical basis"),
     "sink": Entry("netgen", "A thermal wave in a heat sink"),
@@ -58,7 +59,7 @@ EXTRA = {
 }
 CATALOGUE = FIELD | EXTRA
 # These have edge unknowns and come without a discrete gradient, so no peer's multigrid applies to them.
-BARE_EDGES = {"filter", "antenna", "lens", "lens-coarse", "microstrip", "photonic"}
+BARE_EDGES = {"filter", "antenna", "antenna-large", "lens", "lens-coarse", "microstrip", "photonic"}
 # BoomerAMG refuses the zeros that multipliers leave on the diagonal.
 ZERO_DIAGONAL = {"spider"}
 # Single precision needs much refinement on these, so double precision runs before it. That only shortens the benchmark.

@@ -315,6 +315,7 @@ SYSTEMS: dict[str, Callable[[float], System]] = {
     "footing": footing,
     "filter": band_filter,
     "antenna": antenna,
+    "antenna-large": lambda h: antenna(h * 4 ** (-1 / 3)),
     "lens": lambda h: lens(h, 7),
     "lens-coarse": lambda h: lens(h, 4),
     "scatterer": lambda h: scatterer(h, 700, 2),
