@@ -184,6 +184,13 @@ def test_the_cycle_is_symmetric_and_linear(ranks):
     assert asymmetry < 1e-6 and nonlinearity < 1e-10
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_several_columns_go_through_the_cycle_together(ranks):
+    A, files = staggered(0, 0)
+    result = solve(A, files, f"{TTSCSP} -pc_ttscsp_inner ams -probe", b=A @ oracle.random_vector(A.shape[0]), ranks=ranks)
+    assert float(re.search(r"COLUMNS (\S+)", result.output)[1]) < 1e-8, result.output
+
+
 def test_ttscsp_under_cocg():
     mesh = edges(10)
     solve(mesh.halves(100j, 0.01j), hints(mesh), "-ksp_type cocg -ksp_rtol 1e-8 -pc_type ttscsp", ranks=2).assert_solved(1.1e-8, 30)

@@ -1,6 +1,6 @@
 /* Solves an edge element system from the files A and b in the working folder, with whichever hints have files there, and writes x.
    -empty_rank R leaves a rank without rows, -uneven shares the gradient's rows out wrongly, -probe measures the preconditioner's
-   symmetry and linearity, and -repeat N sets it up N more times and prints the growth of the heap. */
+   symmetry, linearity and columns, and -repeat N sets it up N more times and prints the growth of the heap. */
 #include "sys/compat.h"
 #if defined(__GLIBC__)
   #include <malloc.h>
@@ -121,6 +121,40 @@ static PetscErrorCode SetHints(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* How far PCMatApply() is from PCApply(), on random columns. */
+static PetscErrorCode ProbeColumns(PC pc, Vec like)
+{
+  enum { COLUMNS = 3 };
+  PetscReal size, error, worst = 0;
+  PetscInt  m;
+  Mat       B, X;
+  Vec       b, x, alone;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecGetLocalSize(like, &m));
+  PetscCall(VecDuplicate(like, &alone));
+  PetscCall(MatCreateDense(PETSC_COMM_WORLD, m, PETSC_DECIDE, PETSC_DECIDE, COLUMNS, NULL, &B));
+  PetscCall(MatSetRandom(B, NULL));
+  PetscCall(MatDuplicate(B, MAT_COPY_VALUES, &X));
+  PetscCall(PCMatApply(pc, B, X));
+  for (PetscInt c = 0; c < COLUMNS; c++) {
+    PetscCall(MatDenseGetColumnVecRead(B, c, &b));
+    PetscCall(PCApply(pc, b, alone));
+    PetscCall(MatDenseRestoreColumnVecRead(B, c, &b));
+    PetscCall(VecNorm(alone, NORM_2, &size));
+    PetscCall(MatDenseGetColumnVecRead(X, c, &x));
+    PetscCall(VecAXPY(alone, -1, x));
+    PetscCall(MatDenseRestoreColumnVecRead(X, c, &x));
+    PetscCall(VecNorm(alone, NORM_2, &error));
+    worst = PetscMax(worst, error / size);
+  }
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "COLUMNS %e\n", worst));
+  PetscCall(MatDestroy(&B));
+  PetscCall(MatDestroy(&X));
+  PetscCall(VecDestroy(&alone));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Probe(PC pc, Vec u)
 {
   const PetscScalar factor = PetscCMPLX(0.3, -2);
@@ -205,6 +239,7 @@ int main(int argc, char **argv)
   PetscCall(SetHints(pc));
   PetscCall(KSPSolve(ksp, b, x));
   if (probe) PetscCall(Probe(pc, b));
+  if (probe) PetscCall(ProbeColumns(pc, b));
   if (repeat) PetscCall(Repeat(ksp, A, b, x, repeat));
   PetscCall(KSPGetIterationNumber(ksp, &iterations));
   PetscCall(KSPGetConvergedReason(ksp, &reason));
