@@ -80,7 +80,7 @@ def quickest(entrants: Iterable[Series]) -> Series:
 def race(entrants: Sequence[Series], multiple: float = 1) -> None:
     """Runs each in turn, until all have finished or have been cut off at no less than this multiple of the best time."""
     while True:
-        best = min((series.results[0].seconds for series in entrants if series.results and series.results[0].solved), default=None)
+        best = min((series.result.seconds for series in entrants if series.results and series.result.solved), default=None)
         for series in entrants:
             # A limit of zero would be none.
             limit = series.opening if best is None else max(multiple * best, 1e-3)
@@ -93,11 +93,14 @@ def race(entrants: Sequence[Series], multiple: float = 1) -> None:
 
 
 def settle(ours: Series, entrants: Sequence[Series], runs: int, all_runs: bool = False) -> Series:
-    """Repeats ours and the quickest entrant by turns, and returns that entrant. Its median may hand the lead to another."""
+    """Repeats ours and the quickest entrant by turns, and returns that entrant. Its median may hand the lead to another,
+    even to one that was cut off at the time of its first run."""
     while True:
         best = quickest(entrants)
         pending = [series for series in ([ours] if ours is best else [ours, best]) if not is_settled(series.results, runs, all_runs)]
-        if not pending:
-            return best
         for series in pending:
             series.add()
+        if not pending:
+            race(entrants)
+            if quickest(entrants) is best:
+                return best
