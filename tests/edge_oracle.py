@@ -24,6 +24,8 @@ class Line:
         self.gather = [sp.identity(order * cells + 1, format="csr")[nodes], sp.identity(order * cells)]
         self.derivative = sp.kron(sp.identity(cells), 2 * legendre.legder(lagrange)) @ self.gather[0]
         self.projection = sp.kron(sp.identity(cells), h * lagrange[:-1]) @ self.gather[0]
+        fractions = np.linspace(0, 1, order * cells + 1)[:, None] * cells
+        self.lowest = [sp.csr_matrix(np.maximum(1 - abs(fractions - np.arange(cells + 1)), 0)), sp.kron(sp.identity(cells), np.eye(order, 1))]
         self.points = [np.linspace(0, 1, order * cells + 1), (np.arange(order * cells) + 0.5) * h / order]
 
     def mass(self, space, interval=(0, 1)):
@@ -60,6 +62,16 @@ class Edges:
 
     def _along(self, axis, matrix, differentiated):
         return kron([matrix if d == axis else sp.identity(len(self.line.points[d in differentiated])) for d in range(self.dim)])
+
+    def linear_space(self):
+        return self.sort @ sp.block_diag([kron([self.line.lowest[e == d] for e in range(self.dim)]) for d in range(self.dim)])
+
+    def pattern(self):
+        """A stored zero for each two unknowns of a cell."""
+        line = self.line
+        cells = [gather.T @ sp.kron(sp.identity(line.cells), np.ones((gather.shape[0] // line.cells, 1))) for gather in line.gather]
+        inside = self.sort @ sp.vstack([kron([cells[e == d] for e in range(self.dim)]) for d in range(self.dim)])
+        return 0 * (inside @ inside.T)
 
     def mass(self, last=(0, 1), others=(0, 1)):
         """Of the box with these intervals along the last axis and along the others."""

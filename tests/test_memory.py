@@ -5,6 +5,7 @@ import oracle
 import pytest
 import scipy.io
 import test_ams
+import test_patches
 from toolchain import FOUND, compile_c
 
 pytestmark = pytest.mark.memcheck
@@ -61,3 +62,5 @@ def test_edge_element_solve_is_clean(monkeypatch, ranks):
         monkeypatch.setenv(name, value)
     mesh = test_ams.edges(4, 3)
     test_ams.solve(mesh.halves(100j, 1j), test_ams.hints(mesh), test_ams.TTSCSP, ranks=ranks).assert_solved(1.1e-8)
+    A, P, hints = test_patches.bricks_with_hints(3, 2, 0)
+    test_patches.solve_given(A, P, "amg", ranks, "-ttscsp_pc_realamg_lowest_order ams", **hints).assert_solved(1e-8)

@@ -90,6 +90,61 @@ def test_the_half_steps_run_over_the_same_levels(ranks):
     assert "cycle in real arithmetic" in result.output
 
 
+def tetrahedra_with_hints(hierarchical, air):
+    """The nodal spaces are linear."""
+    space = elements(hierarchical)[0]
+    P, ends = space.interpolation(), space.mesh.edges[0]
+    G = sp.csr_matrix((np.tile([-1.0, 1.0], len(ends)), ends.ravel(), 2 * np.arange(len(ends) + 1)))
+    parts = {f"part{d}": P @ sp.diags(G @ axis / 2) @ abs(G) for d, axis in enumerate(space.mesh.points.T)}
+    return eddy(hierarchical, 100, air), None if hierarchical else P, {"gradient": P @ G, **parts}
+
+
+def bricks_with_hints(cells, order, air):
+    """The nodal spaces have the order of the edge elements."""
+    mesh = test_ams.edges(cells, 3, order)
+    return combine(mesh.halves(100j, 1j * air), mesh.pattern()), mesh.linear_space(), test_ams.hints(mesh, "interpolation")
+
+
+OVER_AMS = {
+    "hierarchical": (lambda: tetrahedra_with_hints(True, 1e-2), 60, "found in a hierarchical basis"),
+    "singular": (lambda: tetrahedra_with_hints(False, 0), 32, "as given"),
+    "bricks": (lambda: bricks_with_hints(6, 2, 0), 20, "as given"),
+    "cubic bricks": (lambda: bricks_with_hints(3, 3, 1), 20, "as given"),
+}
+
+
+@RANKS
+@pytest.mark.parametrize("kind", OVER_AMS)
+def test_ams_solves_the_lowest_order(kind, ranks):
+    make, iterations, words = OVER_AMS[kind]
+    A, P, hints = make()
+    result = solve_given(A, P, "amg", ranks, "-ttscsp_pc_realamg_lowest_order ams", **hints)
+    assert_patched(result, "amg", iterations, words)
+    assert "with auxiliary spaces" in result.output and "factored" not in result.output
+    if kind == "bricks":
+        assert "Gradients: 125 nodes, 50 in the null space" in result.output
+
+
+@RANKS
+def test_auto_takes_ams_below_where_the_lowest_order_does_not_fit(ranks):
+    A, P, hints = bricks_with_hints(10, 2, 1)
+    result = solve_given(A, P, "auto", ranks, "-ttscsp_pc_realcholesky_memory_limit 0.2", **hints)
+    assert_patched(result, "amg", 40, "as given")
+    assert "tried waves" in result.output and "with auxiliary spaces" in result.output
+
+
+@RANKS
+def test_ams_below_needs_hints_that_fit(ranks):
+    A, P, hints = bricks_with_hints(4, 2, 1)
+    options = f"{COCG}amg -ttscsp_pc_realamg_lowest_order ams"
+    bare = test_ams.solve(A, {"linear_space": P, "gradient": hints["gradient"]}, options, ranks=ranks, check=False)
+    assert bare.status != 0 and "needs their discrete gradient and interpolation" in bare.output
+    hints["gradient"] = hints["gradient"][np.random.default_rng(0).permutation(A.shape[0])]
+    result = solve_given(A, P, "amg", ranks, "-ttscsp_pc_realamg_lowest_order ams", **hints)
+    assert_patched(result, "amg", 70, "as given")
+    assert "factored" in result.output
+
+
 def test_the_iterations_do_not_depend_on_how_the_rows_are_divided(tmp_path):
     """In a random numbering, every patch has unknowns of other ranks."""
     A, P = cavity(False, 3, "shuffled"), elements(False, "shuffled")[0].interpolation()

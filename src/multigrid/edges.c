@@ -1,5 +1,5 @@
-/* The hierarchy for edge elements of higher order: patches, over a factorization of the elements of lowest order. Neither needs the discrete
-   gradient, since the gradients of higher order lie inside the patches, and those of lowest order in the coarse level. */
+/* The hierarchy for edge elements of higher order: patches, over the elements of lowest order. Those are factored, or left to AMS. Only AMS
+   needs the discrete gradient, since the gradients of higher order lie inside the patches, and those of lowest order in the coarse level. */
 #include "multigrid/hierarchy.h"
 #include "factor/ordering.h"
 #include "sys/collective.h"
@@ -64,26 +64,77 @@ static PetscErrorCode Regroup(PC pc, Hierarchy *h, RealMat **P, RealMat **coarse
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetUpLevels(PC pc, const RealMat *S, Hierarchy *h, RealMat **P, RealMat **coarse)
+static PetscErrorCode WeighAMS(PC pc, const RealMat *S, const Hierarchy *h, const RealMat *coarse, PetscBool *possible,
+                               PetscBool *preferred)
 {
-  double faintest = 1;
-  int    group    = 1;
-  Level  level;
+  LevelFacts facts = {.finestEntries = (double)RealMatLocalEntries(S) * S->br * S->br};
 
   PetscFunctionBegin;
-  PetscCall(Regroup(pc, h, P, coarse, &group));
+  *possible = *preferred = PETSC_FALSE;
+  if (h->waves || h->lowest == LOWEST_FACTOR) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AMSHasInterpolation(pc, possible));
+  PetscCheck(*possible || h->lowest == LOWEST_AUTO, S->comm, PETSC_ERR_ARG_WRONGSTATE,
+             "AMS below edge elements of higher order needs their discrete gradient and interpolation. Call PCTTSCSPSetDiscreteGradient() "
+             "and PCTTSCSPSetInterpolations(), or use -pc_realamg_lowest_order auto");
+  *preferred = *possible;
+  if (!*possible || h->lowest == LOWEST_AMS) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AllReduce(S->comm, &facts.finestEntries, 1, MPI_DOUBLE, MPI_SUM));
+  PetscCall(OrderingForecast(pc, coarse, &facts.fill));
+  if (PlanFactorIsCheap(&facts)) *preferred = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Leaves AMS empty in a basis where it cannot find them. */
+static PetscErrorCode FindAuxiliarySpaces(PC pc, const RealMat *S, Hierarchy *h, const RealMat *P)
+{
+  PetscBool   found = PETSC_FALSE;
+  PetscLayout unknowns;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLayoutCreateFromSizes(S->comm, (PetscInt)S->m * S->br, PETSC_DECIDE, 1, &unknowns));
+  PetscCall(AMSCreateTransfers(pc, unknowns, S->arrangement, &h->ams));
+  PetscCall(PetscLayoutDestroy(&unknowns));
+  PetscCall(AMSDescendToLowestOrder(S, h->basis == BASIS_GIVEN ? h->given : NULL, P, &h->ams, &found));
+  if (!found) PetscCall(PetscInfo(pc, "The gradient's integrals along the edges were not found, so the lowest order is factored\n"));
+  if (!found) PetscCall(AMSDestroy(&h->ams));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FactorLowestOrder(PC pc, const RealMat *S, Hierarchy *h, RealMat *coarse, int group, double faintest)
+{
+  const RealCSR *own    = &coarse->own;
+  const double   growth = 1 + PetscMin(largest_shift, shift_of_faintest * faintest);
+
+  PetscFunctionBegin;
+  for (int32_t i = 0; i < coarse->m; i++) {
+    own->a[own->i[i]] *= growth;
+    if (own->im) own->im[own->i[i]] *= growth;
+  }
+  PetscCall(FactoredSetUp(pc, coarse, group, (int64_t)S->rows->N * S->br, &h->cycle.factored));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpLevels(PC pc, const RealMat *S, Hierarchy *h, RealMat **P, RealMat **coarse)
+{
+  PetscBool possible = PETSC_FALSE, preferred = PETSC_FALSE;
+  double    faintest = 1;
+  int       group    = 1;
+  Level     level;
+
+  PetscFunctionBegin;
+  PetscCall(WeighAMS(pc, S, h, *coarse, &possible, &preferred));
+  if (preferred) PetscCall(FindAuxiliarySpaces(pc, S, h, *P));
+  if (!h->ams.source) PetscCall(Regroup(pc, h, P, coarse, &group));
   PetscCall(PetscLogEventBegin(RealAMG_Pack, 0, 0, 0, 0));
   PetscCall(LevelCreatePatches(S, *P, &h->entities, h->basis == BASIS_GIVEN ? PETSC_TRUE : PETSC_FALSE, &faintest, &level));
   PetscCall(CycleTakeLevel(&h->cycle, S, NULL, &level));
   PetscCall(PetscLogEventEnd(RealAMG_Pack, 0, 0, 0, 0));
-  const RealCSR *own    = &(*coarse)->own;
-  const double   growth = 1 + PetscMin(largest_shift, shift_of_faintest * faintest);
-
-  for (int32_t i = 0; i < (*coarse)->m; i++) {
-    own->a[own->i[i]] *= growth;
-    if (own->im) own->im[own->i[i]] *= growth;
-  }
-  PetscCall(FactoredSetUp(pc, *coarse, group, (int64_t)S->rows->N * S->br, &h->cycle.factored));
+  if (!h->ams.source) PetscCall(FactorLowestOrder(pc, S, h, *coarse, group, faintest));
+  if (possible && !preferred && h->cycle.factored.outcome.reason == PC_FACTOR_OUTMEMORY) PetscCall(FindAuxiliarySpaces(pc, S, h, *P));
+  if (!h->ams.source) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(FactoredDestroy(&h->cycle.factored));
+  h->ams.S = RealMatReference(*coarse);
+  PetscCall(AMSAddLevel(pc, &h->ams, &h->cycle));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

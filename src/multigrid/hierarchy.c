@@ -363,6 +363,7 @@ PetscErrorCode HierarchySetUp(PC pc, RealMat *S, Hierarchy *h)
   h->refusal  = NULL;
   PetscCall(LayerFind(S, &h->layer));
   PetscCall(CycleClear(&h->cycle));
+  PetscCall(AMSDestroy(&h->ams));
   if (h->edges) {
     h->reused = PETSC_FALSE;
     h->used   = PC_REALAMG_HIERARCHY_AGGREGATION;
@@ -380,6 +381,7 @@ PetscErrorCode HierarchyDestroy(Hierarchy *h)
 {
   PetscFunctionBegin;
   PetscCall(CycleDestroy(&h->cycle));
+  PetscCall(AMSDestroy(&h->ams));
   PetscCall(ForgetCoarsening(h));
   PetscCall(ModesDestroy(&h->baseModes));
   PetscCall(ModesDestroy(&h->lastModes));

@@ -2,8 +2,8 @@
 #ifndef TTSCSP_HIERARCHY_H
 #define TTSCSP_HIERARCHY_H
 
+#include "multigrid/auxiliary/ams.h"
 #include "multigrid/coarsen/coarsen.h"
-#include "multigrid/cycle.h"
 
 typedef struct {
   PetscReal threshold;  /* for strong couplings; negative to choose it from the matrix */
@@ -21,6 +21,9 @@ typedef struct {
 /* Why there is no cycle for waves. */
 typedef enum { OBSTACLE_NONE, OBSTACLE_UNRESOLVED, OBSTACLE_NO_LOWEST_ORDER } Obstacle;
 
+/* What solves the edge elements of lowest order, for a real matrix. */
+typedef enum { LOWEST_AUTO, LOWEST_FACTOR, LOWEST_AMS } Lowest;
+
 typedef struct {
   /* What is asked for */
   PCRealAMGHierarchy wish;
@@ -28,6 +31,7 @@ typedef struct {
   Mat                given;      /* the user's linear space, or NULL; borrowed for one set-up */
   MatNullSpace       near;       /* likewise */
   PetscBool          gradient;   /* one was given, so these are edge elements */
+  Lowest             lowest;
 
   /* What came of it */
   PCRealAMGHierarchy used;
@@ -39,6 +43,7 @@ typedef struct {
   double             inertia;  /* of the last level, for waves */
   double             excess;   /* of its stiffness, which has been corrected */
   Cycle              cycle;
+  AMS                ams; /* of the last level, where that has auxiliary spaces */
 
   /* For the next matrix, if it is like this one. The cycle keeps the other transfers. */
   Likeness likeness;

@@ -8,7 +8,7 @@ enum { LEAST_ROWS = 256 };
 static const double flops_per_rank = 1e9, flops_per_rank_of_mumps = 4e10;
 
 /* Rows between these lengths are those of a 3D grid or of linear triangles. Aggregates are small there, so hypre's aggressive coarsening
-   needs a sixth less memory for about the same time. On shorter and longer rows aggregation is quicker by a quarter or more. */
+   needs a sixth less memory for about the same time. On shorter and longer rows aggregation is quicker by a quarter or more, and on blocks twice as quick. */
 static const double shortest_for_hypre = 5.5, longest_for_hypre = 9.5;
 
 /* A factored level may cost this many operations, and have this many entries in its factor, for each entry of the finest matrix. It then
@@ -36,7 +36,7 @@ static const double strong_waves = 0.45;
 /* Below this inertia, the linear elements have the speed of waves right to 1%. Aggregates never have. */
 static const double dispersive = 0.02;
 
-static int FactorIsCheap(const LevelFacts *facts)
+int PlanFactorIsCheap(const LevelFacts *facts)
 {
   const double parts = facts->waves ? 2 : 1;
 
@@ -45,7 +45,7 @@ static int FactorIsCheap(const LevelFacts *facts)
 
 LevelPlan PlanLevel(const LevelFacts *facts)
 {
-  const int coarse = facts->level > 0, cheap = facts->fill.entries > 0 && FactorIsCheap(facts);
+  const int coarse = facts->level > 0, cheap = facts->fill.entries > 0 && PlanFactorIsCheap(facts);
 
   if (facts->waves && coarse && facts->inertia > barely_resolved) return LEVEL_UNRESOLVED;
   if (facts->rows <= COARSEST_SIZE) return facts->waves ? LEVEL_FACTOR : LEVEL_DENSE;
@@ -56,7 +56,7 @@ LevelPlan PlanLevel(const LevelFacts *facts)
   if (!facts->hypre || facts->modes || facts->waves || facts->level > (facts->linear ? 1 : 0)) return LEVEL_AGGREGATE;
   const double row = facts->entries / facts->rows;
 
-  return facts->bs > 1 || (row > shortest_for_hypre && row <= longest_for_hypre) ? LEVEL_HYPRE : LEVEL_AGGREGATE;
+  return facts->bs == 1 && row > shortest_for_hypre && row <= longest_for_hypre ? LEVEL_HYPRE : LEVEL_AGGREGATE;
 }
 
 int PlanLevelStillServes(double inertiaThen, double inertiaNow)

@@ -30,6 +30,8 @@ typedef enum {
 enum { COARSEST_SIZE = 100 };
 
 LevelPlan PlanLevel(const LevelFacts *);
+/* Whether a level with this fill is better factored than coarsened. */
+int PlanFactorIsCheap(const LevelFacts *);
 /* Whether a level that was chosen for waves of another frequency still serves. */
 int PlanLevelStillServes(double inertiaThen, double inertiaNow);
 /* Whether edge elements of the lowest order with this inertia (see SpectrumProbe()) resolve their waves. */

@@ -4,12 +4,14 @@
 
 static const char *const hierarchyNames[] = {"auto", "hypre", "gamg", "aggregation", "PCRealAMGHierarchy", "PC_REALAMG_HIERARCHY_", NULL};
 static const char *const kernelNames[]    = {"auto", "portable", "avx2", "PCRealAMGKernels", "PC_REALAMG_KERNELS_", NULL};
+static const char *const lowestNames[]    = {"auto", "factor", "ams"};
 
 PetscErrorCode PCSetFromOptions_RealAMG(PC pc, OptionItems PetscOptionsObject)
 {
   PC_RealAMG *amg       = (PC_RealAMG *)pc->data;
   PetscEnum   hierarchy = (PetscEnum)amg->wish, kernels = (PetscEnum)amg->kernels;
   Coarsening  coarsening = amg->coarsening;
+  PetscInt    lowest     = (PetscInt)amg->hierarchy.lowest;
 
   PetscFunctionBegin;
   PetscOptionsHeadBegin(PetscOptionsObject, "Real algebraic multigrid options");
@@ -20,7 +22,11 @@ PetscErrorCode PCSetFromOptions_RealAMG(PC pc, OptionItems PetscOptionsObject)
                              coarsening.threshold, &coarsening.threshold, NULL));
   PetscCall(PetscOptionsInt("-pc_realamg_aggressive_levels", "Levels of aggressive coarsening; negative to choose them",
                             "PCRealAMGSetCoarsening", coarsening.aggressive, &coarsening.aggressive, NULL));
+  PetscCall(PetscOptionsEList("-pc_realamg_lowest_order", "What solves the edge elements of lowest order", "PCREALAMG", lowestNames,
+                              PETSC_STATIC_ARRAY_LENGTH(lowestNames), lowestNames[lowest], &lowest, NULL));
   PetscOptionsHeadEnd();
+  amg->hierarchy.lowest = (Lowest)lowest;
+  PetscCall(SavedOptionsTake(&amg->nested, (PetscObject)pc, "realams_"));
   PetscCall(SavedOptionsTake(&((PC_RealAMG *)pc->data)->nested, (PetscObject)pc, "realamg_"));
   PetscCall(SavedOptionsTake(&((PC_RealAMG *)pc->data)->nested, (PetscObject)pc, "pc_realcholesky_"));
   PetscCall(PCRealAMGSetHierarchy(pc, (PCRealAMGHierarchy)hierarchy));

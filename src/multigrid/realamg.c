@@ -155,7 +155,7 @@ static PetscErrorCode SetUpHierarchy(PC pc, RealMat *given)
     PetscCall(FailureSet(pc, PC_SETUP_ERROR, "No coarser level resolves the waves of this matrix: use -pc_ttscsp_inner auto or direct"));
   else if (h->cycle.factored.outcome.reason)
     PetscCall(FailureSet(pc, h->cycle.factored.outcome.reason, "%s", h->cycle.factored.outcome.text));
-  else amg->ready = PETSC_TRUE;
+  else if (!pc->failedreason) amg->ready = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -284,6 +284,7 @@ static PetscErrorCode PCView_RealAMG(PC pc, PetscViewer viewer)
   if (amg->odd.count) PetscCall(PetscViewerASCIIPrintf(viewer, "  %d rows that are no part of the mesh are eliminated\n", amg->odd.count));
   if (h->layer) PetscCall(PetscViewerASCIIPrintf(viewer, "  the matrix has a matched layer\n"));
   PetscCall(CycleView(&h->cycle, viewer));
+  if (h->ams.source) PetscCall(AMSView(&h->ams, viewer));
   if (h->waves && h->excess > 0)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  the last level has %.0f%% more mass, to match the speed of waves\n", 100 * h->excess));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -307,6 +308,7 @@ static PetscErrorCode PCDestroy_RealAMG(PC pc)
   Options Database Keys:
 + -pc_realamg_hierarchy (auto|hypre|gamg|aggregation) - what builds the coarse levels
 . -pc_realamg_kernels (auto|portable|avx2) - the instruction set
+. -pc_realamg_lowest_order (auto|factor|ams) - what solves the edge elements of lowest order, below those of higher order
 . -pc_realamg_threshold value              - the strength threshold
 - -pc_realamg_aggressive_levels n          - the levels of aggressive coarsening
 
@@ -337,5 +339,8 @@ PetscErrorCode PCCreate_RealAMG(PC pc)
 
 PetscBool PCRealAMGFoundIndefinite(PC pc)
 {
-  return pc->ops->setup == PCSetUp_RealAMG ? CycleIsIndefinite(&((PC_RealAMG *)pc->data)->hierarchy.cycle) : PETSC_FALSE;
+  if (pc->ops->setup != PCSetUp_RealAMG) return PETSC_FALSE;
+  const Hierarchy *h = &((PC_RealAMG *)pc->data)->hierarchy;
+
+  return h->ams.indefinite ? PETSC_TRUE : CycleIsIndefinite(&h->cycle);
 }

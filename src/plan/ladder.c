@@ -28,6 +28,9 @@ static const double widest_smoothed = 170 * PETSC_PI / 180;
 static const double two_fields = 150 * PETSC_PI / 180;
 /* Grids and linear triangles have up to 9 entries in a row, and linear tetrahedra 15. */
 static const double long_row = 9.5;
+/* From this many rows on, factoring the lowest order of edge elements takes longer than the iterations that it saves. In 2D it never does,
+   and there the rows are no longer than this up to third order. */
+static const double many_edges = 5e5, edge_row_in_2d = 25;
 
 int PlanIsSmall(const Facts *facts)
 {
@@ -137,6 +140,16 @@ static int WavesMayServe(const Facts *facts)
   return facts->twins ? !loose || facts->spread < two_fields : facts->spread < widest_smoothed;
 }
 
+/* waves has fewer iterations, but must factor the lowest order. The half-steps can leave that to AMS. */
+static const char *WhyAMGOnEdges(const Facts *facts)
+{
+  if (!facts->edges || !facts->twins || !facts->linearSpace || facts->paperOnly || !IsSymmetric(facts) || FaultOfHalfSteps(facts))
+    return NULL;
+  if (facts->evidence.of[PC_TTSCSP_INNER_WAVES] == FOUND_TOO_LARGE)
+    return "a complex factorization of the lowest order does not fit in memory";
+  return facts->rows > many_edges && facts->entries > edge_row_in_2d * facts->rows ? "these are many edge elements of higher order" : NULL;
+}
+
 static const char *WhyWavesOnEdges(const Facts *facts)
 {
   return facts->gradient && facts->twins && WavesMayServe(facts) ? "these are edge elements of higher order" : NULL;
@@ -208,6 +221,7 @@ static const struct {
 } ladder[] = {
     {PC_TTSCSP_INNER_DIRECT, WhyDirectForColumns},
     {PC_TTSCSP_INNER_ICC, WhyICC},
+    {PC_TTSCSP_INNER_AMG, WhyAMGOnEdges},
     {PC_TTSCSP_INNER_WAVES, WhyWavesOnEdges},
     {PC_TTSCSP_INNER_AMS, WhyAMS},
     {PC_TTSCSP_INNER_AMG, WhyAMG},
@@ -224,6 +238,7 @@ static int IsOutrun(const Facts *facts, PCTTSCSPInner rung)
   const PCTTSCSPInner factor = HalfStepsMayFactor(facts) ? PC_TTSCSP_INNER_CHOLESKY : PC_TTSCSP_INNER_DIRECT;
 
   if (facts->paperOnly || PlanFactors(rung) || e->of[PC_TTSCSP_INNER_CHOLESKY] || e->of[PC_TTSCSP_INNER_DIRECT]) return 0;
+  if (e->of[PC_TTSCSP_INNER_WAVES] == FOUND_TOO_LARGE) return 0; /* although it factors only a coarse level */
   if (e->fill.entries == 0) return PlanIsTiny(facts) && !facts->gradient;
   return PlanRungTime(facts, factor) < PlanRungTime(facts, rung);
 }

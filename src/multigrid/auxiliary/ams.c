@@ -3,32 +3,27 @@
 #include "backends/hints.h"
 #include "backends/real.h"
 #include "backends/stream.h"
-#include "sys/collective.h"
 #include "sys/failure.h"
 #include "sys/package.h"
+#include "sys/saved.h"
 #include <petsc/private/pcimpl.h>
 
-static const char *const titles[AMS_SPACES] = {"Gradients", "Nodal x components", "Nodal y components", "Nodal z components"};
-
-/* The level has packed copies of these. */
-static PetscErrorCode FreeMatrices(AMS *ams)
-{
-  PetscFunctionBegin;
-  for (int s = 0; s < AMS_SPACES; s++) PetscCall(RealMatDestroy(&ams->spaces[s].P));
-  PetscCall(RealMatDestroy(&ams->S));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
+typedef struct {
+  AMS          ams;
+  Cycle        cycle;       /* of one level, where the set-up has succeeded */
+  Arrangement *arrangement; /* of the matrix, or NULL */
+  PetscBool    symmetric;
+  SavedOptions nested; /* of the nodal solvers */
+} PC_RealAMS;
 
 static PetscErrorCode RealAMSFree(PC pc)
 {
-  AMS *ams = (AMS *)pc->data;
+  PC_RealAMS *data = (PC_RealAMS *)pc->data;
 
   PetscFunctionBegin;
-  PetscCall(FreeMatrices(ams));
-  PetscCall(CycleDestroy(&ams->cycle));
-  for (int s = 0; s < AMS_SPACES; s++) PetscCall(PCDestroy(&ams->spaces[s].pc));
-  PetscCall(ArrangementDestroy(&ams->arrangement));
-  ams->indefinite = PETSC_FALSE;
+  PetscCall(CycleDestroy(&data->cycle));
+  PetscCall(AMSDestroy(&data->ams));
+  PetscCall(ArrangementDestroy(&data->arrangement));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -40,101 +35,40 @@ static PetscErrorCode PCReset_RealAMS(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateNodalSolver(PC pc, int s, PC *nodal)
-{
-  const char *prefix;
-
-  PetscFunctionBegin;
-  PetscCall(PCCreate(PetscObjectComm((PetscObject)pc), nodal));
-  PetscCall(PetscObjectIncrementTabLevel((PetscObject)*nodal, (PetscObject)pc, 1));
-  PetscCall(PetscObjectSetOptions((PetscObject)*nodal, ((PetscObject)pc)->options));
-  PetscCall(PCGetOptionsPrefix(pc, &prefix));
-  PetscCall(PCSetOptionsPrefix(*nodal, prefix));
-  PetscCall(PCAppendOptionsPrefix(*nodal, s == AMS_GRADIENT ? "realams_gradient_" : "realams_vector_"));
-  PetscCall(PCSetErrorIfFailure(*nodal, pc->erroriffailure));
-  PetscCall(PCSetType(*nodal, PCREALAMG));
-  PetscCall(PCSetFromOptions(*nodal));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode SetUpSpace(PC pc, int s)
-{
-  AMS           *ams   = (AMS *)pc->data;
-  AMSSpace      *space = &ams->spaces[s];
-  RealMat       *A;
-  Mat            matrix = NULL;
-  PCFailedReason reason;
-  const char    *message;
-
-  PetscFunctionBegin;
-  PetscCall(AMSCreateNodalMatrix(ams->S, space->P, &A, &space->unused, &ams->indefinite));
-  space->nodes = space->P->cols->N;
-  PetscCall(CreateNodalSolver(pc, s, &space->pc));
-  PetscCall(PCIsReal(space->pc) ? RealMatWrap(A, &matrix) : RealMatToAIJOnPairs(A, 1, MAT_INITIAL_MATRIX, &matrix));
-  PetscCall(RealMatDestroy(&A));
-  PetscCall(PCSetOperators(space->pc, matrix, matrix));
-  PetscCall(MatDestroy(&matrix));
-  PetscCall(PCSetUp(space->pc));
-  PetscCall(PCGetFailedReason(space->pc, &reason));
-  PetscBool failed = (PetscBool)(reason != PC_NOERROR);
-  PetscCall(AnyRank(ams->S->comm, &failed));
-  PetscCall(FailureGet(space->pc, &message));
-  if (failed) PetscCall(FailureSet(pc, PC_SUBPC_ERROR, "A nodal solver of AMS failed. %s", message ? message : "See -ksp_view"));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode RealAMSSetUp(PC pc)
 {
-  AMS      *ams = (AMS *)pc->data;
-  PetscBool bad = PETSC_FALSE;
-  Level     level;
+  PC_RealAMS *data = (PC_RealAMS *)pc->data;
 
   PetscFunctionBegin;
   PetscCall(FailureClear(pc));
   PetscCall(RealAMSFree(pc));
   PetscCall(HintsRecall(pc));
-  PetscCall(RealMatFromPC(pc, &ams->S));
-  PetscCall(AMSCreateTransfers(pc, ams));
-  ams->arrangement = ArrangementReference(ams->S->arrangement);
-  ams->symmetric   = ams->S->symmetric;
-  for (int32_t i = 0; i < ams->S->m; i++) {
-    if (!(RealMatDiagonal(ams->S, i) > 0 && isfinite(RealMatDiagonal(ams->S, i)))) bad = PETSC_TRUE;
-  }
-  PetscCall(AnyRank(ams->S->comm, &bad));
-  if (bad)
-    PetscCall(FailureSet(pc, PC_SETUP_ERROR,
-                         "AMS needs a positive semidefinite matrix, and this one has a diagonal entry that is not a positive number. Check "
-                         "the signs of the coefficients, or use -pc_ttscsp_inner cholesky"));
-  for (int s = 0; s < AMS_SPACES && !pc->failedreason; s++)
-    if (ams->spaces[s].P) PetscCall(SetUpSpace(pc, s));
-  if (!pc->failedreason) {
-    PetscCall(PetscLogEventBegin(RealAMG_Pack, 0, 0, 0, 0));
-    PetscCall(LevelCreateAuxiliary(ams->S, ams->spaces, &level));
-    PetscCall(CycleTakeLevel(&ams->cycle, ams->S, NULL, &level));
-    PetscCall(PetscLogEventEnd(RealAMG_Pack, 0, 0, 0, 0));
-  }
-  PetscCall(FreeMatrices(ams));
+  PetscCall(RealMatFromPC(pc, &data->ams.S));
+  data->arrangement = ArrangementReference(data->ams.S->arrangement);
+  data->symmetric   = data->ams.S->symmetric;
+  PetscCall(AMSCreateTransfers(pc, data->ams.S->rows, data->arrangement, &data->ams));
+  PetscCall(AMSAddLevel(pc, &data->ams, &data->cycle));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCSetUp_RealAMS(PC pc)
 {
   PetscFunctionBegin;
-  PetscCallWithOptions(&((AMS *)pc->data)->nested, pc, RealAMSSetUp(pc));
+  PetscCallWithOptions(&((PC_RealAMS *)pc->data)->nested, pc, RealAMSSetUp(pc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCRealStreamApply_RealAMS(PC pc, const RealStream *stream)
 {
-  return CycleApply(&((AMS *)pc->data)->cycle, stream);
+  return CycleApply(&((PC_RealAMS *)pc->data)->cycle, stream);
 }
 
 static PetscErrorCode PCApply_RealAMS(PC pc, Vec b, Vec x)
 {
-  const AMS *ams = (AMS *)pc->data;
+  const PC_RealAMS *data = (PC_RealAMS *)pc->data;
 
   PetscFunctionBegin;
-  if (ams->cycle.nlevels) PetscCall(RealStreamApplyToVecs(pc, PCRealStreamApply_RealAMS, ams->arrangement, b, x));
+  if (data->cycle.nlevels) PetscCall(RealStreamApplyToVecs(pc, PCRealStreamApply_RealAMS, data->arrangement, b, x));
   else {
     pc->failedreason = PC_SETUP_ERROR;
     PetscCall(VecFlag(x, PETSC_TRUE));
@@ -144,10 +78,10 @@ static PetscErrorCode PCApply_RealAMS(PC pc, Vec b, Vec x)
 
 static PetscErrorCode PCApplyTranspose_RealAMS(PC pc, Vec b, Vec x)
 {
-  const AMS *ams = (AMS *)pc->data;
+  const PC_RealAMS *data = (PC_RealAMS *)pc->data;
 
   PetscFunctionBegin;
-  PetscCheck(!ams->cycle.nlevels || ams->symmetric, PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP,
+  PetscCheck(!data->cycle.nlevels || data->symmetric, PetscObjectComm((PetscObject)pc), PETSC_ERR_SUP,
              "The transpose of AMS needs a symmetric matrix. Give the solver the transposed matrix instead");
   PetscCall(PCApply_RealAMS(pc, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -155,33 +89,21 @@ static PetscErrorCode PCApplyTranspose_RealAMS(PC pc, Vec b, Vec x)
 
 static PetscErrorCode PCView_RealAMS(PC pc, PetscViewer viewer)
 {
-  const AMS *ams = (AMS *)pc->data;
-  PetscBool  ascii;
+  const PC_RealAMS *data = (PC_RealAMS *)pc->data;
+  PetscBool         ascii;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPrintf(viewer, "  one symmetric auxiliary-space Maxwell cycle in real arithmetic\n"));
   PetscCall(FailureView(pc, viewer));
-  if (!ams->cycle.nlevels) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(
-      PetscViewerASCIIPrintf(viewer, "  nodal vector fields from %s%s\n", ams->source, ams->grid ? ", along the lines of a grid" : ""));
-  for (int s = 0; s < AMS_SPACES; s++) {
-    const AMSSpace *space = &ams->spaces[s];
-
-    if (!space->pc) continue;
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: %" PetscInt_FMT " nodes, %" PetscInt_FMT " in the null space\n", titles[s],
-                                     space->nodes, space->unused));
-    PetscCall(PetscViewerASCIIPushTab(viewer));
-    PetscCall(PCView(space->pc, viewer));
-    PetscCall(PetscViewerASCIIPopTab(viewer));
-  }
+  if (data->cycle.nlevels) PetscCall(AMSView(&data->ams, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCSetFromOptions_RealAMS(PC pc, PETSC_UNUSED OptionItems PetscOptionsObject)
 {
-  return SavedOptionsTake(&((AMS *)pc->data)->nested, (PetscObject)pc, "realams_");
+  return SavedOptionsTake(&((PC_RealAMS *)pc->data)->nested, (PetscObject)pc, "realams_");
 }
 
 static PetscErrorCode PCDestroy_RealAMS(PC pc)
@@ -191,7 +113,7 @@ static PetscErrorCode PCDestroy_RealAMS(PC pc)
   PetscCall(FailureClear(pc));
   PetscCall(HintsAccept(pc, PETSC_FALSE));
   PetscCall(PetscObjectComposeFunction((PetscObject)pc, REAL_STREAM_APPLY, NULL));
-  PetscCall(SavedOptionsDestroy(&((AMS *)pc->data)->nested));
+  PetscCall(SavedOptionsDestroy(&((PC_RealAMS *)pc->data)->nested));
   PetscCall(PetscFree(pc->data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -215,11 +137,11 @@ static PetscErrorCode PCDestroy_RealAMS(PC pc)
 M*/
 PetscErrorCode PCCreate_RealAMS(PC pc)
 {
-  AMS *ams;
+  PC_RealAMS *data;
 
   PetscFunctionBegin;
-  PetscCall(PetscNew(&ams));
-  pc->data                = ams;
+  PetscCall(PetscNew(&data));
+  pc->data                = data;
   pc->ops->setup          = PCSetUp_RealAMS;
   pc->ops->apply          = PCApply_RealAMS;
   pc->ops->applytranspose = PCApplyTranspose_RealAMS;
@@ -234,5 +156,5 @@ PetscErrorCode PCCreate_RealAMS(PC pc)
 
 PetscBool PCRealAMSFoundIndefinite(PC pc)
 {
-  return pc->ops->setup == PCSetUp_RealAMS ? ((AMS *)pc->data)->indefinite : PETSC_FALSE;
+  return pc->ops->setup == PCSetUp_RealAMS ? ((PC_RealAMS *)pc->data)->ams.indefinite : PETSC_FALSE;
 }

@@ -3,7 +3,6 @@
 #define TTSCSP_AMS_H
 
 #include "multigrid/cycle.h"
-#include "sys/saved.h"
 
 /* The gradients, then one space for each component of a nodal vector field. */
 enum { AMS_GRADIENT, AMS_X, AMS_SPACES = AMS_X + 3 };
@@ -15,18 +14,26 @@ typedef struct {
 } AMSSpace;
 
 typedef struct {
-  AMSSpace     spaces[AMS_SPACES];
-  Cycle        cycle;       /* of one level, where the set-up has succeeded */
-  RealMat     *S;           /* during the set-up */
-  Arrangement *arrangement; /* of S, or NULL */
-  const char  *source;      /* the hint that gave the vector spaces */
-  PetscBool    grid;        /* they are the families of its edges */
-  PetscBool    symmetric, indefinite;
-  SavedOptions nested; /* of the nodal solvers */
+  AMSSpace    spaces[AMS_SPACES];
+  RealMat    *S;      /* during the set-up */
+  const char *source; /* the hint that gave the vector spaces; NULL before the set-up */
+  PetscBool   grid;   /* they are the families of its edges */
+  PetscBool   indefinite;
 } AMS;
 
-/* transfers.c: the matrices P from the PC's hints, once S is there. */
-PetscErrorCode AMSCreateTransfers(PC, AMS *);
+/* transfers.c: the matrices P from the PC's hints, for unknowns in that layout and that arrangement, which may be NULL. */
+PetscErrorCode AMSCreateTransfers(PC, PetscLayout, const Arrangement *, AMS *);
+/* Whether the hints are all that elements of higher order need. */
+PetscErrorCode AMSHasInterpolation(PC, PetscBool *);
+
+/* lowest.c: replaces the transfers to the unknowns of S by those to the columns of P, which are its edge elements of lowest order.
+   Where P was made from a given space, that is needed too. In some bases they are not found. */
+PetscErrorCode AMSDescendToLowestOrder(const RealMat *S, Mat given, const RealMat *P, AMS *, PetscBool *found);
+
+/* spaces.c: appends the last level to the cycle, once S and the transfers are there, or else leaves a failure on the PC. */
+PetscErrorCode AMSAddLevel(PC, AMS *, Cycle *);
+PetscErrorCode AMSView(const AMS *, PetscViewer);
+PetscErrorCode AMSDestroy(AMS *);
 
 /* grid.c: where the mesh is a logical grid, gives the components' transfers other values. They have the pattern of G, and each entry is
    in proportion to its edge's extent along that axis. */

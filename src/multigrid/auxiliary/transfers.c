@@ -196,7 +196,17 @@ static PetscErrorCode ArrangeColumns(RealMat *P)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode AMSCreateTransfers(PC pc, AMS *ams)
+PetscErrorCode AMSHasInterpolation(PC pc, PetscBool *has)
+{
+  Given given;
+
+  PetscFunctionBegin;
+  PetscCall(GetHints(pc, &given));
+  *has = given.gradient && (given.whole || (given.parts[0] && given.parts[1])) ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode AMSCreateTransfers(PC pc, PetscLayout rows, const Arrangement *arrangement, AMS *ams)
 {
   MPI_Comm  comm = PetscObjectComm((PetscObject)pc);
   RealMat **G    = &ams->spaces[AMS_GRADIENT].P;
@@ -207,7 +217,7 @@ PetscErrorCode AMSCreateTransfers(PC pc, AMS *ams)
   PetscFunctionBegin;
   PetscCall(GetHints(pc, &given));
   PetscCheck(given.gradient, comm, PETSC_ERR_ARG_WRONGSTATE, "AMS needs the discrete gradient. " HOW_GRADIENT);
-  PetscCall(AMSCheckMatrix(ams->S->rows, given.gradient, "discrete gradient", HOW_GRADIENT));
+  PetscCall(AMSCheckMatrix(rows, given.gradient, "discrete gradient", HOW_GRADIENT));
   PetscCall(RealMatFromTransfer(given.gradient, G));
   PetscCall(RealMatDropRounding(1, G));
   PetscCall(KeepIfUseful(G, "the discrete gradient"));
@@ -217,8 +227,8 @@ PetscErrorCode AMSCreateTransfers(PC pc, AMS *ams)
   for (int d = 0; d < 3; d++) PetscCall(KeepIfUseful(&axes[d].P, ams->source));
   PetscCheck(axes[0].P || axes[1].P || axes[2].P, comm, PETSC_ERR_ARG_WRONG,
              "By %s, every edge has length zero. Fill in the values before the solver is set up", ams->source);
-  for (int s = 0; ams->S->arrangement && ams->S->arrangement->moves && s < AMS_SPACES; s++) {
-    if (ams->spaces[s].P) PetscCall(ArrangeRows(ams->S->arrangement, ams->spaces[s].P));
+  for (int s = 0; arrangement && arrangement->moves && s < AMS_SPACES; s++) {
+    if (ams->spaces[s].P) PetscCall(ArrangeRows(arrangement, ams->spaces[s].P));
     if (ams->spaces[s].P) PetscCall(ArrangeColumns(ams->spaces[s].P));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
