@@ -2,21 +2,33 @@
    seeds for tuning. Only their ratios matter, and a factor of two in them changes little. */
 #include "plan/plan.h"
 
-/* For each entry of A: the set-up of a multigrid, and one iteration on one cycle. The nested CG of icc takes some tens of steps. */
-static const double set_up_amg = 80, set_up_ams = 220, set_up_waves = 130;
-static const double step_with_amg = 6, step_with_ams = 14, step_with_waves = 7, step_with_icc = 200, product = 2;
-/* Twins are handled in blocks, which takes less for each entry. */
-static const double share_with_twins = 0.6;
+typedef struct {
+  double row, entry; /* for each that A has */
+} Cost;
+
+/* The set-up of an iterative rung, and one iteration on one cycle. The nested CG of icc takes some tens of steps. */
+static const struct {
+  Cost setUp, step;
+} costs[RUNGS] = {
+    [PC_TTSCSP_INNER_AMG]   = {{1100, 40}, {28, 3}},
+    [PC_TTSCSP_INNER_AMS]   = {{1600, 85}, {60, 5}},
+    [PC_TTSCSP_INNER_WAVES] = {{1200, 65}, {28, 3}},
+    [PC_TTSCSP_INNER_ICC]   = {{0, 80}, {0, 200}},
+};
+/* The twins of nodal elements are handled in blocks. That leaves this share of the set-up's work on rows, and of a step's on entries. */
+static const double share_in_blocks = 0.6;
+/* A product with A, for each entry. */
+static const double product = 2;
 /* The iterations of a multigrid that suits its matrix, and of one that has a reason not to. */
-static const double easy_steps = 25, hard_steps = 90;
+static const double easy_steps = 25, hard_steps = 70;
 /* A factorization, for each entry of A: forming the graph, and the rest of the analysis. For each entry of the graph: ordering it by
    minimum fill, and by nested dissection. Twins leave a graph with about this share of A's entries. */
-static const double graph_per_entry = 25, analysis_per_entry = 60, minimum_fill = 100, dissection = 500, graph_of_twins = 0.08;
+static const double graph_per_entry = 18, analysis_per_entry = 15, minimum_fill = 70, dissection = 400, graph_of_twins = 0.04;
 /* Dissection is tried where the factorization has this many real operations for each entry of the graph, and leaves these shares. */
 static const double dissected_above = 2e4, flops_left = 0.55, entries_left = 0.8;
 /* In single precision, for a real factor: an operation, and making and solving with an entry. A complex one has four times the operations
    and twice the bytes. */
-static const double per_flop = 0.009, per_factor_entry = 12, solve_per_entry = 1;
+static const double per_flop = 0.004, per_factor_entry = 11, solve_per_entry = 1;
 /* The iterations over a factorization of A, and those of the half-steps where all modes have one angle and where they fill a quadrant. */
 static const double direct_steps = 2.5, fewest_half_steps = 3, most_half_steps = 12;
 /* The diagonal spreads over more than this in a matched layer, and where different fields are coupled. */
@@ -46,16 +58,18 @@ static double FactorEntries(const Facts *facts, PCTTSCSPInner rung)
   return (rung == PC_TTSCSP_INNER_DIRECT ? 2 : 1) * facts->evidence.fill.entries * (IsDissected(facts, rung) ? entries_left : 1);
 }
 
+static double ShareInBlocks(const Facts *facts)
+{
+  return facts->twins && facts->nodal && !facts->gradient ? share_in_blocks : 1;
+}
+
 double PlanStepTime(const Facts *facts, PCTTSCSPInner rung)
 {
-  const int cycles = PlanHasHalfSteps(rung) && !PlanOneHalfStep(facts, rung) ? 2 : 1;
-  double    each   = step_with_amg;
+  const int  cycles = PlanHasHalfSteps(rung) && !PlanOneHalfStep(facts, rung) ? 2 : 1;
+  const Cost step   = costs[rung].step;
 
   if (PlanFactors(rung)) return cycles * (product * facts->entries + solve_per_entry * FactorEntries(facts, rung)) / facts->ranks;
-  if (rung == PC_TTSCSP_INNER_AMS) each = step_with_ams;
-  if (rung == PC_TTSCSP_INNER_WAVES) each = step_with_waves;
-  if (rung == PC_TTSCSP_INNER_ICC) each = step_with_icc;
-  return cycles * each * (facts->twins ? share_with_twins : 1) * facts->entries / facts->ranks;
+  return cycles * (step.row * facts->rows + ShareInBlocks(facts) * step.entry * facts->entries) / facts->ranks;
 }
 
 /* Edge elements without their gradient: the constant is rough, and no damping explains that. */
@@ -94,10 +108,10 @@ static double FactorTime(const Facts *facts, PCTTSCSPInner rung)
 double PlanRungTime(const Facts *facts, PCTTSCSPInner rung)
 {
   if (PlanFactors(rung)) return FactorTime(facts, rung);
-  const double setUp  = rung == PC_TTSCSP_INNER_AMS ? set_up_ams : rung == PC_TTSCSP_INNER_WAVES ? set_up_waves : set_up_amg;
-  const int    cycles = PlanHasHalfSteps(rung) && !PlanOneHalfStep(facts, rung) ? 2 : 1;
+  const Cost setUp  = costs[rung].setUp;
+  const int  cycles = PlanHasHalfSteps(rung) && !PlanOneHalfStep(facts, rung) ? 2 : 1;
 
-  return setUp * facts->entries / facts->ranks +
+  return (ShareInBlocks(facts) * setUp.row * facts->rows + setUp.entry * facts->entries) / facts->ranks +
          (PlanExpectsTrouble(facts, rung) ? hard_steps : easy_steps) * PlanStepTime(facts, rung) / cycles;
 }
 
