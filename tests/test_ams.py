@@ -13,7 +13,8 @@ import scipy.sparse as sp
 from edge_oracle import Edges, kron
 
 GMRES = "-ksp_type gmres -ksp_pc_side right -ksp_rtol 1e-8 -ksp_max_it 100"
-TTSCSP, REALAMS = f"{GMRES} -pc_type ttscsp", f"{GMRES} -pc_type realams"
+AUTO, REALAMS = f"{GMRES} -pc_type ttscsp", f"{GMRES} -pc_type realams"
+TTSCSP = f"{AUTO} -pc_ttscsp_inner ams"
 edges = functools.cache(Edges)
 
 
@@ -47,10 +48,10 @@ def solve(A, files, options, b=None, ranks=1, dim=3, check=True):
 
 
 @pytest.mark.parametrize("kind", ["coordinates", "constants", "interpolation", "components"])
-@pytest.mark.parametrize(("dim", "cells", "ranks"), [(3, 8, 1), (3, 8, 3), (2, 32, 2)])
+@pytest.mark.parametrize(("dim", "cells", "ranks"), [(3, 14, 1), (3, 8, 3), (2, 101, 2)])
 def test_auto_is_ams_with_each_kind_of_hint(kind, dim, cells, ranks):
     mesh = edges(cells, dim)
-    result = solve(mesh.halves(100j, 1j), hints(mesh, kind), f"{TTSCSP} -ksp_view", ranks=ranks, dim=dim)
+    result = solve(mesh.halves(100j, 1j), hints(mesh, kind), f"{AUTO} -ksp_view", ranks=ranks, dim=dim)
     result.assert_solved(1.1e-8, 25)
     assert "type: realams" in result.output
 
@@ -122,7 +123,7 @@ def staggered(turn, hills):
 def test_stretched_cells(turn, hills, ranks):
     A, files = staggered(turn, hills)
     b = A @ oracle.random_vector(A.shape[0])
-    result = solve(A, files, f"{TTSCSP} -pc_ttscsp_inner ams -ksp_view", b=b, ranks=ranks)
+    result = solve(A, files, f"{TTSCSP} -ksp_view", b=b, ranks=ranks)
     result.assert_solved(1.1e-8, 14)
     assert "along the lines of a grid" in result.output
 
@@ -132,7 +133,7 @@ def test_stretched_cells_with_a_given_interpolation():
     G = files["gradient"]
     parts = {f"part{d}": sp.diags(c / 2) @ (G != 0) for d, c in enumerate((G @ files["coordinates"]).T)}
     b = A @ oracle.random_vector(A.shape[0])
-    solve(A, {"gradient": G, **parts}, f"{TTSCSP} -pc_ttscsp_inner ams", b=b).assert_solved(1.1e-8, 16)
+    solve(A, {"gradient": G, **parts}, TTSCSP, b=b).assert_solved(1.1e-8, 16)
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
@@ -187,7 +188,7 @@ def test_the_cycle_is_symmetric_and_linear(ranks):
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_several_columns_go_through_the_cycle_together(ranks):
     A, files = staggered(0, 0)
-    result = solve(A, files, f"{TTSCSP} -pc_ttscsp_inner ams -probe", b=A @ oracle.random_vector(A.shape[0]), ranks=ranks)
+    result = solve(A, files, f"{TTSCSP} -probe", b=A @ oracle.random_vector(A.shape[0]), ranks=ranks)
     assert float(re.search(r"COLUMNS (\S+)", result.output)[1]) < 1e-8, result.output
 
 
@@ -262,7 +263,7 @@ MISTAKES = {
 @pytest.mark.parametrize("mistake", MISTAKES)
 def test_a_wrong_hint_is_explained(mistake):
     mesh, (change, message) = edges(3), MISTAKES[mistake]
-    result = solve(mesh.halves(100j, 1j), {**hints(mesh), **change(mesh)}, f"{TTSCSP} -pc_ttscsp_inner ams", ranks=2, check=False)
+    result = solve(mesh.halves(100j, 1j), {**hints(mesh), **change(mesh)}, TTSCSP, ranks=2, check=False)
     assert result.status != 0 and message in result.output, result.output
 
 
