@@ -68,9 +68,11 @@ $(BUILD)/tests/read: $(filter-out %/main.o,$(SOLVER_OBJECTS))
 # tests/programs/levels.c calls what the library hides.
 $(BUILD)/tests/levels: PROGRAM_LIBS += $(FOUND_PACKAGE_LIBS) $(FOUND_PETSC_LIBS) -ldl
 $(BUILD)/tests/levels: $(LIBRARY_OBJECTS)
-# benchmarks/run.c builds the solver's problems, and calls hypre itself for two peers.
-$(BUILD)/benchmarks/run: PROGRAM_LIBS += $(FOUND_PACKAGE_LIBS) -ldl
-$(BUILD)/benchmarks/run: $(filter $(addprefix $(BUILD)/obj/src/,solve/problems/% matrix/% sys/aij.o sys/memory.o sys/pairmat.o),$(SOLVER_OBJECTS) $(LIBRARY_OBJECTS))
+# benchmarks/run.c builds the solver's problems, and calls hypre itself for two peers. It must not be linked to the library, whose
+# functions would then take the place of those of any other build that it loads.
+RUN_OBJECTS := $(addprefix $(BUILD)/obj/src/,solve/problems/% matrix/% sys/aij.o sys/memory.o sys/pairmat.o)
+$(BUILD)/benchmarks/run: private PROGRAM_LIBS = $(FOUND_PETSC_LIBS) $(FOUND_PACKAGE_LIBS) -ldl -lm
+$(BUILD)/benchmarks/run: $(filter-out %/divide.o,$(filter $(RUN_OBJECTS),$(SOLVER_OBJECTS) $(LIBRARY_OBJECTS)))
 $(BUILD)/benchmarks/sweep: PROGRAM_LIBS += -ldl
 $(BUILD)/benchmarks/sweep: $(filter $(BUILD)/obj/src/solve/problems/%,$(SOLVER_OBJECTS))
 $(SOLVER): $(SOLVER_OBJECTS) $(LIBRARY)
