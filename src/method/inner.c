@@ -156,6 +156,8 @@ PetscErrorCode InnerSetUp(Inner *inner, PC outer, PCTTSCSPInner requested, const
   if (inner->shell) PetscCall(MatGetLayouts(inner->shell, &ours, NULL));
   if (inner->shell) PetscCall(PetscLayoutCompare(rows, ours, &fits));
   if (!fits) PetscCall(InnerReset(inner));
+  /* The matrix of a rung that is left would otherwise lie beside the next one's, at the peak of the memory. */
+  else if (inner->requested != requested) PetscCall(RealMatShed(inner->shell, InnerMakeMatrix, inner));
   if (inner->imaginary != imaginary) PetscCall(MatDestroy(&inner->aij)); /* a real form's pattern depends on that */
   PetscCall(InnerNoticeUser(inner, outer));
   inner->tried       = PC_TTSCSP_INNER_AUTO;
