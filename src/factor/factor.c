@@ -2,6 +2,7 @@
 #include "factor/library.h"
 #include "factor/safety.h"
 #include "sys/host.h"
+#include "sys/memory.h"
 #include "sys/package.h"
 
 /* With fewer operations than this for each entry of the factor, the fronts have a few rows each, as in circuits and power grids. MUMPS
@@ -229,6 +230,18 @@ PetscErrorCode FactorSolve(Factor *factor, PetscBool transpose, int width, Pair 
   }
   for (size_t k = 0; factor->outcome != FACTOR_DONE && k < m * width; k++) x[k] = (Pair){NAN, NAN};
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void FactorDiscardValues(PETSC_UNUSED const Factor *factor)
+{
+#if defined(TTSCSP_HAVE_CHOLMOD)
+  for (int ghost = 0; ghost < 2 && factor->library == &FactorLibrarySupernodal; ghost++) {
+    const RealCSR *part = ghost ? &factor->A->ghost : &factor->A->own;
+
+    MemoryDiscard(part->a, part->room[1] * sizeof(double));
+    MemoryDiscard(part->im, part->room[1] * sizeof(double));
+  }
+#endif
 }
 
 PetscErrorCode FactorReset(Factor *factor)

@@ -59,6 +59,8 @@ typedef struct {
 PetscErrorCode FactorSetUp(Factor *, RealMat *, PetscBool may_be_same_pattern);
 /* Overwrites a vector or a panel with its solution. A failure changes the outcome, and leaves NaN there. */
 PetscErrorCode FactorSolve(Factor *, PetscBool transpose, int width, Pair x[]);
+/* For an owner whose matrix nobody else reads: hands back the memory of its values, unless the solves need them. Its pattern stays. */
+void FactorDiscardValues(const Factor *);
 /* Keeps only what the owner has set. */
 PetscErrorCode FactorReset(Factor *);
 

@@ -110,6 +110,7 @@ PetscErrorCode FactoredSetUp(PC outer, RealMat *S, int group, int64_t finest, Fa
   if (factored->pc) {
     const Factor *factor = &((const PC_RealCholesky *)factored->pc->data)->factor;
 
+    FactorDiscardValues(factor);
     PetscCall(PrecisionIsReduced(factored->pc, &reduced));
     PetscCall(FailureGet(factored->pc, &message));
     PetscCall(PetscStrncpy(factored->outcome.text, message ? message : factor->method, sizeof(factored->outcome.text)));
