@@ -57,7 +57,9 @@ def discretize(given: Recipe, width: float) -> tuple[ng.FESpace, int]:
     mesh = mesh_of(geometry(given, width * 2**refine), width * 2**refine, refine, given.dim, curvature=1)
     if edge:
         fixed = "wall|floor" if given.physics == "eddy" or given.boundary == "fixed" else "floor"
-        space = ng.HCurl(mesh, order=2 * (given.order - 1), type1=given.order > 1, dirichlet=fixed, complex=True)
+        # Gradients of higher order would have empty rows where nothing conducts, so users leave them out there.
+        gradients = [int(given.physics != "eddy" or given.air > 0 or name == "inclusion") for name in mesh.GetMaterials()]
+        space = ng.HCurl(mesh, order=2 * (given.order - 1), type1=given.order > 1, dirichlet=fixed, complex=True, gradientdomains=gradients)
     elif given.physics == "mixed":
         space = ng.VectorH1(mesh, order=2, dirichlet="floor", complex=True) * ng.H1(mesh, order=1, complex=True)
     elif given.physics in ("solid", "piezo"):
