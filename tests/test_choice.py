@@ -120,6 +120,12 @@ def test_the_rungs_that_were_left_are_told(ranks):
     assert re.search(r"tried amg: after \d+ iterations", result.output) and "tried cholesky" not in result.output
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_rung_that_failed_is_told_without_the_remedy_for_naming_it(ranks):
+    result = solve(helmholtz(150, 12), oracle.random_vector(22500), OPTIONS + "-ttscsp_pc_realcholesky_memory_limit 0.5", ranks)
+    assert re.search(r"tried direct: the factorization by .* MB are allowed\n", result.output), result.output
+
+
 def cubic_room():
     """Its walls give the constant a positive energy, and the rows of its edges sum to zero at any frequency."""
     space = Cubic(Mesh((1, 1, 1), 1400))

@@ -1,5 +1,5 @@
-/* The time that each rung takes, in nanoseconds of one core of an AMD EPYC (Zen 5). The figures are rounded from the zoo's
-   seeds for tuning. Only their ratios matter, and a factor of two in them changes little. */
+/* The time that each rung takes, in about the nanoseconds of one core of a recent server. The figures are rounded from the zoo's seeds for
+   tuning, and only their ratios matter. They do not depend on the processor, so that every machine makes the same choice. */
 #include "plan/plan.h"
 
 typedef struct {
@@ -25,10 +25,10 @@ static const double easy_steps = 25, hard_steps = 70;
    minimum fill, and by nested dissection. Twins leave a graph with about this share of A's entries. */
 static const double graph_per_entry = 18, analysis_per_entry = 15, minimum_fill = 70, dissection = 400, graph_of_twins = 0.04;
 /* Dissection is tried where the factorization has this many real operations for each entry of the graph, and leaves these shares. */
-static const double dissected_above = 2e4, flops_left = 0.55, entries_left = 0.8;
+static const double dissected_above = 2e4, flops_left = 0.65, entries_left = 0.8;
 /* In single precision, for a real factor: an operation, and making and solving with an entry. A complex one has four times the operations
-   and twice the bytes. */
-static const double per_flop = 0.004, per_factor_entry = 11, solve_per_entry = 1;
+   and twice the bytes. The first is for AVX2, and AVX-512 halves it. */
+static const double per_flop = 0.008, per_factor_entry = 11, solve_per_entry = 1;
 /* The iterations over a factorization of A, and those of the half-steps where all modes have one angle and where they fill a quadrant. */
 static const double direct_steps = 2.5, fewest_half_steps = 3, most_half_steps = 12;
 /* The diagonal spreads over more than this in a matched layer, and where different fields are coupled. */
@@ -85,7 +85,9 @@ int PlanExpectsTrouble(const Facts *facts, PCTTSCSPInner rung)
   if (rung == PC_TTSCSP_INNER_AMS) return PlanHasNegativeGradients(facts);
   if (rung == PC_TTSCSP_INNER_WAVES && facts->modes && facts->evidence.of[PC_TTSCSP_INNER_AMG] == FOUND_SLOW) return 1;
   if (!facts->twins && SeemsBareEdges(facts)) return 1;
-  return facts->blockSize > 3 || (facts->blockSize > 1 && !facts->modes) || facts->spread > wide_spread;
+  /* In a hierarchical basis of edge elements the gradients turn the diagonal, and the patches do not mind that. */
+  if (facts->spread > wide_spread && (facts->nodal || !facts->twins)) return 1;
+  return facts->blockSize > 3 || (facts->blockSize > 1 && !facts->modes);
 }
 
 /* One rank analyses, and all of them factor. */
@@ -105,14 +107,19 @@ static double FactorTime(const Facts *facts, PCTTSCSPInner rung)
          (rung == PC_TTSCSP_INNER_DIRECT ? direct_steps : steps) * PlanStepTime(facts, rung);
 }
 
+double PlanSetUpTime(const Facts *facts, PCTTSCSPInner rung)
+{
+  const Cost setUp = costs[rung].setUp;
+
+  return (ShareInBlocks(facts) * setUp.row * facts->rows + setUp.entry * facts->entries) / facts->ranks;
+}
+
 double PlanRungTime(const Facts *facts, PCTTSCSPInner rung)
 {
   if (PlanFactors(rung)) return FactorTime(facts, rung);
-  const Cost setUp  = costs[rung].setUp;
-  const int  cycles = PlanHasHalfSteps(rung) && !PlanOneHalfStep(facts, rung) ? 2 : 1;
+  const int cycles = PlanHasHalfSteps(rung) && !PlanOneHalfStep(facts, rung) ? 2 : 1;
 
-  return (ShareInBlocks(facts) * setUp.row * facts->rows + setUp.entry * facts->entries) / facts->ranks +
-         (PlanExpectsTrouble(facts, rung) ? hard_steps : easy_steps) * PlanStepTime(facts, rung) / cycles;
+  return PlanSetUpTime(facts, rung) + (PlanExpectsTrouble(facts, rung) ? hard_steps : easy_steps) * PlanStepTime(facts, rung) / cycles;
 }
 
 /* It runs on one rank, so on many ranks it is worth a great many steps. */

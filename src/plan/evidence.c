@@ -1,6 +1,17 @@
 /* What auto has learnt by trying: how long that holds, and how it is told. */
 #include "method/inner.h"
 #include "plan/plan.h"
+#include <ctype.h>
+
+/* A failure's message goes on to a remedy, after a colon or a full stop. That is for a user who named the rung, and auto has its own. */
+static void KeepCause(const char message[], char cause[], size_t length)
+{
+  int end = 0;
+
+  while (message[end] && !(strchr(":.", message[end]) && message[end + 1] == ' ')) end++;
+  (void)snprintf(cause, length, "%.*s", end, message);
+  if (isupper((unsigned char)cause[0]) && islower((unsigned char)cause[1])) cause[0] = (char)tolower((unsigned char)cause[0]);
+}
 
 void PlanNote(Facts *facts, PCTTSCSPInner rung, Finding finding, const char why[])
 {
@@ -8,7 +19,7 @@ void PlanNote(Facts *facts, PCTTSCSPInner rung, Finding finding, const char why[
 
   if (!e->left) e->hard = facts->softness;
   if (!e->why[rung][0] && e->left < RUNGS) e->order[e->left++] = (int)rung;
-  (void)snprintf(e->why[rung], sizeof(e->why[rung]), "%s", why);
+  KeepCause(why, e->why[rung], sizeof(e->why[rung]));
   if (finding == FOUND_SLOW && rung == PC_TTSCSP_INNER_DIRECT) e->needsDoubles = PETSC_TRUE;
   else if (finding == FOUND_SLOW && rung == PC_TTSCSP_INNER_CHOLESKY) e->halfStepsSlow = PETSC_TRUE;
   else e->of[rung] = finding;

@@ -18,12 +18,26 @@ static const double optimism = 1.5, early_optimism = 2;
    as they often do at first, it stands still, but that is no worse a sign. */
 static const double plateau = 30;
 /* A Krylov method often speeds up after a plateau, and early steps tell the least. So until a rung has had this share of the next one's
-   time, it is left only if the forecast is worse by the square of what it lacks. With waves a plateau is the rule, while the method finds
+   time, set-up included, it is left only if the forecast is worse by the square of what it lacks. With waves a plateau is the rule, while the method finds
    the modes near resonance. */
 static const double patience = 0.3, patience_with_waves = 0.45;
 
 /* A change must promise this much, since the next rung may disappoint too, and usually takes more memory. */
 static const double gain_of_change = 1.25;
+
+/* How many times as long as its forecast a factorization takes. The forecast is made only where iterating would take longer than that. */
+typedef struct {
+  double fewest, usual;
+} Multiples;
+
+/* A large one in 3D, where the rows are longer, takes far more. */
+static Multiples Forecasts(const Facts *facts)
+{
+  static const Multiples in_2d = {2, 3}, in_3d = {5, 15};
+  static const double    longest_row_in_2d = 12;
+
+  return facts->entries > longest_row_in_2d * facts->rows && !PlanIsSmall(facts) ? in_3d : in_2d;
+}
 
 void ProgressAdd(Progress *progress, double norm)
 {
@@ -73,29 +87,24 @@ Advice PlanAdvise(const Facts *facts, const Plan *plan, const Progress *progress
   if (facts->evidence.fill.entries == 0 && (PlanFactors(next.rung) || PlanWantsFill(facts, &next))) {
     const double forecast = PlanForecastTime(facts);
 
-    /* No factorization takes much less than two forecasts. */
-    return left * step > 2 * forecast && (trial || spent > patience * forecast) ? ADVICE_GET_FILL : ADVICE_GO_ON;
+    return left * step > Forecasts(facts).fewest * forecast && (trial || spent > patience * forecast) ? ADVICE_GET_FILL : ADVICE_GO_ON;
   }
-  const double other = PlanRungTime(facts, next.rung);
-  const double lack  = (plan->rung == PC_TTSCSP_INNER_WAVES ? patience_with_waves : patience) * other / spent;
+  const double other = PlanRungTime(facts, next.rung), setUp = PlanSetUpTime(facts, plan->rung);
+  const double lack  = (plan->rung == PC_TTSCSP_INNER_WAVES ? patience_with_waves : patience) * other / (setUp + spent);
 
   return left * step > other * (trial ? 1 : PetscMax(gain_of_change, lack * lack)) ? ADVICE_CLIMB : ADVICE_GO_ON;
 }
 
 /* A column costs this share of its own time when it goes through the matrices with others. */
 static const double share_in_panel = 0.4;
-/* The columns must take this many times as long as the forecast of a factorization before that is made. A factorization in 2D costs a
-   few forecasts, and a large one in 3D, where the rows are longer, some dozens. */
-static const double forecasts_in_2d = 3, forecasts_in_3d = 15, longest_row_in_2d = 12;
 
 Advice PlanAdviseColumns(const Facts *facts, const Plan *plan, double columns, double steps, PetscBool together)
 {
   const double share     = together ? share_in_panel : 1;
   const double iterating = share * columns * steps * PlanStepTime(facts, plan->rung);
-  const double forecasts = facts->entries > longest_row_in_2d * facts->rows && !PlanIsSmall(facts) ? forecasts_in_3d : forecasts_in_2d;
 
   if (plan->final || plan->rung == PC_TTSCSP_INNER_DIRECT || facts->evidence.of[PC_TTSCSP_INNER_DIRECT]) return ADVICE_GO_ON;
-  if (facts->evidence.fill.entries == 0) return iterating > forecasts * PlanForecastTime(facts) ? ADVICE_GET_FILL : ADVICE_GO_ON;
+  if (facts->evidence.fill.entries == 0) return iterating > Forecasts(facts).usual * PlanForecastTime(facts) ? ADVICE_GET_FILL : ADVICE_GO_ON;
   const double solves = share * 2 * columns * PlanStepTime(facts, PC_TTSCSP_INNER_DIRECT); /* in single precision each takes two */
 
   return iterating > PlanRungTime(facts, PC_TTSCSP_INNER_DIRECT) + solves ? ADVICE_CLIMB : ADVICE_GO_ON;

@@ -2,8 +2,8 @@
 #include "plan/plan.h"
 
 /* Up to the first number of rows a factorization takes well under a second. Up to the second it may beat a multigrid that works, so its
-   size is found beforehand if that costs no more than the given share of the multigrid's time. A larger system pays for it only once its
-   iteration is slow. */
+   size is found beforehand if that costs no more than the given share of the multigrid's time. A larger system pays for it only where
+   multigrid is likely to be slow, or has been. */
 static const double small_system = 20000, medium_system = 1e5, share_for_forecast = 0.25;
 /* A system this small has hardly a coarse level, and is factored in about a millisecond. */
 static const double tiny_system = 500;
@@ -246,10 +246,12 @@ static int IsOutrun(const Facts *facts, PCTTSCSPInner rung)
 int PlanWantsFill(const Facts *facts, const Plan *plan)
 {
   if (facts->paperOnly || plan->final || PlanFactors(plan->rung) || facts->evidence.fill.entries > 0) return 0;
-  if (facts->rows > medium_system && !facts->evidence.left) return 0;
-  const int smallAMS = plan->rung == PC_TTSCSP_INNER_AMS && PlanIsSmall(facts);
+  const Finding *of       = facts->evidence.of;
+  const int      stalled  = of[PC_TTSCSP_INNER_AMG] == FOUND_SLOW || of[PC_TTSCSP_INNER_AMS] == FOUND_SLOW;
+  const int      smallAMS = plan->rung == PC_TTSCSP_INNER_AMS && PlanIsSmall(facts);
+  const int      close    = smallAMS || (facts->twins && (facts->rows <= medium_system || stalled));
 
-  if (!facts->twins && !smallAMS && !PlanExpectsTrouble(facts, plan->rung)) return 0; /* multigrid then wins, or loses by little */
+  if (!close && !PlanExpectsTrouble(facts, plan->rung)) return 0; /* multigrid then wins, or loses by little */
   return PlanForecastTime(facts) <= share_for_forecast * PlanRungTime(facts, plan->rung);
 }
 

@@ -85,6 +85,8 @@ const char *PlanMissingHint(const Facts *, const Plan *);
 /* costs.c: times in nanoseconds */
 int    PlanFactors(PCTTSCSPInner rung);
 double PlanStepTime(const Facts *, PCTTSCSPInner rung);
+/* 0 for a factorization. */
+double PlanSetUpTime(const Facts *, PCTTSCSPInner rung);
 /* The set-up and one solve, as they are expected to go. A factorization's needs the fill. */
 double PlanRungTime(const Facts *, PCTTSCSPInner rung);
 int    PlanExpectsTrouble(const Facts *, PCTTSCSPInner multigrid);
