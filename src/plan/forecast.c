@@ -90,7 +90,7 @@ Advice PlanAdvise(const Facts *facts, const Plan *plan, const Progress *progress
     return left * step > Forecasts(facts).fewest * forecast && (trial || spent > patience * forecast) ? ADVICE_GET_FILL : ADVICE_GO_ON;
   }
   const double other = PlanRungTime(facts, next.rung), setUp = PlanSetUpTime(facts, plan->rung);
-  const double lack  = (plan->rung == PC_TTSCSP_INNER_WAVES ? patience_with_waves : patience) * other / (setUp + spent);
+  const double lack = (plan->rung == PC_TTSCSP_INNER_WAVES ? patience_with_waves : patience) * other / (setUp + spent);
 
   return left * step > other * (trial ? 1 : PetscMax(gain_of_change, lack * lack)) ? ADVICE_CLIMB : ADVICE_GO_ON;
 }
@@ -104,7 +104,8 @@ Advice PlanAdviseColumns(const Facts *facts, const Plan *plan, double columns, d
   const double iterating = share * columns * steps * PlanStepTime(facts, plan->rung);
 
   if (plan->final || plan->rung == PC_TTSCSP_INNER_DIRECT || facts->evidence.of[PC_TTSCSP_INNER_DIRECT]) return ADVICE_GO_ON;
-  if (facts->evidence.fill.entries == 0) return iterating > Forecasts(facts).usual * PlanForecastTime(facts) ? ADVICE_GET_FILL : ADVICE_GO_ON;
+  if (facts->evidence.fill.entries == 0)
+    return iterating > Forecasts(facts).usual * PlanForecastTime(facts) ? ADVICE_GET_FILL : ADVICE_GO_ON;
   const double solves = share * 2 * columns * PlanStepTime(facts, PC_TTSCSP_INNER_DIRECT); /* in single precision each takes two */
 
   return iterating > PlanRungTime(facts, PC_TTSCSP_INNER_DIRECT) + solves ? ADVICE_CLIMB : ADVICE_GO_ON;
