@@ -63,9 +63,14 @@ static double ShareInBlocks(const Facts *facts)
   return facts->twins && facts->nodal && !facts->gradient ? share_in_blocks : 1;
 }
 
+int PlanCyclesInStep(const Facts *facts, PCTTSCSPInner rung)
+{
+  return PlanHasHalfSteps(rung) && !PlanOneHalfStep(facts, rung) ? 2 : 1;
+}
+
 double PlanStepTime(const Facts *facts, PCTTSCSPInner rung)
 {
-  const int  cycles = PlanHasHalfSteps(rung) && !PlanOneHalfStep(facts, rung) ? 2 : 1;
+  const int  cycles = PlanCyclesInStep(facts, rung);
   const Cost step   = costs[rung].step;
 
   if (PlanFactors(rung)) return cycles * (product * facts->entries + solve_per_entry * FactorEntries(facts, rung)) / facts->ranks;
@@ -117,7 +122,7 @@ double PlanSetUpTime(const Facts *facts, PCTTSCSPInner rung)
 double PlanRungTime(const Facts *facts, PCTTSCSPInner rung)
 {
   if (PlanFactors(rung)) return FactorTime(facts, rung);
-  const int cycles = PlanHasHalfSteps(rung) && !PlanOneHalfStep(facts, rung) ? 2 : 1;
+  const int cycles = PlanCyclesInStep(facts, rung);
 
   return PlanSetUpTime(facts, rung) + (PlanExpectsTrouble(facts, rung) ? hard_steps : easy_steps) * PlanStepTime(facts, rung) / cycles;
 }

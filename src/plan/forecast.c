@@ -6,14 +6,14 @@
 enum { ROWS_PER_STEP = 8000, FIRST_REVIEW_SMALL = 10, FIRST_REVIEW_LARGE = 25 };
 /* The paper's stationary methods need a better cycle than a Krylov method does. With more steps to go than these, a trial has failed. */
 enum { HEALTHY_STEPS_FOR_PAPER = 22 };
-/* With no more steps to go than these, a solve is not worth a forecast. */
-enum { HEALTHY_STEPS = 30 };
+/* With no more cycles to go than these, a solve is not worth a forecast. */
+enum { HEALTHY_CYCLES = 30 };
 /* A factorization in single precision that has not ended the solve in the first of these is made again in doubles. One in doubles that
    makes little headway in the second never will. */
 enum { STEPS_IN_SINGLE = 15, STEPS_IN_DOUBLES = 30, HOPELESS = 10 };
-/* The steps so far have removed the easier modes, and so flatter the rate by about this. A trial has had only the first.
-   AMS under cocg, which never restarts, is the exception and gains speed as it goes. */
-static const double optimism = 1.5, early_optimism = 2;
+/* The steps so far have removed the easier modes, and so flatter the rate by about this. The second holds for a trial, which has had
+   only the first steps, and for methods other than cocg, which lose speed at each restart. AMS under cocg gains speed as it goes. */
+static const double optimism = 1.5, great_optimism = 2;
 /* While the norms stand still, tau falls as the root of the steps, which forecasts about this many times the steps so far. While they rise,
    as they often do at first, it stands still, but that is no worse a sign. */
 static const double plateau = 30;
@@ -80,8 +80,10 @@ Advice PlanAdvise(const Facts *facts, const Plan *plan, const Progress *progress
   double       left = StepsLeft(progress, goal);
 
   if (plan->rung == PC_TTSCSP_INNER_DIRECT) return AdviseDirect(facts, steps, left);
-  if (facts->paperOnly ? left + steps <= HEALTHY_STEPS_FOR_PAPER : left <= HEALTHY_STEPS) return ADVICE_GO_ON;
-  left = trial ? early_optimism * (left + steps) : (plan->rung == PC_TTSCSP_INNER_AMS && facts->cocg ? 1 : optimism) * left;
+  if (facts->paperOnly ? left + steps <= HEALTHY_STEPS_FOR_PAPER : left * PlanCyclesInStep(facts, plan->rung) <= HEALTHY_CYCLES)
+    return ADVICE_GO_ON;
+  if (trial) left += steps;
+  left *= trial || !facts->cocg ? great_optimism : plan->rung == PC_TTSCSP_INNER_AMS ? 1 : optimism;
   PlanChooseNext(facts, plan, &next);
   if (next.rung == PC_TTSCSP_INNER_AUTO || next.final) return ADVICE_GO_ON;
   if (facts->evidence.fill.entries == 0 && (PlanFactors(next.rung) || PlanWantsFill(facts, &next))) {

@@ -84,6 +84,7 @@ const char *PlanMissingHint(const Facts *, const Plan *);
 
 /* costs.c: times in nanoseconds */
 int    PlanFactors(PCTTSCSPInner rung);
+int    PlanCyclesInStep(const Facts *, PCTTSCSPInner rung); /* or solves with a factor */
 double PlanStepTime(const Facts *, PCTTSCSPInner rung);
 /* 0 for a factorization. */
 double PlanSetUpTime(const Facts *, PCTTSCSPInner rung);
