@@ -154,8 +154,8 @@ static PetscErrorCode IsStiffness(const Block *block, PetscBool *is)
   }
   PetscCall(VecRestoreArrayRead(block->b, &sums));
   PetscCall(AllReduce(PetscObjectComm((PetscObject)block->A), counts, 2, MPI_DOUBLE, MPI_SUM));
-         *is = counts[0] > most_balanced * counts[1] ? PETSC_TRUE : PETSC_FALSE;
-         PetscFunctionReturn(PETSC_SUCCESS);
+  *is = counts[0] > most_balanced * counts[1] ? PETSC_TRUE : PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode IsWellConditioned(Block *block, PetscBool *is)
