@@ -249,6 +249,15 @@ def test_the_duct_example(installed, tmp_path):
     assert (tmp_path / "duct.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_guide_example(installed, tmp_path):
+    arguments = "--refine 1 --gigahertz 10 10.83 --plot guide.png"
+    output = python(installed, EXAMPLES / "dolfinx_guide.py", arguments, ranks=2, cwd=tmp_path).stdout
+    residuals, reflected, passed = np.array(re.findall(r"residual (\S+), reflected (\S+), passed (\S+)", output), float).T
+    # The filter has no losses, and its cavity resonates at the second frequency.
+    assert max(residuals) <= 1e-8 and abs(reflected + passed - 1).max() <= 5e-3 and passed[0] < 0.01 and passed[1] > 0.95
+    assert (tmp_path / "guide.png").read_bytes().startswith(b"\x89PNG")
+
+
 @only_debian
 def test_the_eddy_benchmark_prints_a_row_for_each_size():
     output = python(sys.executable, harness.ROOT / "benchmarks" / "eddy.py", "4 6", TTSCSP_BUILD=str(harness.BUILD)).stdout
