@@ -44,7 +44,7 @@ def eddy(V):
 
 
 def guide():
-    V, k = box([8, 4, 16], ("N1curl", 2)), 8.0
+    V, k = box([12, 6, 24], ("N1curl", 2)), 8.0
     u, v, n = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.FacetNormal(V.mesh)
     a = (inner(curl(u), curl(v)) - k * k * inner(u, v)) * dx + 5j * inner(ufl.cross(n, u), ufl.cross(n, v)) * ds
     return (

@@ -1,6 +1,7 @@
 """The installed package at work. test_clients.py runs this file with pytest inside the virtual environment."""
 
 import pickle
+import re
 import sys
 from pathlib import Path
 
@@ -124,7 +125,10 @@ def test_each_call_of_the_helper_replaces_the_last(capfd):
     ksp, x = PETSc.KSP().create(), rhs.duplicate()
     ksp.setType("fgmres")
     ksp.setTolerances(rtol=1e-8, max_it=25)
+    ksp.setOptionsPrefix("helper_")
     ksp.getPC().setType("ttscsp")
+    PETSc.Options()["helper_pc_ttscsp_inner"] = "ams"
+    ksp.setFromOptions()
     for source, hint in [
         ("the interpolation of each component", {"interpolation": [petsc(P) for P in mesh.components]}),
         ("the interpolation", {"interpolation": petsc(mesh.interpolation)}),
@@ -135,7 +139,7 @@ def test_each_call_of_the_helper_replaces_the_last(capfd):
         ksp.setOperators(petsc(M))
         ksp.solve(rhs, x)
         ksp.view()
-        assert oracle.residual(M, x.array, rhs.array) <= 1.1e-8 and f"fields from {source}\n" in capfd.readouterr().out
+        assert oracle.residual(M, x.array, rhs.array) <= 1.1e-8 and re.search(f"fields from {source}[,\n]", capfd.readouterr().out)
     assert ttscsp.failure_message(ksp.getPC()) is None
     with pytest.raises(ValueError, match="exactly one"):
         ttscsp.set_edge_elements(ksp.getPC(), petsc(mesh.gradient))

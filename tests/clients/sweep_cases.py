@@ -109,6 +109,7 @@ def test_edge_elements(capfd):
     K = mesh.matrix(0 * mesh.mass())
     parts, omega = {"K": K, "C": mesh.halves(1, 0.01) - K}, np.geomspace(1, 300, 40)
     b = K @ oracle.random_vector(K.shape[0])[:, None]
-    result = ttscsp.sweep(omega, b, **parts, gradient=mesh.gradient, coordinates=mesh.coordinates, options={"sweep_view": None})
+    options = {"sweep_view": None, "pc_ttscsp_inner": "ams"}
+    result = ttscsp.sweep(omega, b, **parts, gradient=mesh.gradient, coordinates=mesh.coordinates, options=options)
     assert sweeps.residuals(parts, omega, b, result.x).max() <= 1e-8 and result.full_solves <= 12
     assert "inner solver: ams" in capfd.readouterr().out
