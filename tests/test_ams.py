@@ -267,6 +267,13 @@ def test_a_wrong_hint_is_explained(mistake):
     assert result.status != 0 and message in result.output, result.output
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_gradient_of_another_size_is_refused_where_auto_would_factor(ranks):
+    mesh, other = edges(16, 2), edges(15, 2)
+    result = solve(mesh.halves(100j, 1j), hints(other), AUTO, ranks=ranks, dim=2, check=False)
+    result.assert_refused("but the matrix has 544")
+
+
 def test_a_gradient_shared_out_differently_is_explained():
     mesh = edges(3)
     result = solve(mesh.halves(100, 1), hints(mesh), f"{REALAMS} -uneven", ranks=2, check=False)

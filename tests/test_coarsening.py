@@ -114,9 +114,11 @@ def test_a_vector_field_has_its_linear_space_too(hint, tmp_path):
 
 
 @RANKS
-def test_a_space_of_another_size_is_refused(ranks, tmp_path):
-    space = quadratic(2)
-    result = solve_with(space.interpolation()[1:], diffusion(space), ranks, tmp_path, check=False)
+@pytest.mark.parametrize(("inner", "points"), [("amg", 600), ("auto", 60)])
+def test_a_space_of_another_size_is_refused(inner, points, ranks, tmp_path):
+    """The smaller system would be factored, which needs no hint."""
+    space = Nodal(Mesh((1.3, 1), points), 2)
+    result = solve_with(space.interpolation()[1:], diffusion(space), ranks, tmp_path, f"-pc_ttscsp_inner {inner}", check=False)
     result.assert_refused(f"it needs the system's {space.size} rows")
 
 

@@ -3,6 +3,7 @@
 #include "backends/real.h"
 #include "factor/ordering.h"
 #include "factor/precision.h"
+#include "multigrid/hierarchy.h"
 #include "pc/ttscspimpl.h"
 #include "sys/collective.h"
 #include "sys/failure.h"
@@ -143,6 +144,22 @@ static PetscErrorCode FetchFill(PC pc, const Plan *plan)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A factorization reads no hint. One of the wrong shape is still an error, or it would show only once the system has grown. */
+static PetscErrorCode CheckUnreadHints(PC pc)
+{
+  const PC_TTSCSP *ts = (const PC_TTSCSP *)pc->data;
+  PetscObject      gradient, linear;
+  PetscLayout      rows;
+
+  PetscFunctionBegin;
+  PetscCall(AIJGetLayouts(ts->op.A, &rows, NULL));
+  PetscCall(HintGet(pc, HINT_GRADIENT, &gradient));
+  PetscCall(HintGet(pc, HINT_LINEAR_SPACE, &linear));
+  if (ts->facts.edges && gradient) PetscCall(AMSCheckGradient(rows, (Mat)gradient));
+  if (linear) PetscCall(LinearSpaceCheck(rows->comm, rows->n, rows->N, (Mat)linear));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode TTSCSPPlan(PC pc, PetscBool estimate)
 {
   PC_TTSCSP *ts = (PC_TTSCSP *)pc->data;
@@ -163,6 +180,7 @@ PetscErrorCode TTSCSPPlan(PC pc, PetscBool estimate)
       PetscCall(FetchFill(pc, &plan));
       PlanChoose(&ts->facts, &plan);
     }
+    if (PlanFactors(plan.rung) && !ts->facts.paperOnly) PetscCall(CheckUnreadHints(pc));
     if (plan.rung != ts->plan.rung && !ts->estimate.found) ts->estimate.tried = PETSC_FALSE;
     ts->plan = plan;
     PetscCallWithOptions(&ts->nested, pc, TTSCSPSetUpSteps(pc, estimate));

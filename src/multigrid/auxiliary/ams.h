@@ -40,6 +40,10 @@ PetscErrorCode AMSDestroy(AMS *);
 PetscErrorCode AMSFollowGrid(const RealMat *G, int dim, RealMat *const P[], PetscBool *grid);
 
 /* checks.c */
+#define HOW_GRADIENT                                                                                                                       \
+  "Give the matrix that takes nodal values to the edge coefficients of their gradient, with PCTTSCSPSetDiscreteGradient() or, in "         \
+  "petsc4py, pc.compose(\"discrete_gradient\", G)"
+PetscErrorCode AMSCheckGradient(PetscLayout edges, Mat);
 PetscErrorCode AMSCheckRows(PetscLayout edges, PetscInt n, PetscInt N, const char what[], const char remedy[]);
 PetscErrorCode AMSCheckMatrix(PetscLayout edges, Mat, const char what[], const char remedy[]);
 PetscErrorCode AMSCheckLowestOrder(const RealMat *G, PetscBool differences);

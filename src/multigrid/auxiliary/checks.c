@@ -36,6 +36,11 @@ PetscErrorCode AMSCheckMatrix(PetscLayout edges, Mat P, const char what[], const
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode AMSCheckGradient(PetscLayout edges, Mat G)
+{
+  return AMSCheckMatrix(edges, G, "discrete gradient", HOW_GRADIENT);
+}
+
 /* The vertices tell the constant fields only if each row is the difference between the two ends of an edge. */
 PetscErrorCode AMSCheckLowestOrder(const RealMat *G, PetscBool differences)
 {

@@ -4,10 +4,6 @@
 #include "sys/aij.h"
 #include "sys/collective.h"
 
-#define HOW_GRADIENT                                                                                                                       \
-  "Give the matrix that takes nodal values to the edge coefficients of their gradient, with PCTTSCSPSetDiscreteGradient() or, in "         \
-  "petsc4py, pc.compose(\"discrete_gradient\", G)"
-
 typedef struct {
   Mat gradient, whole, parts[3];
   Vec coordinates, constants[3];
@@ -217,7 +213,7 @@ PetscErrorCode AMSCreateTransfers(PC pc, PetscLayout rows, const Arrangement *ar
   PetscFunctionBegin;
   PetscCall(GetHints(pc, &given));
   PetscCheck(given.gradient, comm, PETSC_ERR_ARG_WRONGSTATE, "AMS needs the discrete gradient. " HOW_GRADIENT);
-  PetscCall(AMSCheckMatrix(rows, given.gradient, "discrete gradient", HOW_GRADIENT));
+  PetscCall(AMSCheckGradient(rows, given.gradient));
   PetscCall(RealMatFromTransfer(given.gradient, G));
   PetscCall(RealMatDropRounding(1, G));
   PetscCall(KeepIfUseful(G, "the discrete gradient"));

@@ -53,6 +53,8 @@ PetscErrorCode CoarsenToLinear(const RealMat *, Modes *, RealMat **P, Basis *);
 PetscErrorCode CoarsenToWhitney(const RealMat *, const Entities *, RealMat **P);
 /* given.c: the same from the user's interpolation. Below edge elements the coarse level has no blocks, and no constrained unknowns. */
 PetscErrorCode CoarsenAsGiven(const RealMat *, Mat given, PetscBool edges, Modes *, RealMat **P);
+/* Raises an error unless that interpolation suits a system with so many rows, on this rank and on all. */
+PetscErrorCode LinearSpaceCheck(MPI_Comm, PetscInt own, PetscInt all, Mat given);
 /* Whether the neighbours of a row interpolate from fewer unknowns than they are, as they do from any coarser space on the mesh. */
 PetscErrorCode TransferIsLocal(const RealMat *S, const RealMat *P, PetscBool *);
 

@@ -7,32 +7,43 @@
 
 #define HOW "Give the matrix that takes the coefficients of a linear function to those of the same function in the system's own space"
 
-/* The coarse level keeps the fine one's blocks if its columns divide into them on every rank. */
-static PetscErrorCode CheckGiven(const RealMat *S, Mat given, int *bc)
+PetscErrorCode LinearSpaceCheck(MPI_Comm comm, PetscInt own, PetscInt all, Mat given)
 {
-  PetscInt  m, n, M, N;
+  PetscInt  m, M, N;
   PetscBool assembled, same = PETSC_FALSE;
 
   PetscFunctionBegin;
-  PetscCall(SameRanks(S->comm, PetscObjectComm((PetscObject)given), &same));
-  PetscCheck(same, S->comm, PETSC_ERR_ARG_NOTSAMECOMM,
-             "The linear space is on other ranks than the PC: create it on the PC's communicator");
+  PetscCall(SameRanks(comm, PetscObjectComm((PetscObject)given), &same));
+  PetscCheck(same, comm, PETSC_ERR_ARG_NOTSAMECOMM, "The linear space is on other ranks than the PC: create it on the PC's communicator");
   PetscCall(MatGetSize(given, &M, &N));
-  PetscCall(MatGetLocalSize(given, &m, &n));
+  PetscCall(MatGetLocalSize(given, &m, NULL));
   PetscCall(MatAssembled(given, &assembled));
-  PetscCheck(M == S->rows->N * S->br && N > 0 && N < M, S->comm, PETSC_ERR_ARG_SIZ,
+  PetscCheck(M == all && N > 0 && N < M, comm, PETSC_ERR_ARG_SIZ,
              "The linear space is %" PetscInt_FMT " by %" PetscInt_FMT ": it needs the system's %" PetscInt_FMT
              " rows, and fewer columns. " HOW,
-             M, N, S->rows->N * S->br);
-  int faults[] = {m != (PetscInt)S->m * S->br, !assembled, n % S->br != 0};
+             M, N, all);
+  int faults[] = {m != own, !assembled};
 
-  PetscCall(AllReduce(S->comm, faults, 3, MPI_INT, MPI_MAX));
+  PetscCall(AllReduce(comm, faults, 2, MPI_INT, MPI_MAX));
   PetscCheck(
-      !faults[0], S->comm, PETSC_ERR_ARG_SIZ,
+      !faults[0], comm, PETSC_ERR_ARG_SIZ,
       "The rows of the linear space are not shared among the ranks as the matrix's are. Create it with the matrix's local number of rows");
-  PetscCheck(!faults[1], S->comm, PETSC_ERR_ARG_WRONGSTATE,
-             "The linear space is not assembled: call MatAssemblyBegin() and MatAssemblyEnd()");
-  *bc = faults[2] ? 1 : S->br;
+  PetscCheck(!faults[1], comm, PETSC_ERR_ARG_WRONGSTATE, "The linear space is not assembled: call MatAssemblyBegin() and MatAssemblyEnd()");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The coarse level keeps the fine one's blocks if its columns divide into them on every rank. */
+static PetscErrorCode CheckGiven(const RealMat *S, Mat given, int *bc)
+{
+  PetscInt n;
+
+  PetscFunctionBegin;
+  PetscCall(LinearSpaceCheck(S->comm, (PetscInt)S->m * S->br, S->rows->N * S->br, given));
+  PetscCall(MatGetLocalSize(given, NULL, &n));
+  PetscBool uneven = n % S->br ? PETSC_TRUE : PETSC_FALSE;
+
+  PetscCall(AnyRank(S->comm, &uneven));
+  *bc = uneven ? 1 : S->br;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
