@@ -25,7 +25,10 @@ class Line:
         self.derivative = sp.kron(sp.identity(cells), 2 * legendre.legder(lagrange)) @ self.gather[0]
         self.projection = sp.kron(sp.identity(cells), h * lagrange[:-1]) @ self.gather[0]
         fractions = np.linspace(0, 1, order * cells + 1)[:, None] * cells
-        self.lowest = [sp.csr_matrix(np.maximum(1 - abs(fractions - np.arange(cells + 1)), 0)), sp.kron(sp.identity(cells), np.eye(order, 1))]
+        self.lowest = [
+            sp.csr_matrix(np.maximum(1 - abs(fractions - np.arange(cells + 1)), 0)),
+            sp.kron(sp.identity(cells), np.eye(order, 1)),
+        ]
         self.points = [np.linspace(0, 1, order * cells + 1), (np.arange(order * cells) + 0.5) * h / order]
 
     def mass(self, space, interval=(0, 1)):
