@@ -15,7 +15,8 @@ UNORDERED = "-ksp_type preonly -pc_type realcholesky -pc_realcholesky_parallel_o
 
 def skip_without(*libraries):
     loaded = harness.run("ldd", harness.BUILD / "lib" / "libttscsp.so").stdout
-    (common,) = re.findall(r"libmumps_common\S* => (\S+)", loaded) or pytest.skip("MUMPS is linked statically")
+    # Ours comes first. A PETSc with 64-bit indices loads another.
+    common, *_ = re.findall(r"libmumps_common\S* => (\S+)", loaded) or pytest.skip("MUMPS is linked statically")
     if not re.search("lib(" + "|".join(libraries) + ")", harness.run("ldd", common).stdout):
         pytest.skip("MUMPS lacks " + " and ".join(libraries))
 
