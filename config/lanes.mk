@@ -22,7 +22,7 @@ test-latest:
 	@$(MAKE) BUILD=$(BUILD)/petsc-$(PETSC_VERSION) PETSC_DIR=$(CACHE)/petsc-$(PETSC_VERSION)/petsc PETSC_ARCH=arch info test
 
 # conda-forge's stack. The clients' tests run beside a few that lean on PETSc's version, hypre, MUMPS's orderings and libmatio.
-CONDA_TESTS      := test_server or test_mumps or matlab or (test_it_preconditions_cg and hypre and -1])
+CONDA_TESTS      := test_server or test_mumps.py or matlab or (test_it_preconditions_cg and hypre and -1])
 CONDA_REAL_TESTS := test_ordinary or test_real_solver or test_transposed_columns
 NGSOLVE          := ngsolve==6.2.2608
 CORES             = $(shell env -u OMP_NUM_THREADS nproc)

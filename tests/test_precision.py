@@ -196,7 +196,8 @@ def test_auto_solves_whatever_doubles_solve(ranks, seed, method, library, inner)
     systems = [draw_system(seed + k) for k in range(24)]
     options = f"-s_ksp_type {method} -s_ksp_rtol 1e-8 -s_ksp_max_it 100 -s_ksp_atol 0 -s_pc_type ttscsp -s_pc_ttscsp_inner {inner} "
     doubles = solve_all(systems, options + "-s_pc_ttscsp_precision double", ranks)
-    assert sum(result.reason > 0 for result in doubles) >= 18
+    # Without MUMPS nothing pivots, so doubles solve fewer.
+    assert sum(result.reason > 0 for result in doubles) >= (18 if harness.built_with("MUMPS") else 12)
     results = solve_all(systems, options + (library if harness.built_with("MUMPS") else ""), ranks)
     for k, (system, exact, result) in enumerate(zip(systems, doubles, results, strict=True)):
         if exact.reason > 0:
