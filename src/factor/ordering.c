@@ -3,6 +3,8 @@
 
 /* Nested dissection costs about as much, for each entry of its graph, as it saves of a real factorization with this many operations. */
 static const double dissection_flops = 2e4;
+/* A graph with this many entries, and with more neighbours to a vertex than one in the plane has, is always above that. */
+static const double large_graph = 1e6, neighbours_in_plane = 12;
 
 /* The whole matrix's and a last level's, with the one that was used last in front. Only rank 0 has any. */
 enum { KEPT = 2 };
@@ -104,15 +106,17 @@ static PetscErrorCode Reduce(const Pattern *pattern, Reduction *r)
 typedef PetscErrorCode (*Orderer)(const Graph *, int32_t[], const char *[]);
 
 /* Keeps the order if it is the best so far. */
-static PetscErrorCode Try(Orderer orderer, const Pattern *pattern, const Reduction *r, struct Kept *kept)
+static PetscErrorCode Try(Orderer orderer, const Pattern *pattern, const Reduction *r, Store *store)
 {
-  const char *name = NULL;
-  Fill        fill = {INFINITY, INFINITY};
-  int32_t    *centres, *entities, *place;
+  struct Kept *kept = &store->kept[0];
+  const char  *name = NULL;
+  Fill         fill = {INFINITY, INFINITY};
+  int32_t     *centres, *entities, *place;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc3(r->centres.n, &centres, r->entities.n, &entities, r->entities.n, &place));
   PetscCallAsGuest(orderer(&r->centres, centres, &name));
+  store->computed++;
   if (name) PetscCall(GraphExpandOrder(&r->entities, &r->stars, centres, entities));
   if (name) PetscCall(GraphCountFill(&r->entities, r->weight, entities, &fill));
   if (name)
@@ -134,24 +138,22 @@ static int DissectionPays(const Ordering *facts, double weight)
 
 static PetscErrorCode Improve(const Pattern *pattern, double weight, Store *store)
 {
-  struct Kept *kept  = &store->kept[0];
-  Ordering    *facts = &kept->facts;
-  Reduction    r     = {0};
+  Ordering *facts = &store->kept[0].facts;
+  Reduction r     = {0};
 
   PetscFunctionBegin;
   PetscCall(Reduce(pattern, &r));
   facts->entities      = r.entities.n;
   facts->centres       = r.centres.n;
   facts->graph_entries = r.centres.start[r.centres.n];
-  if (!facts->name[0]) {
-    PetscCall(Try(OrderCheaply, pattern, &r, kept));
-    store->computed++;
-  }
+  const int large      = weight >= 1 && facts->graph_entries > PetscMax(large_graph, neighbours_in_plane * facts->centres);
+
+  if (!facts->name[0] && !large) PetscCall(Try(OrderCheaply, pattern, &r, store));
   if (DissectionPays(facts, weight)) {
-    PetscCall(Try(OrderByDissection, pattern, &r, kept));
+    PetscCall(Try(OrderByDissection, pattern, &r, store));
     facts->dissected = PETSC_TRUE;
-    store->computed++;
   }
+  if (!facts->name[0] && large) PetscCall(Try(OrderCheaply, pattern, &r, store)); /* the build cannot dissect */
   PetscCall(GraphDestroy(&r.entities));
   PetscCall(GraphDestroy(&r.centres));
   PetscCall(GraphDestroy(&r.stars));
