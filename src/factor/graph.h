@@ -34,4 +34,7 @@ PetscErrorCode GraphExpandOrder(const Graph *, const Graph *stars, const int32_t
 /* Vertex v stands for weight[v] unknowns. */
 PetscErrorCode GraphCountFill(const Graph *, const int32_t weight[], const int32_t order[], Fill *);
 
+/* Nested dissection costs about as much, for each entry of its graph, as it saves of a real factorization with this many operations. */
+#define DISSECTION_FLOPS 3e4
+
 #endif

@@ -1,9 +1,7 @@
 #include "factor/ordering.h"
 #include "sys/host.h"
 
-/* Nested dissection costs about as much, for each entry of its graph, as it saves of a real factorization with this many operations. */
-static const double dissection_flops = 2e4;
-/* A graph with this many entries, and with more neighbours to a vertex than one in the plane has, is always above that. */
+/* Dissection always pays on a graph with this many entries, and with more neighbours to a vertex than one in the plane has. */
 static const double large_graph = 1e6, neighbours_in_plane = 12;
 
 /* The whole matrix's and a last level's, with the one that was used last in front. Only rank 0 has any. */
@@ -133,7 +131,7 @@ static PetscErrorCode Try(Orderer orderer, const Pattern *pattern, const Reducti
 
 static int DissectionPays(const Ordering *facts, double weight)
 {
-  return !facts->dissected && weight > 0 && weight * facts->fill.flops > dissection_flops * facts->graph_entries;
+  return !facts->dissected && weight > 0 && weight * facts->fill.flops > DISSECTION_FLOPS * facts->graph_entries;
 }
 
 static PetscErrorCode Improve(const Pattern *pattern, double weight, Store *store)

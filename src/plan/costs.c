@@ -24,8 +24,8 @@ static const double easy_steps = 25, hard_steps = 70;
 /* A factorization, for each entry of A: forming the graph, and the rest of the analysis. For each entry of the graph: ordering it by
    minimum fill, and by nested dissection. Twins leave a graph with about this share of A's entries. */
 static const double graph_per_entry = 18, analysis_per_entry = 15, minimum_fill = 70, dissection = 400, graph_of_twins = 0.04;
-/* Dissection is tried where the factorization has this many real operations for each entry of the graph, and leaves these shares. */
-static const double dissected_above = 2e4, flops_left = 0.65, entries_left = 0.8;
+/* Dissection leaves these shares of what minimum fill needs. */
+static const double flops_left = 0.65, entries_left = 0.8;
 /* In single precision, for a real factor: an operation, and making and solving with an entry. A complex one has four times the operations
    and twice the bytes. The first is for AVX2, and AVX-512 halves it. */
 static const double per_flop = 0.008, per_factor_entry = 11, solve_per_entry = 1;
@@ -50,7 +50,7 @@ static double Weight(const Facts *facts, PCTTSCSPInner rung)
 
 static int IsDissected(const Facts *facts, PCTTSCSPInner rung)
 {
-  return Weight(facts, rung) * facts->evidence.fill.flops > dissected_above * facts->evidence.graph * facts->ranks;
+  return Weight(facts, rung) * facts->evidence.fill.flops > DISSECTION_FLOPS * facts->evidence.graph * facts->ranks;
 }
 
 static double FactorEntries(const Facts *facts, PCTTSCSPInner rung)
