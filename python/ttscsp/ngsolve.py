@@ -132,10 +132,17 @@ def _by_node(space: Any) -> NDArray[Any]:
 def _lowest(space: Any, kind: Any, count: int, components: int) -> NDArray[Any]:
     """The unknowns of lowest order at each vertex or edge, with -1 where it has none. The bases are hierarchical, so these come first."""
     dofs = np.full((count, components // space.dim), -1)
-    for number in range(count):
-        own = space.GetDofNrs(ngsolve.NodeId(kind, number))
-        if len(own) >= dofs.shape[1]:
-            dofs[number] = own[: dofs.shape[1]]
+
+    def of(number: int) -> tuple[int, ...]:
+        return tuple(space.GetDofNrs(ngsolve.NodeId(kind, number))[: dofs.shape[1]])
+
+    # Asking for each is slow. A plain space gives its first unknowns the numbers of their vertices or edges, which a sample confirms.
+    if space.type in ("h1ho", "hcurlho") and all(of(number) == (number,) for number in range(count - 1, -1, -1 - count // 100)):
+        dofs[:, 0] = np.arange(count)
+    else:
+        for number in range(count):
+            if len(own := of(number)) == dofs.shape[1]:
+                dofs[number] = own
     return np.where(dofs < 0, -1, dofs * space.dim + np.arange(space.dim))
 
 
