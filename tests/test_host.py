@@ -25,7 +25,7 @@ def test_every_solve_is_right(solver, ranks):
 @pytest.mark.skipif(not built_with("CHOLMOD"), reason="METIS comes with CHOLMOD")
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_metis_leaves_random_numbers_and_signals_alone(ranks):
-    output = run(BUILD / "tests" / "host", SOLVERS["realcholesky"], "-rows 20000 -ksp_view", ranks=ranks).stdout
+    output = run(BUILD / "tests" / "host", SOLVERS["realcholesky"], "-rows 20000 -side 25 -ksp_view", ranks=ranks).stdout
     assert "METIS" in output
 
 

@@ -3,7 +3,7 @@
 #include "sys/compat.h"
 #include <signal.h>
 
-static PetscInt rows = 600;
+static PetscInt rows = 600, side = 19;
 
 static void Ignore(PETSC_UNUSED int signal)
 {
@@ -79,14 +79,15 @@ static PetscErrorCode Session(void)
   PetscFunctionBeginUser;
   PetscCall(TTSCSPInitializePackage());
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-rows", &rows, NULL));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-side", &side, NULL));
   PetscCall(PetscDLSym(NULL, "hypre__global_error", (void **)&flag));
   if (flag) *flag = 1;
   PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
   PetscCall(KSPSetFromOptions(ksp));
-  PetscCall(CreateMatrix(19, &A));
+  PetscCall(CreateMatrix(side, &A));
   PetscCall(Solve(ksp, A));
   /* As many entries in other places, so that PETSc's count of changes to the pattern comes out the same. */
-  PetscCall(CreateMatrix(21, &other));
+  PetscCall(CreateMatrix(side + 2, &other));
   PetscCall(MatHeaderReplace(A, &other));
   PetscCall(Solve(ksp, A));
   PetscCall(MatDestroy(&A));
