@@ -85,6 +85,12 @@ def at_least(least: float, kind: type = int) -> Callable[[str], object]:
     return number
 
 
+def word(text: str) -> str:
+    if not text.isalpha():
+        raise argparse.ArgumentTypeError(f"{text} is not a word: use letters alone")
+    return text
+
+
 def plain(thing: object) -> dict[str, object]:
     """The histories are long, and stay in the cache."""
     return {key: value for key, value in vars(thing).items() if not (isinstance(thing, Result) and key == "history")}
@@ -116,7 +122,7 @@ def parse(shared: Path | None) -> argparse.Namespace:
     )
     add("--again", nargs="+", choices=KEPT, default=[], help="forget these runs in the cache; a new build forgets ours by itself")
     add("--small", action="store_true", help="use the copies at a tenth of the size, for a quick look")
-    add("--series", choices=zoo.SERIES, default="report", help="of the zoo; tune on the one, and report on the other")
+    add("--series", type=word, default=zoo.UNSEEN, help=f"any word, as the zoo's seed; never tune on {zoo.UNSEEN}, the default")
     add("--count", type=at_least(1), default=zoo.COUNT, help="of the zoo's systems")
     add("--most", type=at_least(6 * zoo.FEWEST_UNKNOWNS), default=zoo.MOST_UNKNOWNS, help="the most unknowns of the zoo's systems")
     add("--sample", type=at_least(1), default=30, help="systems for the regret on two ranks")
@@ -136,7 +142,7 @@ def parse(shared: Path | None) -> argparse.Namespace:
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.systems or [] if name not in names and not zoo.is_name(name)]:
         parser.error(f"there is no system {unknown[0]}; --help lists them")
-    arguments.parts = list(dict.fromkeys(part for word in arguments.parts for part in GROUPS.get(word, [word])))
+    arguments.parts = list(dict.fromkeys(part for asked in arguments.parts for part in GROUPS.get(asked, [asked])))
     for part, name in CHART_OPTIONS.items():
         if getattr(arguments, name) and part not in arguments.parts:
             parser.error(f"--{name.replace('_', '-')} needs the part {part}")

@@ -93,9 +93,9 @@ def test_a_run_on_another_blas_ends_the_benchmark(tmp_path, monkeypatch):
 
 
 def test_the_two_series_share_no_system_and_a_cap_changes_only_the_size():
-    tune, report = ([zoo.recipe(name) for name in zoo.names(series)] for series in zoo.SERIES)
+    tune, report = ([zoo.recipe(name) for name in zoo.names(series)] for series in ("tune", zoo.UNSEEN))
     assert len({recipe.sides for recipe in tune + report}) == 400
-    for name, recipe in zip(zoo.names("report"), report, strict=True):
+    for name, recipe in zip(zoo.names(zoo.UNSEEN), report, strict=True):
         capped = zoo.recipe(name, 30_000)
         assert 5_000 <= capped.target <= 30_000 and replace(capped, target=recipe.target) == recipe
     for physics in zoo.WAVELENGTHS:

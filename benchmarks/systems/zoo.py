@@ -1,6 +1,7 @@
 """The zoo: seeded recipes for systems that no heuristic was fitted to. zoo_TOOL.py turns a recipe into a system.
 
-A name such as tune-007-sound says the series, the number in it and the physics. Tune on the series tune, and report on the series report.
+A name such as tune-007-sound says the series, the number in it and the physics. Any word names a series, and is its seed. Once the results
+of a series have guided a change, report on a new one.
 The numbers take the kinds below in turn, so that even a short series has them all. Everything else is drawn.
 """
 
@@ -14,7 +15,8 @@ import numpy as np
 
 from .folders import HINTS, System
 
-SERIES = ("tune", "report")
+# The series tune and report have guided the design, and this one has not.
+UNSEEN = "check"
 FEWEST_UNKNOWNS, MOST_UNKNOWNS, COUNT = 5_000, 300_000, 200
 
 
@@ -136,7 +138,7 @@ def names(series: str, count: int = COUNT) -> list[str]:
 
 def is_name(name: str) -> bool:
     series, number, *_ = *name.split("-"), ""
-    return series in SERIES and number.isdigit() and len(number) <= 4 and name == names(series, int(number) + 1)[-1]
+    return series.isalpha() and number.isdigit() and len(number) <= 4 and name == names(series, int(number) + 1)[-1]
 
 
 def recipe(name: str, most: int = MOST_UNKNOWNS) -> Recipe:
