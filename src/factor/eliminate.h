@@ -25,6 +25,10 @@ enum { NONE = -1 };
 enum { SMALL_PRODUCT = 128, SMALL_WIDTH = 4 };
 /* Runs of consecutive rows pay for their loops from this mean length on. */
 enum { LONG_RUN = 12 };
+/* More null pivots than a free body has show a large null space, such as the gradients of edge elements. Among thousands, rounding leaves
+   some as large as this. The half-steps would stall on those, whereas one solve with a complex factor survives them. */
+enum { FEW_NULL_PIVOTS = 16 };
+static const double blurred_null_pivot = 1e-10;
 
 /* Unlike C's product, this has no slow path for infinities. */
 static inline Scalar Times(Scalar a, Scalar b)
@@ -184,7 +188,7 @@ static int32_t Update(const Supernode *node, const Supernode *source, int32_t cu
    matrix is singular to this precision, and in doubles a pivot of 1 pins that unknown. */
 static inline FactorOutcome Judge(Scalar column[], size_t length, Work *work)
 {
-  const double least = SINGLE ? SINGLE_PIVOT : NULL_PIVOT;
+  const double least = SINGLE ? SINGLE_PIVOT : !COMPLEX && work->pivots[0] > FEW_NULL_PIVOTS ? blurred_null_pivot : NULL_PIVOT;
 
   if (work->definite) return __real__ column[0] > least ? FACTOR_DONE : FACTOR_NEEDS_PIVOTING;
   if (fabs((double)__real__ column[0]) + fabs((double)__imag__ column[0]) > least) return FACTOR_DONE;

@@ -5,9 +5,9 @@
 #include "sys/collective.h"
 #include "sys/package.h"
 
-/* Where nothing conducts, the coarse level is singular. Its diagonal grows by the first share, which bounds the null vectors in its
-   solutions; but by no more than the second share of what the faintest gradients have, or it would swamp them. */
-static const double largest_shift = 1e-9, shift_of_faintest = 1e-4;
+/* Where nothing conducts, the coarse level is singular, and a Krylov method stalls at a residual of about 1e-13 over the root of the share by
+   which its diagonal grows. That is the first share, but no more than the second of what the faintest gradients have, or it would swamp them. */
+static const double largest_shift = 1e-6, shift_of_faintest = 0.05;
 
 PetscErrorCode EdgesRecognise(const RealMat *S, Hierarchy *h)
 {
