@@ -27,6 +27,7 @@ static PetscErrorCode Fail(PC pc)
                          "-%spc_realcholesky_memory_limit higher",
                          factor.method, ceil(factor.memory.needed), floor(factor.memory.available),
                          factor.memory.limit > 0 ? "allowed" : "available", prefix));
+  else if (factor.outcome == FACTOR_INDEFINITE) PetscCall(FailureSet(pc, PC_FACTOR_OTHER, "Many of its first pivots were negative"));
   else if (factor.outcome == FACTOR_OUT_OF_MEMORY)
     PetscCall(FailureSet(pc, PC_FACTOR_OUTMEMORY, "The factorization by %s ran out of memory: use more nodes or multigrid", factor.method));
   else
@@ -42,6 +43,7 @@ static PetscErrorCode RealCholeskySetUp(PC pc)
   PC_RealCholesky *chol   = (PC_RealCholesky *)pc->data;
   Factor          *factor = &chol->factor;
   RealMat         *A;
+  PetscBool       *refused;
 
   PetscFunctionBegin;
   chol->ready = PETSC_FALSE;
@@ -50,7 +52,10 @@ static PetscErrorCode RealCholeskySetUp(PC pc)
   PetscCall(MemoryReserveForBLAS(PetscObjectComm((PetscObject)pc)));
   PetscCall(RealMatFromPC(pc, &A));
   PetscCall(PrecisionAsked(pc, &factor->precision));
+  PetscCall(FailureGetRefusalFlag(pc, &refused));
+  factor->may_refuse = refused ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(FactorSetUp(factor, A, pc->flag == SAME_NONZERO_PATTERN ? PETSC_TRUE : PETSC_FALSE));
+  if (refused && factor->outcome == FACTOR_INDEFINITE) *refused = PETSC_TRUE;
   chol->ready = factor->outcome == FACTOR_DONE ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(PrecisionNoteReduced(pc, chol->ready ? factor->reduced : PETSC_FALSE));
   if (!chol->ready) PetscCall(Fail(pc));

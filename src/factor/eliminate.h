@@ -29,6 +29,9 @@ enum { LONG_RUN = 12 };
    some as large as this. The half-steps would stall on those, whereas one solve with a complex factor survives them. */
 enum { FEW_NULL_PIVOTS = 16 };
 static const double blurred_null_pivot = 1e-10;
+/* The modes below a resonance are smooth, and their pivots come last. More negative ones than these in the first eighth are local, as the
+   gradients of electromagnetic waves are, and thousands will follow. */
+enum { FEW_NEGATIVE_PIVOTS = 32, EARLY_PART = 8 };
 
 /* Unlike C's product, this has no slow path for infinities. */
 static inline Scalar Times(Scalar a, Scalar b)
@@ -40,7 +43,8 @@ static inline Scalar Times(Scalar a, Scalar b)
 }
 
 typedef struct {
-  PetscBool     definite, wide;
+  Definiteness  definite;
+  PetscBool     wide;
   FactorOutcome outcome;
   Scalar       *values;
   char         *negative;
@@ -190,7 +194,7 @@ static inline FactorOutcome Judge(Scalar column[], size_t length, Work *work)
 {
   const double least = SINGLE ? SINGLE_PIVOT : !COMPLEX && work->pivots[0] > FEW_NULL_PIVOTS ? blurred_null_pivot : NULL_PIVOT;
 
-  if (work->definite) return __real__ column[0] > least ? FACTOR_DONE : FACTOR_NEEDS_PIVOTING;
+  if (work->definite == DEFINITE_STRICTLY) return __real__ column[0] > least ? FACTOR_DONE : FACTOR_NEEDS_PIVOTING;
   if (fabs((double)__real__ column[0]) + fabs((double)__imag__ column[0]) > least) return FACTOR_DONE;
   for (size_t i = 0; i < length; i++)
     if (!(cabs((PetscComplex)column[i]) < sqrt(least))) return FACTOR_NEEDS_PIVOTING;
@@ -356,7 +360,7 @@ static PetscErrorCode AgreeOnOutcome(const Supernodes *L, Work *work)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode Eliminate(Supernodes *L, const ScaledMat *S, PetscBool definite, FactorOutcome *outcome)
+PetscErrorCode Eliminate(Supernodes *L, const ScaledMat *S, Definiteness definite, FactorOutcome *outcome)
 {
   const int32_t rows  = L->width + L->height;
   const size_t  front = (size_t)rows * L->width;
@@ -381,7 +385,10 @@ PetscErrorCode Eliminate(Supernodes *L, const ScaledMat *S, PetscBool definite, 
   PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
   const unsigned mode = SubnormalsFlush();
 
-  for (int32_t k = 0; k < L->alone && work.outcome == FACTOR_DONE; k++) Gather(L, S, L->tasks[k], &work), Finish(L, L->tasks[k], &work);
+  for (int32_t k = 0; k < L->alone && work.outcome == FACTOR_DONE; k++) {
+    Gather(L, S, L->tasks[k], &work), Finish(L, L->tasks[k], &work);
+    if (definite == DEFINITE_ROUGHLY && k < L->alone / EARLY_PART && work.pivots[1] > FEW_NEGATIVE_PIVOTS) work.outcome = FACTOR_INDEFINITE;
+  }
   const PetscErrorCode error = L->together ? FactorTop(L, S, front, &work) : PETSC_SUCCESS;
 
   SubnormalsRestore(mode);

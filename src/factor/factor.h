@@ -14,6 +14,7 @@ typedef enum {
   FACTOR_DONE,
   FACTOR_NEEDS_PIVOTING, /* this library does not pivot */
   FACTOR_NEEDS_DOUBLES,
+  FACTOR_INDEFINITE,    /* and so given up, as its owner wished */
   FACTOR_TOO_LARGE,     /* by the budget */
   FACTOR_OUT_OF_MEMORY, /* an allocation failed */
   FACTOR_BREAKDOWN,
@@ -29,6 +30,7 @@ typedef struct {
   char                 *solver_type; /* one of PETSc's packages, or NULL */
   PCTTSCSPPrecision     precision;
   PetscBool             may_round;         /* the solves need only be as exact as a preconditioner */
+  PetscBool             may_refuse;        /* a real matrix whose first pivots show it to be far from definite */
   PetscBool             narrow;            /* no AVX-512, and so the BLAS for all products */
   PetscBool             parallel_ordering; /* as for a graph that is too large for rank 0 */
   MemoryBudget          memory;

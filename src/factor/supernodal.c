@@ -62,9 +62,15 @@ static PetscErrorCode Allocate(Factor *factor, Supernodes *L)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static Definiteness DefinitenessOf(const Factor *factor)
+{
+  if (factor->precision == PC_TTSCSP_PRECISION_DOUBLE) return DEFINITE_STRICTLY;
+  return factor->may_refuse ? DEFINITE_ROUGHLY : DEFINITE_OR_NOT;
+}
+
 static PetscErrorCode Factorize(const ScaledMat *S, Factor *factor)
 {
-  static PetscErrorCode (*const eliminate[])(Supernodes *, const ScaledMat *, PetscBool, FactorOutcome *) = {
+  static PetscErrorCode (*const eliminate[])(Supernodes *, const ScaledMat *, Definiteness, FactorOutcome *) = {
       SupernodesFactorDouble, SupernodesFactorFloat, SupernodesFactorComplexDouble, SupernodesFactorComplexFloat};
   Supernodal *super = (Supernodal *)factor->data;
   Supernodes *L     = &super->L;
@@ -74,7 +80,7 @@ static PetscErrorCode Factorize(const ScaledMat *S, Factor *factor)
   L->wide = !factor->narrow && HasWideVectors() ? PETSC_TRUE : PETSC_FALSE;
   if (!L->values || L->kind != KindOf(factor)) PetscCall(Allocate(factor, L));
   if (!L->values) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(eliminate[L->kind](L, S, factor->precision == PC_TTSCSP_PRECISION_DOUBLE ? PETSC_TRUE : PETSC_FALSE, &factor->outcome));
+  PetscCall(eliminate[L->kind](L, S, DefinitenessOf(factor), &factor->outcome));
   if (factor->outcome != FACTOR_DONE) PetscFunctionReturn(PETSC_SUCCESS);
   factor->null_pivots     = L->null_pivots;
   factor->negative_pivots = L->negative_pivots;

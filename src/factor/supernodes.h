@@ -77,11 +77,14 @@ typedef struct {
 PetscErrorCode SupernodesFetchEntries(const Supernodes *, const ScaledMat *, const int32_t place[], const int32_t owner[], int *count,
                                       PlacedEntry *entries[]);
 
-/* These do not pivot. They stop at a pivot that is too small and, if the matrix must be definite, at one that is negative. */
-PetscErrorCode SupernodesFactorDouble(Supernodes *, const ScaledMat *, PetscBool definite, FactorOutcome *);
-PetscErrorCode SupernodesFactorFloat(Supernodes *, const ScaledMat *, PetscBool definite, FactorOutcome *);
-PetscErrorCode SupernodesFactorComplexDouble(Supernodes *, const ScaledMat *, PetscBool definite, FactorOutcome *);
-PetscErrorCode SupernodesFactorComplexFloat(Supernodes *, const ScaledMat *, PetscBool definite, FactorOutcome *);
+/* What stops a factorization: nothing, many negative pivots among the first, or any. */
+typedef enum { DEFINITE_OR_NOT, DEFINITE_ROUGHLY, DEFINITE_STRICTLY } Definiteness;
+
+/* These do not pivot, and so they also stop at a pivot that is too small. */
+PetscErrorCode SupernodesFactorDouble(Supernodes *, const ScaledMat *, Definiteness, FactorOutcome *);
+PetscErrorCode SupernodesFactorFloat(Supernodes *, const ScaledMat *, Definiteness, FactorOutcome *);
+PetscErrorCode SupernodesFactorComplexDouble(Supernodes *, const ScaledMat *, Definiteness, FactorOutcome *);
+PetscErrorCode SupernodesFactorComplexFloat(Supernodes *, const ScaledMat *, Definiteness, FactorOutcome *);
 /* Rounds doubles to floats, unless the matrix is nearly singular. */
 PetscErrorCode SupernodesRound(Supernodes *, PetscBool *rounded);
 

@@ -149,7 +149,7 @@ PetscErrorCode InnerSetUp(Inner *inner, PC outer, PCTTSCSPInner requested, const
   PetscFunctionBegin;
   if (inner->shell && inner->precision == PC_TTSCSP_PRECISION_DOUBLE && InnerIsDirect(inner))
     PetscCall(PrecisionIsReduced(inner->ksp->pc, &reduced));
-  if (!reduced && inner->version == op->version && inner->requested == requested && inner->imaginary == imaginary &&
+  if (!reduced && !inner->refused && inner->version == op->version && inner->requested == requested && inner->imaginary == imaginary &&
       CombinationsAreEqual(&inner->combination, combination))
     PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetLayouts(op->A, &rows, NULL));

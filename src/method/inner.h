@@ -15,6 +15,8 @@ typedef struct {
   PCTTSCSPInner     tried;         /* the preset that has passed a trial with this S */
   char              failure[1024]; /* empty while all is well */
   PCTTSCSPPrecision precision;     /* that the next set-up asks of its factorizations */
+  PetscBool         mayRefuse;     /* in the next set-up: see sys/failure.h */
+  PetscBool         refused;       /* that is what the failure is */
   /* What the user set, by option or on the KSP, which no preset overrides */
   PetscBool ownKSP, ownPC, ownTolerance;
   PetscBool configured;

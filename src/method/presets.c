@@ -192,7 +192,10 @@ PetscErrorCode InnerUsePreset(Inner *inner, PC outer, PCTTSCSPInner preset, cons
 
   pc->failedreason = PC_NOERROR;
   PetscCall(MemoryReserveForBLAS(PetscObjectComm((PetscObject)ksp)));
+  inner->refused = PETSC_FALSE;
+  PetscCall(FailureAllowRefusal(pc, inner->mayRefuse ? &inner->refused : NULL));
   PetscCallAsGuest(KSPSetUp(ksp));
+  PetscCall(FailureAllowRefusal(pc, NULL));
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCBJACOBI, &blocks));
   if (blocks && !inner->ownPC && !inner->imaginary) PetscCall(UseICCOnBlocks(pc));
   PetscCallAsGuest(KSPSetUpOnBlocks(ksp));

@@ -117,6 +117,7 @@ static PetscErrorCode SetUpHierarchy(PC pc, RealMat *given)
   PetscObject        gradient;
   PetscInt           dimension = 0;
   int                scalars   = 1;
+  PetscBool         *refused;
   RealMat           *S;
 
   PetscFunctionBegin;
@@ -138,6 +139,14 @@ static PetscErrorCode SetUpHierarchy(PC pc, RealMat *given)
   PetscCall(HintGet(pc, HINT_GRADIENT, &gradient));
   h->gradient = gradient ? PETSC_TRUE : PETSC_FALSE;
   PetscCall(EdgesRecognise(given, h));
+  PetscCall(FailureGetRefusalFlag(pc, &refused));
+  if (refused && h->edges) {
+    *refused = PETSC_TRUE;
+    PetscCall(HierarchyDestroy(h));
+    PetscCall(MatNullSpaceDestroy(&h->near));
+    PetscCall(FailureSet(pc, PC_SETUP_ERROR, "Its set-up found edge elements of higher order"));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   PetscCall(Equilibrate(given, h->near || h->edges ? PETSC_TRUE : PETSC_FALSE, &S, &amg->scale));
   PetscCall(HierarchySetUp(pc, S, h));
   PetscCall(RealMatDestroy(&S));

@@ -107,7 +107,10 @@ static PetscErrorCode ExamineInner(PC pc, Inner *inner, Finding *finding, const 
   if (!inner->shell || inner->ownPC || inner->imaginary) PetscFunctionReturn(PETSC_SUCCESS);
   const PC nested = inner->ksp->pc;
 
-  if (inner->failure[0]) {
+  if (inner->refused) {
+    *why     = inner->failure;
+    *finding = PlanFactors(ts->plan.rung) ? FOUND_INDEFINITE : FOUND_EDGES;
+  } else if (inner->failure[0]) {
     *why     = inner->failure;
     *finding = nested->failedreason == PC_FACTOR_OUTMEMORY ? FOUND_TOO_LARGE : FOUND_BROKEN;
     if (*finding == FOUND_TOO_LARGE)

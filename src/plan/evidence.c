@@ -22,6 +22,7 @@ void PlanNote(Facts *facts, PCTTSCSPInner rung, Finding finding, const char why[
   KeepCause(why, e->why[rung], sizeof(e->why[rung]));
   if (finding == FOUND_SLOW && rung == PC_TTSCSP_INNER_DIRECT) e->needsDoubles = PETSC_TRUE;
   else if (finding == FOUND_SLOW && rung == PC_TTSCSP_INNER_CHOLESKY) e->halfStepsSlow = PETSC_TRUE;
+  else if (finding == FOUND_INDEFINITE && rung == PC_TTSCSP_INNER_CHOLESKY) e->halfStepsSlow = e->pivotsNegative = PETSC_TRUE;
   else e->of[rung] = finding;
 }
 
@@ -64,7 +65,7 @@ const char *PlanMissingHint(const Facts *facts, const Plan *plan)
   if (!PlanFactors(plan->rung) || facts->named != PC_TTSCSP_INNER_AUTO || facts->evidence.manyColumns) return NULL;
   if (facts->gradient && !facts->edges)
     return "AMS needs the coordinates of the vertices beside the gradient: give them to PCSetCoordinates()";
-  if (facts->gradient && facts->twins && !facts->linearSpace && of[PC_TTSCSP_INNER_WAVES] == FOUND_BROKEN)
+  if (PlanHasHigherEdges(facts) && !facts->linearSpace && of[PC_TTSCSP_INNER_WAVES] == FOUND_BROKEN)
     return "for edge elements of higher order, multigrid needs those of lowest order: give them to PCTTSCSPSetLinearSpace()";
   if (facts->gradient || of[PC_TTSCSP_INNER_AMG] != FOUND_SLOW) return NULL;
   if (!facts->modes && (facts->blockSize > 1 || (facts->twins && facts->nodal)))

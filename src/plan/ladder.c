@@ -42,6 +42,11 @@ int PlanIsTiny(const Facts *facts)
   return facts->rows <= tiny_system;
 }
 
+int PlanHasHigherEdges(const Facts *facts)
+{
+  return (facts->gradient && facts->twins) || facts->evidence.of[PC_TTSCSP_INNER_AMG] == FOUND_EDGES;
+}
+
 int PlanHasHalfSteps(PCTTSCSPInner rung)
 {
   return rung != PC_TTSCSP_INNER_DIRECT && rung != PC_TTSCSP_INNER_WAVES;
@@ -74,7 +79,7 @@ static int IsIndefinite(const Facts *facts)
   for (int rung = 0; rung < RUNGS; rung++) {
     if (facts->evidence.of[rung] == FOUND_INDEFINITE) return 1;
   }
-  return facts->indefinite;
+  return facts->indefinite || facts->evidence.pivotsNegative;
 }
 
 static int IsSymmetric(const Facts *facts)
@@ -152,7 +157,7 @@ static const char *WhyAMGOnEdges(const Facts *facts)
 
 static const char *WhyWavesOnEdges(const Facts *facts)
 {
-  return facts->gradient && facts->twins && WavesMayServe(facts) ? "these are edge elements of higher order" : NULL;
+  return PlanHasHigherEdges(facts) && WavesMayServe(facts) ? "these are edge elements of higher order" : NULL;
 }
 
 static const char *WhyWaves(const Facts *facts)
@@ -241,6 +246,13 @@ static int IsOutrun(const Facts *facts, PCTTSCSPInner rung)
   if (e->of[PC_TTSCSP_INNER_WAVES] == FOUND_TOO_LARGE) return 0; /* although it factors only a coarse level */
   if (e->fill.entries == 0) return PlanIsTiny(facts) && !facts->gradient;
   return PlanRungTime(facts, factor) < PlanRungTime(facts, rung);
+}
+
+int PlanAllowsRefusal(const Facts *facts, const Plan *plan)
+{
+  if (facts->paperOnly || plan->final) return 0;
+  if (plan->rung == PC_TTSCSP_INNER_AMG) return !facts->gradient && WavesMayServe(facts);
+  return plan->rung == PC_TTSCSP_INNER_CHOLESKY && !facts->evidence.of[PC_TTSCSP_INNER_DIRECT];
 }
 
 int PlanWantsFill(const Facts *facts, const Plan *plan)

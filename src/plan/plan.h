@@ -8,8 +8,8 @@
 
 enum { RUNGS = PC_TTSCSP_INNER_WAVES + 1 };
 
-/* What came of trying a rung. */
-typedef enum { FOUND_NOTHING, FOUND_SLOW, FOUND_INDEFINITE, FOUND_TOO_LARGE, FOUND_BROKEN } Finding;
+/* What came of trying a rung. The last says that these are edge elements of higher order, although no gradient was given. */
+typedef enum { FOUND_NOTHING, FOUND_SLOW, FOUND_INDEFINITE, FOUND_TOO_LARGE, FOUND_BROKEN, FOUND_EDGES } Finding;
 
 /* What was learnt by trying. PlanInherit() says how much of it holds for the next matrix. */
 typedef struct {
@@ -17,6 +17,7 @@ typedef struct {
   char      why[RUNGS][256];    /* each rung was left, in words; empty where it was not */
   int       order[RUNGS], left; /* the rungs that were left */
   PetscBool halfStepsSlow;      /* although their inner solves were accurate */
+  PetscBool pivotsNegative;     /* in so many places that the half-steps' factorization was given up */
   PetscBool needsDoubles;       /* a factorization in single precision was not enough */
   PetscBool manyColumns;        /* so many right-hand sides came that a factorization is quicker */
   char      shortage[512];      /* the message of the last factorization that did not fit */
@@ -65,6 +66,9 @@ void PlanChoose(const Facts *, Plan *);
 int PlanWantsFill(const Facts *, const Plan *);
 /* The plan that would follow a slow iteration with this one. */
 void PlanChooseNext(const Facts *, const Plan *, Plan *next);
+/* Whether the rung's set-up may give up on a matrix that another rung suits better. */
+int  PlanAllowsRefusal(const Facts *, const Plan *);
+int  PlanHasHigherEdges(const Facts *);
 int  PlanIsSmall(const Facts *);
 int  PlanIsTiny(const Facts *);
 int  PlanHasNegativeGradients(const Facts *);

@@ -1,7 +1,8 @@
 #include "sys/failure.h"
+#include "sys/attach.h"
 #include <petsc/private/pcimpl.h>
 
-static const char key[] = "ttscsp_failure";
+static const char key[] = "ttscsp_failure", refusal_key[] = "ttscsp_refusal";
 
 /* The text is the name of an empty container, which spares it a destructor. */
 PetscErrorCode FailureNote(PC pc, const char message[])
@@ -62,4 +63,14 @@ PetscErrorCode FailureView(PC pc, PetscViewer viewer)
   PetscCall(FailureGet(pc, &message));
   if (message) PetscCall(PetscViewerASCIIPrintf(viewer, "  FAILED: %s\n", message));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode FailureAllowRefusal(PC pc, PetscBool *refused)
+{
+  return PointerAttach((PetscObject)pc, refusal_key, refused);
+}
+
+PetscErrorCode FailureGetRefusalFlag(PC pc, PetscBool *refused[])
+{
+  return PointerAttached((PetscObject)pc, refusal_key, (void **)refused);
 }

@@ -17,4 +17,10 @@ PetscErrorCode FailureForget(PC);
 PetscErrorCode FailureGet(PC, const char *[]);
 PetscErrorCode FailureView(PC, PetscViewer);
 
+/* While its owner has another solver in reserve, a PC may refuse a matrix that it would serve badly. It then fails its set-up as soon as
+   it knows, and sets the flag that the owner has lent it. NULL takes the flag back. */
+PetscErrorCode FailureAllowRefusal(PC, PetscBool *refused);
+/* Gives NULL where the PC must do its best. */
+PetscErrorCode FailureGetRefusalFlag(PC, PetscBool *refused[]);
+
 #endif
