@@ -3,6 +3,10 @@
 
 /* Dissection always pays on a graph with this many entries, and with more neighbours to a vertex than one in the plane has. */
 static const double large_graph = 1e6, neighbours_in_plane = 12;
+/* A solid or a shell has at least three unknowns at a node, but for a few constraints. */
+static const double unknowns_of_structure = 2.5;
+/* In linear elements nearly every entity is a centre, and in those of higher order only the vertices are. */
+static const double centres_of_higher_order = 0.5;
 
 /* The whole matrix's and a last level's, with the one that was used last in front. Only rank 0 has any. */
 enum { KEPT = 2 };
@@ -220,4 +224,16 @@ PetscErrorCode OrderingForecast(PC pc, const RealMat *A, Fill *fill)
   PetscCall(OrderingGet(pc, A, 0, &ordering));
   *fill = ordering.fill;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+Shape OrderingShape(const Ordering *ordering, double unknowns)
+{
+  Shape shape = {PETSC_FALSE, PETSC_FALSE, PETSC_FALSE};
+
+  if (!ordering->name[0]) return shape;
+  if (unknowns > unknowns_of_structure * ordering->entities) shape.vector = PETSC_TRUE;
+  if (ordering->centres < centres_of_higher_order * ordering->entities) shape.higher = PETSC_TRUE;
+  /* The fronts are no longer than the side of a square mesh with as many nodes. */
+  if (shape.vector && ordering->fill.flops / ordering->fill.entries < unknowns / sqrt(ordering->centres)) shape.thin = PETSC_TRUE;
+  return shape;
 }

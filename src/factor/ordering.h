@@ -28,4 +28,13 @@ PetscErrorCode OrderingForecast(PC, const RealMat *, Fill *);
 PetscErrorCode OrderCheaply(const Graph *, int32_t order[], const char *name[]);
 PetscErrorCode OrderByDissection(const Graph *, int32_t order[], const char *name[]);
 
+/* What the graph shows of the mesh. */
+typedef struct {
+  PetscBool vector; /* a node has three unknowns or more */
+  PetscBool higher; /* the elements are of higher order */
+  PetscBool thin;   /* a vector field on a plate, a shell or a beam */
+} Shape;
+
+Shape OrderingShape(const Ordering *, double unknowns);
+
 #endif

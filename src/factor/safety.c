@@ -11,22 +11,9 @@ static const double slowest_rate_of_large = 0.5, digits = 8, rows_per_solve = 50
 static const double unstable = 1e-6, unstable_in_single = 1e-3;
 /* Where the rows' sums are below this share of the diagonal, floats cannot tell the constant vector from a null vector. */
 static const double floating = 1e-7;
-/* A solid or a shell has at least three unknowns at a node, but for a few constraints. */
-static const double unknowns_of_structure = 2.5;
 
-/* A structure whose fronts are no longer than the side of a square mesh with its nodes is a plate, a shell or a beam. It bends, and so its
-   condition number grows with the fourth power of its size. */
-static int IsThinStructure(const Factor *factor)
-{
-  const Ordering *ordered = &factor->ordered;
-  const double    n       = (double)factor->A->rows->N;
-
-  return ordered->name[0] && n > unknowns_of_structure * ordered->entities &&
-         ordered->fill.flops / ordered->fill.entries < n / sqrt(ordered->centres);
-}
-
-/* The second test finds a body that is free, or a stiff part that only far softer ones hold. Null vectors that are local, such as
-   gradients, show in the first pivots. */
+/* A thin structure bends, and so its condition number grows with the fourth power of its size. The second test finds a body that is free,
+   or a stiff part that only far softer ones hold. Null vectors that are local, such as gradients, show in the first pivots. */
 PetscErrorCode SafetyForesee(const Factor *factor, const char *trouble[])
 {
   const RealMat *A       = factor->A;
@@ -43,7 +30,7 @@ PetscErrorCode SafetyForesee(const Factor *factor, const char *trouble[])
     sums[1] += fabs(diagonal[0]) + fabs(diagonal[1]);
   }
   PetscCall(AllReduce(A->comm, sums, 2, MPI_DOUBLE, MPI_SUM));
-  *trouble = IsThinStructure(factor) ? "the mesh is that of a thin structure" : NULL;
+  *trouble = OrderingShape(&factor->ordered, (double)A->rows->N).thin ? "the mesh is that of a thin structure" : NULL;
   if (sums[0] < floating * sums[1]) *trouble = "the matrix is nearly singular";
   PetscFunctionReturn(PETSC_SUCCESS);
 }

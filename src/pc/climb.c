@@ -142,6 +142,7 @@ static PetscErrorCode FetchFill(PC pc, const Plan *plan)
   e->fill         = ordering.fill;
   e->fill.entries = PetscMax(e->fill.entries, 1);
   e->graph        = ordering.graph_entries;
+  e->shape        = OrderingShape(&ordering, ts->facts.rows);
   PetscCall(PetscLogEventEnd(TTSCSP_Choose, 0, 0, 0, 0));
   PetscCall(PetscInfo(pc, "A real factor would have %.2e entries and take %.2e operations\n", e->fill.entries, e->fill.flops));
   PetscFunctionReturn(PETSC_SUCCESS);

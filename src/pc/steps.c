@@ -253,7 +253,7 @@ PetscErrorCode TTSCSPSetUpSteps(PC pc, PetscBool estimate)
   ts->stretch = 1;
   for (int k = 0; k < 2; k++) ts->inner[k].precision = ChoosePrecision(ts);
   ts->inner[0].mayRefuse = PlanAllowsRefusal(&ts->facts, &ts->plan) ? PETSC_TRUE : PETSC_FALSE;
-  ts->engine.packs = InnerIsCycle(ts->plan.rung) && PlanHasLongRows(&ts->facts) ? PETSC_TRUE : PETSC_FALSE;
+  ts->engine.packs       = InnerIsCycle(ts->plan.rung) && PlanHasLongRows(&ts->facts) ? PETSC_TRUE : PETSC_FALSE;
   if (InnerIsCycle(ts->plan.rung) && !ts->inner[0].ownPC)
     PetscCall(OperatorArrange(&ts->op, REAL_SCALARS ? ts->op.A : pc->pmat, ts->earlier));
   if (!ts->estimate.tried && (estimate || ts->alwaysEstimate || (ts->plan.halfSteps && NeedsEstimate(ts)))) PetscCall(MakeEstimate(pc));

@@ -1,34 +1,43 @@
-/* The time that each rung takes, in about the nanoseconds of one core of a recent server. The figures are rounded from the zoo's seeds for
-   tuning, and only their ratios matter. They do not depend on the processor, so that every machine makes the same choice. */
+/* The time that each rung takes, in about the nanoseconds of one core of a recent server. The figures are rounded from fits to the zoo's
+   seeds for tuning, which scatter by a third, and only their ratios matter. They do not depend on the processor, so that every machine makes
+   the same choice. */
 #include "plan/plan.h"
 
 typedef struct {
   double row, entry; /* for each that A has */
 } Cost;
 
-/* The set-up of an iterative rung, and one iteration on one cycle. The nested CG of icc takes some tens of steps. */
-static const struct {
+typedef struct {
   Cost setUp, step;
-} costs[RUNGS] = {
-    [PC_TTSCSP_INNER_AMG]   = {{1100, 40}, {28, 3}},
-    [PC_TTSCSP_INNER_AMS]   = {{1600, 85}, {60, 5}},
-    [PC_TTSCSP_INNER_WAVES] = {{1200, 65}, {28, 3}},
-    [PC_TTSCSP_INNER_ICC]   = {{0, 80}, {0, 200}},
+} Costs;
+
+/* The set-up of an iterative rung, and one iteration on one cycle. The nested CG of icc takes some tens of steps. */
+static const Costs costs[RUNGS] = {
+    [PC_TTSCSP_INNER_AMG]   = {{700, 25}, {55, 1.7}},
+    [PC_TTSCSP_INNER_AMS]   = {{2100, 50}, {130, 3}},
+    [PC_TTSCSP_INNER_WAVES] = {{1350, 43}, {45, 2.3}},
+    [PC_TTSCSP_INNER_ICC]   = {{0, 50}, {0, 130}},
 };
-/* The twins of nodal elements are handled in blocks. That leaves this share of the set-up's work on rows, and of a step's on entries. */
-static const double share_in_blocks = 0.6;
+/* A cycle that smooths by patches, as for edge elements of higher order. */
+static const Costs costs_of_patches = {{0, 95}, {0, 6.5}};
+/* The twins of nodal elements are handled in blocks, which leaves this share of a step's work on rows. With more than three unknowns at a
+   node, the coarse levels are large and make everything dearer by the second factor. */
+static const double share_in_blocks = 0.2, large_blocks = 1.5;
 /* A product with A, for each entry. */
-static const double product = 2;
-/* The iterations of a multigrid that suits its matrix, and of one that has a reason not to. */
-static const double easy_steps = 25, hard_steps = 70;
+static const double product = 2.5;
+/* The iterations of a multigrid that suits its matrix, of one that a factored level of linear elements may rescue, and of one that has a
+   reason to be slow. */
+static const double easy_steps = 28, doubtful_steps = 40, hard_steps = 100;
+/* The waves of a vector field need twice the iterations where the softness is minus this, at about 15 nodes in a wavelength. */
+static const double coarse_waves = 0.015;
 /* A factorization, for each entry of A: forming the graph, and the rest of the analysis. For each entry of the graph: ordering it by
    minimum fill, and by nested dissection. Twins leave a graph with about this share of A's entries. */
-static const double graph_per_entry = 18, analysis_per_entry = 15, minimum_fill = 70, dissection = 400, graph_of_twins = 0.04;
+static const double graph_per_entry = 10, analysis_per_entry = 42, minimum_fill = 70, dissection = 830, graph_of_twins = 0.08;
 /* Dissection leaves these shares of what minimum fill needs. */
 static const double flops_left = 0.65, entries_left = 0.8;
 /* In single precision, for a real factor: an operation, and making and solving with an entry. A complex one has four times the operations
-   and twice the bytes. The first is for AVX2, and AVX-512 halves it. */
-static const double per_flop = 0.008, per_factor_entry = 11, solve_per_entry = 1;
+   and twice the bytes. The first lies between what AVX2 and AVX-512 achieve. */
+static const double per_flop = 0.006, per_factor_entry = 6, solve_per_entry = 0.55;
 /* The iterations over a factorization of A, and those of the half-steps where all modes have one angle and where they fill a quadrant. */
 static const double direct_steps = 2.5, fewest_half_steps = 3, most_half_steps = 12;
 /* The diagonal spreads over more than this in a matched layer, and where different fields are coupled. */
@@ -58,9 +67,29 @@ static double FactorEntries(const Facts *facts, PCTTSCSPInner rung)
   return (rung == PC_TTSCSP_INNER_DIRECT ? 2 : 1) * facts->evidence.fill.entries * (IsDissected(facts, rung) ? entries_left : 1);
 }
 
-static double ShareInBlocks(const Facts *facts)
+/* In a hierarchical basis, the gradients of edge elements turn the diagonal, as a matched layer does. Patches mind neither. */
+static int HasPatches(const Facts *facts)
 {
-  return facts->twins && facts->nodal && !facts->gradient ? share_in_blocks : 1;
+  return PlanHasHigherEdges(facts) || (facts->twins && !facts->nodal && facts->spread > wide_spread);
+}
+
+/* The gradients of eddy currents have too little energy for floats, even to keep the factor in. */
+static int StaysInDoubles(const Facts *facts)
+{
+  return facts->gradient && !PlanHasNegativeGradients(facts);
+}
+
+static Costs CostsOf(const Facts *facts, PCTTSCSPInner rung)
+{
+  Costs found = HasPatches(facts) && rung != PC_TTSCSP_INNER_AMS ? costs_of_patches : costs[rung];
+
+  if (facts->twins && facts->nodal && !facts->gradient) found.step.row *= share_in_blocks;
+  return found;
+}
+
+static double TimeOf(const Facts *facts, Cost cost)
+{
+  return (facts->blockSize > 3 ? large_blocks : 1) * (cost.row * facts->rows + cost.entry * facts->entries) / facts->ranks;
 }
 
 int PlanCyclesInStep(const Facts *facts, PCTTSCSPInner rung)
@@ -70,11 +99,12 @@ int PlanCyclesInStep(const Facts *facts, PCTTSCSPInner rung)
 
 double PlanStepTime(const Facts *facts, PCTTSCSPInner rung)
 {
-  const int  cycles = PlanCyclesInStep(facts, rung);
-  const Cost step   = costs[rung].step;
+  const int cycles = PlanCyclesInStep(facts, rung);
 
-  if (PlanFactors(rung)) return cycles * (product * facts->entries + solve_per_entry * FactorEntries(facts, rung)) / facts->ranks;
-  return cycles * (step.row * facts->rows + ShareInBlocks(facts) * step.entry * facts->entries) / facts->ranks;
+  if (!PlanFactors(rung)) return cycles * TimeOf(facts, CostsOf(facts, rung).step);
+  const double solve = (StaysInDoubles(facts) ? 2 : 1) * solve_per_entry * FactorEntries(facts, rung);
+
+  return cycles * (product * facts->entries + solve) / facts->ranks;
 }
 
 /* Edge elements without their gradient: the constant is rough, and no damping explains that. */
@@ -83,16 +113,36 @@ static int SeemsBareEdges(const Facts *facts)
   return !facts->gradient && !facts->nodal && fabs(cimag(facts->softness)) < undamped * creal(facts->softness);
 }
 
-/* Vector fields need their rigid body modes, and with more unknowns to a node they are shells or coupled fields. AMS is slow where the
-   gradients have negative energy, as in electromagnetic waves. With the modes, waves has the smoother and mostly the levels of amg. */
+/* Vector fields need their rigid body modes, and are slower where they bend. With more unknowns to a node they are shells or coupled fields. */
+static double StepsOfNodal(const Facts *facts)
+{
+  const Evidence *e      = &facts->evidence;
+  const int       vector = facts->blockSize > 1 || (e->shape.vector && !e->shape.higher);
+
+  if (!vector) return facts->spread > wide_spread ? doubtful_steps : easy_steps;
+  if (facts->blockSize <= 3 && facts->modes && facts->spread <= wide_spread) return e->shape.thin ? doubtful_steps : easy_steps;
+  return e->shape.higher && (facts->blockSize <= 3 || facts->spread > PETSC_PI / 2) ? doubtful_steps : hard_steps;
+}
+
+/* The cycles that a multigrid is expected to need. */
+static double Steps(const Facts *facts, PCTTSCSPInner rung)
+{
+  const double coarseness = 1 + PetscMax(0, -creal(facts->softness)) / coarse_waves;
+
+  /* AMS is slow for electromagnetic waves from the first resonance on, and ever slower above it. */
+  if (rung == PC_TTSCSP_INNER_AMS)
+    return PlanHasNegativeGradients(facts) ? PetscMax(doubtful_steps, hard_steps * PlanScaledInertia(facts, cabs(facts->softness)))
+                                           : easy_steps;
+  if (HasPatches(facts)) return easy_steps * (facts->gradient ? coarseness : 1);
+  /* With the modes, waves has the smoother and mostly the levels of amg. */
+  if (rung == PC_TTSCSP_INNER_WAVES && facts->modes && facts->evidence.of[PC_TTSCSP_INNER_AMG] == FOUND_SLOW) return hard_steps;
+  if (!facts->twins && SeemsBareEdges(facts)) return hard_steps;
+  return StepsOfNodal(facts) * (facts->blockSize > 1 ? coarseness : 1);
+}
+
 int PlanExpectsTrouble(const Facts *facts, PCTTSCSPInner rung)
 {
-  if (rung == PC_TTSCSP_INNER_AMS) return PlanHasNegativeGradients(facts);
-  if (rung == PC_TTSCSP_INNER_WAVES && facts->modes && facts->evidence.of[PC_TTSCSP_INNER_AMG] == FOUND_SLOW) return 1;
-  if (!facts->twins && SeemsBareEdges(facts)) return 1;
-  /* In a hierarchical basis of edge elements the gradients turn the diagonal, and the patches do not mind that. */
-  if (facts->spread > wide_spread && (facts->nodal || !facts->twins)) return 1;
-  return facts->blockSize > 3 || (facts->blockSize > 1 && !facts->modes);
+  return Steps(facts, rung) >= doubtful_steps;
 }
 
 /* One rank analyses, and all of them factor. */
@@ -102,8 +152,7 @@ static double FactorTime(const Facts *facts, PCTTSCSPInner rung)
   const int       dissected = IsDissected(facts, rung);
   const double    analysis  = analysis_per_entry * facts->entries + (dissected ? dissection * e->graph : 0);
   const double    flops     = Weight(facts, rung) * e->fill.flops * (dissected ? flops_left : 1);
-  /* In eddy currents the gradients have too little energy for single precision. */
-  const double doubles = facts->gradient && !PlanHasNegativeGradients(facts) ? 2 : 1;
+  const double    doubles   = e->shape.thin || StaysInDoubles(facts) ? 2 : 1;
   /* The gradients of edge elements are all turned alike, which makes one cluster. */
   const double width = facts->gradient ? facts->spread : PetscMax(facts->spread, fabs(carg(facts->softness)));
   const double steps = fewest_half_steps + (most_half_steps - fewest_half_steps) * PetscMin(1, width / (PETSC_PI / 2));
@@ -114,17 +163,13 @@ static double FactorTime(const Facts *facts, PCTTSCSPInner rung)
 
 double PlanSetUpTime(const Facts *facts, PCTTSCSPInner rung)
 {
-  const Cost setUp = costs[rung].setUp;
-
-  return (ShareInBlocks(facts) * setUp.row * facts->rows + setUp.entry * facts->entries) / facts->ranks;
+  return TimeOf(facts, CostsOf(facts, rung).setUp);
 }
 
 double PlanRungTime(const Facts *facts, PCTTSCSPInner rung)
 {
   if (PlanFactors(rung)) return FactorTime(facts, rung);
-  const int cycles = PlanCyclesInStep(facts, rung);
-
-  return PlanSetUpTime(facts, rung) + (PlanExpectsTrouble(facts, rung) ? hard_steps : easy_steps) * PlanStepTime(facts, rung) / cycles;
+  return PlanSetUpTime(facts, rung) + Steps(facts, rung) * PlanStepTime(facts, rung) / PlanCyclesInStep(facts, rung);
 }
 
 /* It runs on one rank, so on many ranks it is worth a great many steps. */

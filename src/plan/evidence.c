@@ -39,7 +39,8 @@ void PlanInherit(Facts *facts, const Facts *before, PCTTSCSPInner rung)
   if (!old->left || (2 * distance <= PetscMax(cabs(facts->softness), cabs(old->hard)) &&
                      !(old->easyKnown && cabs(facts->softness - old->easy) < distance)))
     return;
-  *e = (Evidence){.manyColumns = old->manyColumns, .easy = old->easy, .easyKnown = old->easyKnown, .fill = old->fill, .graph = old->graph};
+  *e      = (Evidence){.manyColumns = old->manyColumns, .easy = old->easy, .easyKnown = old->easyKnown};
+  e->fill = old->fill, e->shape = old->shape, e->graph = old->graph;
   for (int k = 0; k < old->left; k++) {
     const PCTTSCSPInner left = (PCTTSCSPInner)old->order[k];
 

@@ -19,8 +19,8 @@ static const double optimism = 1.5, great_optimism = 2;
 static const double plateau = 30;
 /* A Krylov method often speeds up after a plateau, and early steps tell the least. So until a rung has had this share of the next one's
    time, set-up included, it is left only if the forecast is worse by the square of what it lacks. With waves a plateau is the rule, while the method finds
-   the modes near resonance. */
-static const double patience = 0.3, patience_with_waves = 0.45;
+   the modes near resonance. On a scalar field a plateau comes from a few islands of another material, and nearly always ends. */
+static const double patience = 0.3, patience_with_waves = 0.45, patience_with_scalars = 1;
 
 /* A change must promise this much, since the next rung may disappoint too, and usually takes more memory. */
 static const double gain_of_change = 1.25;
@@ -70,6 +70,14 @@ static Advice AdviseDirect(const Facts *facts, int steps, double left)
   return steps >= STEPS_IN_DOUBLES && left >= HOPELESS * steps ? ADVICE_GIVE_UP : ADVICE_GO_ON;
 }
 
+static double Patience(const Facts *facts, PCTTSCSPInner rung)
+{
+  const int scalar = facts->nodal && facts->blockSize == 1 && !facts->evidence.shape.vector && creal(facts->softness) >= 0;
+
+  if (rung == PC_TTSCSP_INNER_WAVES) return patience_with_waves;
+  return rung == PC_TTSCSP_INNER_AMG && scalar && facts->inertia == 0 ? patience_with_scalars : patience;
+}
+
 Advice PlanAdvise(const Facts *facts, const Plan *plan, const Progress *progress, double goal, PetscBool trial)
 {
   const int steps = progress->steps;
@@ -92,7 +100,7 @@ Advice PlanAdvise(const Facts *facts, const Plan *plan, const Progress *progress
     return left * step > Forecasts(facts).fewest * forecast && (trial || spent > patience * forecast) ? ADVICE_GET_FILL : ADVICE_GO_ON;
   }
   const double other = PlanRungTime(facts, next.rung), setUp = PlanSetUpTime(facts, plan->rung);
-  const double lack = (plan->rung == PC_TTSCSP_INNER_WAVES ? patience_with_waves : patience) * other / (setUp + spent);
+  const double lack = Patience(facts, plan->rung) * other / (setUp + spent);
 
   return left * step > other * (trial ? 1 : PetscMax(gain_of_change, lack * lack)) ? ADVICE_CLIMB : ADVICE_GO_ON;
 }

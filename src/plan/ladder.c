@@ -87,8 +87,7 @@ static int IsSymmetric(const Facts *facts)
   return facts->symmetry == OPERATOR_SYMMETRIC || facts->symmetry == OPERATOR_ROUNDED;
 }
 
-/* The frequency's square, in units of a cube with as many nodes. */
-static double ScaledInertia(const Facts *facts, double inertia)
+double PlanScaledInertia(const Facts *facts, double inertia)
 {
   return inertia * pow(facts->rows, 2.0 / 3);
 }
@@ -96,8 +95,8 @@ static double ScaledInertia(const Facts *facts, double inertia)
 /* A guess, from the sums of the rows. */
 static int SeemsResonant(const Facts *facts)
 {
-  if (!facts->gradient && facts->nodal && ScaledInertia(facts, -creal(facts->softness)) > first_free_resonance) return 1;
-  return ScaledInertia(facts, facts->inertia) > first_resonance;
+  if (!facts->gradient && facts->nodal && PlanScaledInertia(facts, -creal(facts->softness)) > first_free_resonance) return 1;
+  return PlanScaledInertia(facts, facts->inertia) > first_resonance;
 }
 
 int PlanHasNegativeGradients(const Facts *facts)
@@ -261,7 +260,9 @@ int PlanWantsFill(const Facts *facts, const Plan *plan)
   const Finding *of       = facts->evidence.of;
   const int      stalled  = of[PC_TTSCSP_INNER_AMG] == FOUND_SLOW || of[PC_TTSCSP_INNER_AMS] == FOUND_SLOW;
   const int      smallAMS = plan->rung == PC_TTSCSP_INNER_AMS && PlanIsSmall(facts);
-  const int      close    = smallAMS || (facts->twins && (facts->rows <= medium_system || stalled));
+  /* Eddy currents of higher order have the dearest cycle, and the half-steps allow them a real factorization. */
+  const int eddy  = facts->gradient && HalfStepsMayFactor(facts);
+  const int close = smallAMS || (facts->twins && (facts->rows <= medium_system || stalled || eddy));
 
   if (!close && !PlanExpectsTrouble(facts, plan->rung)) return 0; /* multigrid then wins, or loses by little */
   return PlanForecastTime(facts) <= share_for_forecast * PlanRungTime(facts, plan->rung);

@@ -3,7 +3,7 @@
 #ifndef TTSCSP_PLAN_H
 #define TTSCSP_PLAN_H
 
-#include "factor/graph.h"
+#include "factor/ordering.h"
 #include "operator/operator.h"
 
 enum { RUNGS = PC_TTSCSP_INNER_WAVES + 1 };
@@ -26,6 +26,7 @@ typedef struct {
   PetscBool    easyKnown;
   /* Of the pattern; 0 until it is asked for */
   Fill   fill;
+  Shape  shape;
   double graph; /* the entries of the graph that is ordered */
 } Evidence;
 
@@ -67,12 +68,14 @@ int PlanWantsFill(const Facts *, const Plan *);
 /* The plan that would follow a slow iteration with this one. */
 void PlanChooseNext(const Facts *, const Plan *, Plan *next);
 /* Whether the rung's set-up may give up on a matrix that another rung suits better. */
-int  PlanAllowsRefusal(const Facts *, const Plan *);
-int  PlanHasHigherEdges(const Facts *);
-int  PlanIsSmall(const Facts *);
-int  PlanIsTiny(const Facts *);
-int  PlanHasNegativeGradients(const Facts *);
-int  PlanHasHalfSteps(PCTTSCSPInner);
+int PlanAllowsRefusal(const Facts *, const Plan *);
+int PlanHasHigherEdges(const Facts *);
+int PlanIsSmall(const Facts *);
+int PlanIsTiny(const Facts *);
+int PlanHasNegativeGradients(const Facts *);
+int PlanHasHalfSteps(PCTTSCSPInner);
+/* The frequency's square, in units of a cube with as many nodes. */
+double PlanScaledInertia(const Facts *, double inertia);
 /* Whether the passes over the matrices cost far more than those over the vectors, as they do for finite elements. */
 int PlanHasLongRows(const Facts *);
 int PlanOneHalfStep(const Facts *, PCTTSCSPInner rung);
