@@ -10,6 +10,9 @@ static const double dominant = 0.2;
    three cancel on smooth vectors, so a strong coupling must exceed this share of the row's largest positive one. Waves, whose aggregates
    are sized for their last level, go without. */
 static const double cancelled = 0.6;
+/* A mesher's linear tetrahedra have rows that are shorter than this in the mean, and some that are longer, whereas a grid's are all alike.
+   Their positive couplings come from obtuse angles, and cancel nothing. */
+static const double row_of_tetrahedra = 16.5;
 
 typedef struct {
   const int32_t *start, *column;
@@ -36,9 +39,18 @@ static inline int IsStrong(const Graph *graph, int32_t i, int32_t k)
   return -graph->values[k] > (double)graph->bar[i] * graph->bar[graph->column[k]];
 }
 
+static int HasTetrahedra(const RealMat *S)
+{
+  int longer = 0;
+
+  for (int32_t i = 0; i < S->m && !longer; i++) longer = S->own.i[i + 1] - S->own.i[i] > row_of_tetrahedra;
+  return longer && (double)RealMatLocalEntries(S) < row_of_tetrahedra * S->m;
+}
+
 static void WeighRows(const RealMat *S, double threshold, const Graph *graph, int32_t aggregate[])
 {
-  const int size = S->br * S->br;
+  const int    size  = S->br * S->br;
+  const double share = S->own.im || HasTetrahedra(S) ? 0 : cancelled;
 
   for (int32_t i = 0; i < S->m; i++) {
     double largest = 0, positive = 0, sum = 0;
@@ -53,7 +65,7 @@ static void WeighRows(const RealMat *S, double threshold, const Graph *graph, in
 
       largest = PetscMax(largest, weight), positive = PetscMax(positive, -weight), sum += fabs(weight);
     }
-    graph->bar[i] = (float)sqrt(PetscMax(threshold * largest, S->own.im ? 0 : cancelled * PetscMin(positive, largest)));
+    graph->bar[i] = (float)sqrt(PetscMax(threshold * largest, share * PetscMin(positive, largest)));
     /* A block's diagonal may hold a constraint's 1, in other units than the rest. */
     aggregate[i] = largest > 0 && (size > 1 || sum > dominant * fabs(graph->values[S->own.i[i]])) ? FREE : NONE;
   }
