@@ -2,6 +2,9 @@
 #include <petsc/private/matimpl.h>
 #include <petsc/private/pcimpl.h>
 
+/* The processor cannot foresee the user's order, so each entry is asked for this many rows ahead. */
+enum { LOOK_AHEAD = 48 };
+
 PetscErrorCode SystemEnter(const System *system, Vec user, int width, Pair column[])
 {
   const PetscScalar *r;
@@ -30,7 +33,10 @@ PetscErrorCode SystemLeave(const System *system, Pair factor, int width, const P
   PetscCall(VecGetArray(X, &x));
   const PetscInt m = n / SCALARS_PER_PAIR;
 
-  for (PetscInt i = 0; i < m; i++) ((Pair *)x)[i] += PairTimes(factor, column[(size_t)(place ? place[i] : i) * width]);
+  for (PetscInt i = 0; i < m; i++) {
+    if (place && i + LOOK_AHEAD < m) __builtin_prefetch(column + (size_t)place[i + LOOK_AHEAD] * width);
+    ((Pair *)x)[i] += PairTimes(factor, column[(size_t)(place ? place[i] : i) * width]);
+  }
   PetscCall(VecRestoreArray(X, &x));
   PetscCall(DoorPutBack(system->door, DoorSolution(system->transpose), X, user));
   PetscFunctionReturn(PETSC_SUCCESS);

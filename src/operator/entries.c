@@ -1,6 +1,7 @@
 /* The one pass over all entries. Symmetry is tested as x^T A y = y^T A x for random x and y, which needs no transpose. */
 #include "operator/survey.h"
 #include "sys/collective.h"
+#include "sys/lanes.h"
 #include "sys/memory.h"
 
 /* A row sum below this share of the diagonal is rounding. */
@@ -40,6 +41,7 @@ static inline void AddBlock(const AIJBlock *block, PetscInt i, const Pair random
   for (PetscInt k = AIJStart(block, i); k < AIJStart(block, i + 1); k++) {
     const PetscInt j = block->j[k];
 
+    PrefetchStream(block->a + k, 1, sizeof(Pair));
     if (all || fixed[j]) AddEntry(coupling, block->a[k], random[j], weight[j]);
     else AddEntry(free, block->a[k], random[j], weight[j]);
   }

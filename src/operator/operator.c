@@ -28,13 +28,10 @@ static PetscErrorCode SurveyDiagonal(Survey *survey, Operator *op)
   PetscFunctionBegin;
   PetscCall(MallocLarge(A->m, &survey->unit));
   PetscCall(MallocLarge(A->m + A->nghost, &survey->weight));
+  AIJCopyDiagonal(A, survey->unit);
   for (PetscInt i = 0; i < A->m; i++) {
-    Pair diagonal = {0, 0};
-
-    for (PetscInt k = A->own.i[i]; k < A->own.i[i + 1] && A->own.j[k] <= i; k++) {
-      if (A->own.j[k] == i) diagonal = A->own.a[k];
-    }
-    double size = Modulus(diagonal);
+    const Pair diagonal = survey->unit[i];
+    double     size     = Modulus(diagonal);
 
     if (size == 0) size = Largest(&A->own, i) + Largest(&A->ghost, i);
     if (size == 0 && !counts[0]++) first = A->first + i;

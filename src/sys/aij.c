@@ -195,6 +195,32 @@ PetscErrorCode DoublesType(int n, MPI_Datatype *type)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Each diagonal entry is a miss of the cache. Fetched some rows at a time, and with no branch between them, the misses overlap. */
+void AIJCopyDiagonal(const AIJRows *A, Pair diagonal[])
+{
+  enum { BATCH = 64 };
+  const AIJBlock *own = &A->own;
+  const PetscInt  m   = A->m;
+
+  for (PetscInt first = 0; first < m; first += BATCH) {
+    const PetscInt end = PetscMin(first + BATCH, m);
+    PetscInt       place[BATCH];
+
+    for (PetscInt i = first; i < end; i++) {
+      PetscInt at = own->i[i];
+
+      for (PetscInt k = own->i[i]; k < own->i[i + 1]; k++) at += own->j[k] < i;
+      place[i - first] = at;
+      __builtin_prefetch(own->a + at);
+    }
+    for (PetscInt i = first; i < end; i++) {
+      const PetscInt at = place[i - first];
+
+      diagonal[i] = at < own->i[i + 1] && own->j[at] == i ? own->a[at] : (Pair){0, 0};
+    }
+  }
+}
+
 /* PETSc does not export its own products, so ask a new matrix. */
 PetscErrorCode AIJHasOwnProduct(Mat A, PetscBool *has)
 {

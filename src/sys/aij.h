@@ -30,6 +30,7 @@ PetscErrorCode AIJHasEntries(Mat, PetscBool *);
 PetscErrorCode AIJFromAny(Mat, Mat *);
 PetscErrorCode AIJRowsGet(Mat, AIJRows *);
 PetscErrorCode AIJRowsRestore(AIJRows *);
+void           AIJCopyDiagonal(const AIJRows *, Pair diagonal[]);
 /* Whether a program has given the matrix a product of its own with MatSetOperation(). */
 PetscErrorCode AIJHasOwnProduct(Mat, PetscBool *);
 

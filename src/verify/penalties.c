@@ -3,6 +3,7 @@
 #include "verify/penalties.h"
 #include "sys/aij.h"
 #include "sys/collective.h"
+#include "sys/lanes.h"
 #include <float.h>
 
 /* The least share of its row's size that makes a diagonal entry about the largest. */
@@ -59,26 +60,24 @@ double PenaltiesStiffestBelow(const Penalties *p, double size)
 /* This spares most matrices the pass over their entries. A real form may have a penalty beside its diagonal, so it is not spared. */
 static PetscErrorCode HasEvenDiagonal(Mat A, PetscBool *even)
 {
-  const PetscScalar *d;
-  double             extremes[] = {0, -PETSC_MAX_REAL}; /* the largest, and minus the smallest */
-  PetscInt           m;
-  Vec                D;
+  double  extremes[] = {0, -PETSC_MAX_REAL}; /* the largest, and minus the smallest */
+  AIJRows rows;
+  Pair   *d;
 
   PetscFunctionBegin;
   *even = PETSC_FALSE;
   if (REAL_SCALARS) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatCreateVecs(A, NULL, &D));
-  PetscCall(MatGetDiagonal(A, D));
-  PetscCall(VecGetLocalSize(D, &m));
-  PetscCall(VecGetArrayRead(D, &d));
-  for (PetscInt i = 0; i < m; i++) {
-    const double size = Size(d[i]);
+  PetscCall(AIJRowsGet(A, &rows));
+  PetscCall(PetscMalloc1(rows.m, &d));
+  AIJCopyDiagonal(&rows, d);
+  for (PetscInt i = 0; i < rows.m; i++) {
+    const double size = Size((PetscScalar)PairScalar(d[i]));
 
     extremes[0] = PetscMax(extremes[0], size);
     if (size > 0) extremes[1] = PetscMax(extremes[1], -size);
   }
-  PetscCall(VecRestoreArrayRead(D, &d));
-  PetscCall(VecDestroy(&D));
+  PetscCall(PetscFree(d));
+  PetscCall(AIJRowsRestore(&rows));
   PetscCall(AllReduce(PetscObjectComm((PetscObject)A), extremes, 2, MPI_DOUBLE, MPI_MAX));
   *even = extremes[0] / PENALTY_GAP <= -extremes[1] ? PETSC_TRUE : PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -91,22 +90,27 @@ static PetscErrorCode MeasureRows(Mat A, Rows *rows)
 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < rows->m; i++) {
-    const PetscInt    *j;
+    const PetscInt     row = rows->first + i, *j;
     const PetscScalar *a;
     PetscInt           n, nonzeros = 0;
-    double             size = 0, diagonal = 0;
+    double             coupling = 0, diagonal = 0;
 
-    PetscCall(MatGetRow(A, rows->first + i, &n, &j, &a));
+    PetscCall(MatGetRow(A, row, &n, &j, &a));
     for (PetscInt k = 0; k < n; k++) {
-      size = PetscMax(size, Size(a[k]));
-      nonzeros += Size(a[k]) != 0;
-      if (j[k] == rows->first + i) diagonal = Size(a[k]);
-      else rows->coupling[i] = PetscMax(rows->coupling[i], Size(a[k]));
+      const double entry = Size(a[k]);
+
+      PrefetchStream(a + k, 1, sizeof(*a));
+      nonzeros += entry != 0;
+      if (j[k] == row) diagonal = entry;
+      else coupling = PetscMax(coupling, entry);
     }
-    PetscCall(MatRestoreRow(A, rows->first + i, &n, &j, &a));
-    rows->size[i]    = size >= DBL_MIN && size <= DBL_MAX ? size : 0;
-    rows->alone[i]   = (char)(nonzeros == 1 && diagonal > 0 ? DIAGONAL : nonzeros <= SCALARS_PER_PAIR ? ALONE : 0);
-    rows->centred[i] = (char)(REAL_SCALARS || diagonal >= large_diagonal * size); /* a real form does not show its complex diagonal */
+    PetscCall(MatRestoreRow(A, row, &n, &j, &a));
+    const double size = PetscMax(coupling, diagonal);
+
+    rows->coupling[i] = coupling;
+    rows->size[i]     = size >= DBL_MIN && size <= DBL_MAX ? size : 0;
+    rows->alone[i]    = (char)(nonzeros == 1 && diagonal > 0 ? DIAGONAL : nonzeros <= SCALARS_PER_PAIR ? ALONE : 0);
+    rows->centred[i]  = (char)(REAL_SCALARS || diagonal >= large_diagonal * size); /* a real form does not show its complex diagonal */
     if (!rows->alone[i]) coupled = PETSC_TRUE;
   }
   PetscCall(AnyRank(rows->comm, &coupled));
