@@ -48,7 +48,7 @@ def solve(A, files, options, b=None, ranks=1, dim=3, check=True):
 
 
 @pytest.mark.parametrize("kind", ["coordinates", "constants", "interpolation", "components"])
-@pytest.mark.parametrize(("dim", "cells", "ranks"), [(3, 14, 1), (3, 8, 3), (2, 101, 2)])
+@pytest.mark.parametrize(("dim", "cells", "ranks"), [(3, 17, 1), (3, 8, 3), (2, 101, 2)])
 def test_auto_is_ams_with_each_kind_of_hint(kind, dim, cells, ranks):
     mesh = edges(cells, dim)
     result = solve(mesh.halves(100j, 1j), hints(mesh, kind), f"{AUTO} -ksp_view", ranks=ranks, dim=dim)

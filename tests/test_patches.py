@@ -192,3 +192,46 @@ def test_rows_of_nothing_but_rounding_constrain_no_coarse_function(ranks):
     result = solve_given(cavity(True, 3), P + 1e-17 * empty @ sp.random(*P.shape, 0.02, random_state=0), "waves", ranks)
     assert_patched(result, "waves", 32, "as given")
     assert coarse_rows(result) == (abs(P).T @ space.wall == 0).sum()
+
+
+@RANKS
+def test_auto_turns_to_waves_as_soon_as_it_sees_edge_elements(ranks):
+    """The limit leaves room for a factor of the lowest order alone."""
+    (result,) = solve_each([eddy(True, 100, 1)], "auto", ranks, "-ttscsp_pc_realcholesky_memory_limit 1")
+    assert_patched(result, "waves", 45, "found in a hierarchical basis")
+    assert "tried amg: its set-up found edge elements" in result.output
+
+
+@RANKS
+def test_a_right_hand_side_need_be_compatible_only_to_its_rounding(ranks):
+    A = eddy(False, 100)
+    b = A @ oracle.random_vector(A.shape[0])
+    b += 1e-13 * abs(b).max() * oracle.random_vector(A.shape[0]).conj()
+    result = test_ams.solve(A, {"linear_space": elements(False)[0].interpolation()}, f"{COCG}waves -ksp_rtol 2e-9", b, ranks)
+    assert_patched(result, "waves", 30, "as given")
+    result.assert_solved(2e-9)
+
+
+@RANKS
+def test_a_real_factor_finds_all_of_a_large_null_space(ranks):
+    """The air has 5 by 11 by 11 gradients of its own, and a few of their pivots are far above the usual rounding."""
+    mesh = test_ams.edges(6, 3, 2)
+    (result,) = solve_each([combine(mesh.halves(1j, 0), mesh.pattern())], "auto", ranks)
+    result.assert_solved(1e-8, 8)
+    assert "inner solver: cholesky" in result.output and "null pivots: 605;" in result.output and "negative" not in result.output
+
+
+@RANKS
+def test_a_real_factorization_is_given_up_at_the_negative_gradients(ranks):
+    space = QuadraticNedelec(Mesh((1.3, 1, 1), 400), False)
+    lossy = (abs(space.mesh.centres - 0.5) < 0.3).all(axis=1)
+    (result,) = solve_each([zero_constrained(combine(space.curl_curl(), space.mass(-16 + 200j * lossy)), space.wall)], "auto", ranks)
+    result.assert_solved(1e-8, 4)
+    assert "tried cholesky: many of its first pivots were negative" in result.output and "inner solver: direct" in result.output
+
+
+@RANKS
+def test_a_real_factor_serves_waves_that_are_damped_evenly(ranks):
+    (result,) = solve_each([cavity(False, 1)], "auto", ranks)
+    result.assert_solved(1e-8, 6)
+    assert "inner solver: cholesky" in result.output and "negative pivots" in result.output

@@ -29,9 +29,9 @@ enum { LONG_RUN = 12 };
    some as large as this. The half-steps would stall on those, whereas one solve with a complex factor survives them. */
 enum { FEW_NULL_PIVOTS = 16 };
 static const double blurred_null_pivot = 1e-10;
-/* The modes below a resonance are smooth, and their pivots come last. More negative ones than these in the first eighth are local, as the
-   gradients of electromagnetic waves are, and thousands will follow. */
-enum { FEW_NEGATIVE_PIVOTS = 32, EARLY_PART = 8 };
+/* The modes below a resonance are smooth, and their pivots come last. More negative ones than these in the first quarter of the factor are
+   local, as the gradients of electromagnetic waves are, and thousands will follow. */
+enum { FEW_NEGATIVE_PIVOTS = 32, EARLY_PART = 4 };
 
 /* Unlike C's product, this has no slow path for infinities. */
 static inline Scalar Times(Scalar a, Scalar b)
@@ -387,7 +387,9 @@ PetscErrorCode Eliminate(Supernodes *L, const ScaledMat *S, Definiteness definit
 
   for (int32_t k = 0; k < L->alone && work.outcome == FACTOR_DONE; k++) {
     Gather(L, S, L->tasks[k], &work), Finish(L, L->tasks[k], &work);
-    if (definite == DEFINITE_ROUGHLY && k < L->alone / EARLY_PART && work.pivots[1] > FEW_NEGATIVE_PIVOTS) work.outcome = FACTOR_INDEFINITE;
+    if (definite == DEFINITE_ROUGHLY && work.pivots[1] > FEW_NEGATIVE_PIVOTS &&
+        L->value_start[L->tasks[k]] < L->value_start[L->count] / EARLY_PART)
+      work.outcome = FACTOR_INDEFINITE;
   }
   const PetscErrorCode error = L->together ? FactorTop(L, S, front, &work) : PETSC_SUCCESS;
 

@@ -130,9 +130,9 @@ static double Steps(const Facts *facts, PCTTSCSPInner rung)
   const double coarseness = 1 + PetscMax(0, -creal(facts->softness)) / coarse_waves;
 
   /* AMS is slow for electromagnetic waves from the first resonance on, and ever slower above it. */
-  if (rung == PC_TTSCSP_INNER_AMS)
-    return PlanHasNegativeGradients(facts) ? PetscMax(doubtful_steps, hard_steps * PlanScaledInertia(facts, cabs(facts->softness)))
-                                           : easy_steps;
+  if (rung == PC_TTSCSP_INNER_AMS && PlanHasNegativeGradients(facts))
+    return PetscMax(doubtful_steps, hard_steps * PlanScaledInertia(facts, cabs(facts->softness)));
+  if (rung == PC_TTSCSP_INNER_AMS) return PlanHasHigherEdges(facts) ? hard_steps : easy_steps;
   if (HasPatches(facts)) return easy_steps * (facts->gradient ? coarseness : 1);
   /* With the modes, waves has the smoother and mostly the levels of amg. */
   if (rung == PC_TTSCSP_INNER_WAVES && facts->modes && facts->evidence.of[PC_TTSCSP_INNER_AMG] == FOUND_SLOW) return hard_steps;

@@ -15,6 +15,8 @@ static const double few_zeros = 64;
 static const double mild_asymmetry = 0.1;
 /* A right angle, and a degree for the diagonal of a matrix that is just above resonance or not quite symmetric. */
 static const double quadrant = 91 * PETSC_PI / 180;
+/* Where the diagonal spreads over less than this, A is nearly a multiple of S, and a factor of S serves even if it is indefinite. */
+static const double even_damping = 1 * PETSC_PI / 180;
 /* In a cube with fixed walls, the inertia times the square of the nodes along a side is pi^2 / 2 at the first resonance. This is twice that,
    and any other solid of as many nodes has its first resonance lower, unless it is thin. */
 static const double first_resonance = 10;
@@ -251,7 +253,7 @@ int PlanAllowsRefusal(const Facts *facts, const Plan *plan)
 {
   if (facts->paperOnly || plan->final) return 0;
   if (plan->rung == PC_TTSCSP_INNER_AMG) return !facts->gradient && WavesMayServe(facts);
-  return plan->rung == PC_TTSCSP_INNER_CHOLESKY && !facts->evidence.of[PC_TTSCSP_INNER_DIRECT];
+  return plan->rung == PC_TTSCSP_INNER_CHOLESKY && facts->spread > even_damping && !facts->evidence.of[PC_TTSCSP_INNER_DIRECT];
 }
 
 int PlanWantsFill(const Facts *facts, const Plan *plan)
