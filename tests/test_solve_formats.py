@@ -335,6 +335,7 @@ def test_damaged_text_is_named_with_its_file_and_line(tmp_path, ranks):
         "short_line": (boeing.replace(" 4.0000000000000000E+00", ""), ", line 7: .*should hold 3 numbers"),
         "both_triangles": (exports.boeing(SMALL, "CUA").replace("CUA", "CSA"), ": .*3 of its entries stand in both triangles"),
         "late_banner": ("% mine\n%%MatrixMarket matrix coordinate real symmetric\n" + sized, ": its Matrix Market banner"),
+        "coloured_banner": ("\033[32m%%MatrixMarket matrix coordinate real symmetric\n" + sized, ": its Matrix Market banner"),
         "decimal_comma": (sized.replace("-1.5", "-1,5"), ", line 3: '-1,5.*' holds a comma"),
         "windows_nan": ("1 1 2.0\n2 2 1.#QNAN\n", ", line 2: '1.#QNAN' is not a number"),
         "failed_cell": ("1,1,2.0\n#N/A,2,3.0\n", ", line 2: '#N/A' is not a number"),

@@ -36,7 +36,8 @@ bool RowRead(Source *s, int64_t stop, Row *row)
     char *const start = row->text + strspn(row->text, " \t"), *mark = FindUnquoted(start, "\"" COMMENT_MARKS);
 
     if (!*start || !strncmp(start, "```", 3)) continue; /* Markdown's fence */
-    const bool has_comment = *mark && !TextMarksBadNumber(row->text, mark);
+    /* A banner behind stray characters must reach the check on titles, or its symmetry would be lost. */
+    const bool has_comment = *mark && !TextMarksBadNumber(row->text, mark) && (mark == start || !strstr(mark, "%MatrixMarket"));
 
     row->is_comment = has_comment && mark == start;
     if (row->is_comment) memmove(row->text, mark + 1, strlen(mark));
