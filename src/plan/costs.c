@@ -153,8 +153,8 @@ static double FactorTime(const Facts *facts, PCTTSCSPInner rung)
   const double    analysis  = analysis_per_entry * facts->entries + (dissected ? dissection * e->graph : 0);
   const double    flops     = Weight(facts, rung) * e->fill.flops * (dissected ? flops_left : 1);
   const double    doubles   = e->shape.thin || StaysInDoubles(facts) ? 2 : 1;
-  /* The gradients of edge elements are all turned alike, which makes one cluster. */
-  const double width = facts->gradient ? facts->spread : PetscMax(facts->spread, fabs(carg(facts->softness)));
+  /* The gradients of edge elements are turned furthest, but all alike, which makes one cluster. That counts for half. */
+  const double width = PetscMax(facts->spread, (facts->gradient ? 0.5 : 1) * fabs(carg(facts->softness)));
   const double steps = fewest_half_steps + (most_half_steps - fewest_half_steps) * PetscMin(1, width / (PETSC_PI / 2));
 
   return analysis + doubles * (per_flop * flops + per_factor_entry * FactorEntries(facts, rung)) / facts->ranks +

@@ -82,7 +82,7 @@ def solved(V, a, bcs, **options):
 
 MULTIGRID = {
     "eddy currents": (lambda: eddy(box([15, 15, 15], ("N1curl", 1))), ["ams"], 35),
-    "second-order eddy currents": (lambda: eddy(box([9, 9, 9], ("N1curl", 2))), ["ams", "amg", "waves"], 50),
+    "second-order eddy currents": (lambda: eddy(box([10, 10, 10], ("N1curl", 2))), ["ams", "amg", "waves"], 50),
     "a waveguide": (guide, ["waves"], 30),
     "cubic acoustics": (lambda: sound(box([10, 10, 10], ("Lagrange", 3))), ["waves"], 60),
     "27-node bricks": (lambda: solid(box([14, 12, 12], ("Lagrange", 2, (3,)), mesh.CellType.hexahedron)), ["amg", "waves"], 60),

@@ -104,7 +104,9 @@ FAILURES = {
     "a factorized matrix": lambda: ttscsp.factorized(A, maxiter=1, options=AMG).solve(b),
     "an error of PETSc's": lambda: ttscsp.solve(A, b, options={"ksp_type": "fgmres", "ksp_pc_side": "left"}),
     "equal modes": lambda: ttscsp.solve(A, b, modes=np.ones((400, 2))),
-    "edge elements": lambda: ttscsp.solve(CURL, CURL.diagonal(), gradient=EDGES.gradient, coordinates=EDGES.coordinates, maxiter=1),
+    "edge elements": lambda: ttscsp.solve(
+        CURL, CURL.diagonal(), gradient=EDGES.gradient, coordinates=EDGES.coordinates, maxiter=1, options={"pc_ttscsp_inner": "ams"}
+    ),
     "a sweep's iterations": lambda: ttscsp.sweep(OMEGA[:2], b, **PARTS, maxiter=1, options=AMG),
     "a sweep's b": lambda: ttscsp.sweep(OMEGA, b * np.nan, **PARTS),
     "a sweep's receiver": lambda: ttscsp.sweep(OMEGA, b, **PARTS, each=broken),
