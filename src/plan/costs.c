@@ -19,7 +19,7 @@ static const Costs costs[RUNGS] = {
     [PC_TTSCSP_INNER_ICC]   = {{0, 50}, {0, 130}},
 };
 /* A cycle that smooths by patches, as for edge elements of higher order. */
-static const Costs costs_of_patches = {{0, 95}, {0, 6.5}};
+static const Costs costs_of_patches = {{0, 75}, {0, 5}};
 /* The twins of nodal elements are handled in blocks, which leaves this share of a step's work on rows. With more than three unknowns at a
    node, the coarse levels are large and make everything dearer by the second factor. */
 static const double share_in_blocks = 0.2, large_blocks = 1.5;
