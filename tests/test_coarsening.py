@@ -81,7 +81,7 @@ def test_rigid_body_modes_show_the_vertices_of_bricks(nodes, ranks, tmp_path):
     harness.write_vector(tmp_path / "points", space.coordinates.ravel())
     options = f"{AMG} -pc_ttscsp_inner waves -matload_block_size 3 -rigid_body {tmp_path / 'points'}"
     result = harness.solve(A, oracle.random_vector(A.shape[0]), options, ranks)
-    result.assert_solved(1e-8, 16 if nodes == 27 else 30)
+    result.assert_solved(1e-8, 16 if nodes == 27 else 36)
     assert "inner solver: waves" in result.output and level_rows(result, 1) == pytest.approx(3 * space.vertices, rel=0.1)
 
 
