@@ -15,8 +15,8 @@ import numpy as np
 
 from .folders import HINTS, System
 
-# The series tune and report have guided the design, and this one has not.
-UNSEEN = "check"
+# The series tune and report have guided the design, and so have the first numbers of this one.
+UNSEEN, FIRST_UNSEEN = "check", 75
 FEWEST_UNKNOWNS, MOST_UNKNOWNS, COUNT = 5_000, 300_000, 200
 
 
@@ -132,8 +132,8 @@ class Recipe:
         return replace(system, block_size=system.block_size if self.blocked else 1, **nothing)
 
 
-def names(series: str, count: int = COUNT) -> list[str]:
-    return [f"{series}-{number:03}-{KINDS[number % len(KINDS)].physics}" for number in range(count)]
+def names(series: str, count: int = COUNT, first: int = 0) -> list[str]:
+    return [f"{series}-{number:03}-{KINDS[number % len(KINDS)].physics}" for number in range(first, first + count)]
 
 
 def is_name(name: str) -> bool:

@@ -27,9 +27,11 @@ static const double share_in_blocks = 0.2, large_blocks = 1.5;
 static const double product = 2.5;
 /* The iterations of a multigrid that suits its matrix, of one that a factored level of linear elements may rescue, and of one that has a
    reason to be slow. */
-static const double easy_steps = 28, doubtful_steps = 40, hard_steps = 100;
-/* The waves of a vector field need twice the iterations where the softness is minus this, at about 15 nodes in a wavelength. */
+static const double easy_steps = 28, doubtful_steps = 45, hard_steps = 100;
+/* Waves in a vector field or in cubic elements need twice the iterations at this inertia, which is about 15 nodes in a wavelength. */
 static const double coarse_waves = 0.015;
+/* Without absorbing walls, AMS needs this share of the iterations at the same frequency. */
+static const double share_in_cavity = 0.06;
 /* A factorization, for each entry of A: forming the graph, and the rest of the analysis. For each entry of the graph: ordering it by
    minimum fill, and by nested dissection. Twins leave a graph with about this share of A's entries. */
 static const double graph_per_entry = 10, analysis_per_entry = 42, minimum_fill = 70, dissection = 830, graph_of_twins = 0.08;
@@ -130,14 +132,18 @@ static double Steps(const Facts *facts, PCTTSCSPInner rung)
   const double coarseness = 1 + PetscMax(0, -creal(facts->softness)) / coarse_waves;
 
   /* AMS is slow for electromagnetic waves from the first resonance on, and ever slower above it. */
-  if (rung == PC_TTSCSP_INNER_AMS && PlanHasNegativeGradients(facts))
-    return PetscMax(doubtful_steps, hard_steps * PlanScaledInertia(facts, cabs(facts->softness)));
+  if (rung == PC_TTSCSP_INNER_AMS && PlanHasNegativeGradients(facts)) {
+    const double frequency = PlanScaledInertia(facts, cabs(facts->softness));
+
+    return PetscMax(doubtful_steps, hard_steps * frequency * (PlanIsDampedEvenly(facts) ? share_in_cavity : 1));
+  }
   if (rung == PC_TTSCSP_INNER_AMS) return PlanHasHigherEdges(facts) ? hard_steps : easy_steps;
   if (HasPatches(facts)) return easy_steps * (facts->gradient ? coarseness : 1);
   /* With the modes, waves has the smoother and mostly the levels of amg. */
   if (rung == PC_TTSCSP_INNER_WAVES && facts->modes && facts->evidence.of[PC_TTSCSP_INNER_AMG] == FOUND_SLOW) return hard_steps;
   if (!facts->twins && SeemsBareEdges(facts)) return hard_steps;
-  return StepsOfNodal(facts) * (facts->blockSize > 1 ? coarseness : 1);
+  if (facts->blockSize > 1) return StepsOfNodal(facts) * coarseness;
+  return StepsOfNodal(facts) * (facts->twins ? 1 + facts->inertia / coarse_waves : 1);
 }
 
 int PlanExpectsTrouble(const Facts *facts, PCTTSCSPInner rung)

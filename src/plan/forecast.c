@@ -4,6 +4,8 @@
 /* A rate is believed after one step for this many rows, within these bounds. On a large system the norm may first rise for a while, and
    a false alarm is costly. */
 enum { ROWS_PER_STEP = 8000, FIRST_REVIEW_SMALL = 10, FIRST_REVIEW_LARGE = 25 };
+/* The first steps of waves go to the modes near resonance, and cost little beside its set-up. */
+enum { FIRST_REVIEW_OF_WAVES = 18 };
 /* The paper's stationary methods need a better cycle than a Krylov method does. With more steps to go than these, a trial has failed. */
 enum { HEALTHY_STEPS_FOR_PAPER = 22 };
 /* With no more cycles to go than these, a solve is not worth a forecast. */
@@ -88,6 +90,7 @@ Advice PlanAdvise(const Facts *facts, const Plan *plan, const Progress *progress
   double       left = StepsLeft(progress, goal);
 
   if (plan->rung == PC_TTSCSP_INNER_DIRECT) return AdviseDirect(facts, steps, left);
+  if (plan->rung == PC_TTSCSP_INNER_WAVES && !trial && steps < FIRST_REVIEW_OF_WAVES) return ADVICE_GO_ON;
   if (facts->paperOnly ? left + steps <= HEALTHY_STEPS_FOR_PAPER : left * PlanCyclesInStep(facts, plan->rung) <= HEALTHY_CYCLES)
     return ADVICE_GO_ON;
   if (trial) left += steps;

@@ -44,6 +44,11 @@ int PlanIsTiny(const Facts *facts)
   return facts->rows <= tiny_system;
 }
 
+int PlanIsDampedEvenly(const Facts *facts)
+{
+  return facts->spread <= even_damping;
+}
+
 int PlanHasHigherEdges(const Facts *facts)
 {
   return (facts->gradient && facts->twins) || facts->evidence.of[PC_TTSCSP_INNER_AMG] == FOUND_EDGES;
@@ -253,7 +258,7 @@ int PlanAllowsRefusal(const Facts *facts, const Plan *plan)
 {
   if (facts->paperOnly || plan->final) return 0;
   if (plan->rung == PC_TTSCSP_INNER_AMG) return !facts->gradient && WavesMayServe(facts);
-  return plan->rung == PC_TTSCSP_INNER_CHOLESKY && facts->spread > even_damping && !facts->evidence.of[PC_TTSCSP_INNER_DIRECT];
+  return plan->rung == PC_TTSCSP_INNER_CHOLESKY && !PlanIsDampedEvenly(facts) && !facts->evidence.of[PC_TTSCSP_INNER_DIRECT];
 }
 
 int PlanWantsFill(const Facts *facts, const Plan *plan)

@@ -70,6 +70,7 @@ void PlanChooseNext(const Facts *, const Plan *, Plan *next);
 /* Whether the rung's set-up may give up on a matrix that another rung suits better. */
 int PlanAllowsRefusal(const Facts *, const Plan *);
 int PlanHasHigherEdges(const Facts *);
+int PlanIsDampedEvenly(const Facts *);
 int PlanIsSmall(const Facts *);
 int PlanIsTiny(const Facts *);
 int PlanHasNegativeGradients(const Facts *);
