@@ -29,16 +29,30 @@ static PetscErrorCode PartFree(PackedPart *part)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Every entry is written, and only those below the diagonal are kept, since a branch on that could not be predicted. */
+/* In most models only the rows of lossy parts and of open walls are complex. Gives the end of the row's values. */
+static double *FinishRow(double value[], size_t count, char *parts)
+{
+  size_t k = 0;
+
+  while (k < count && value[2 * k + 1] == 0) k++;
+  *parts = (char)(k < count ? 2 : 1);
+  for (k = 1; *parts == 1 && k < count; k++) value[k] = value[2 * k];
+  return value + *parts * count;
+}
+
+/* Every entry is written, and only the nonzeros below the diagonal are kept, since a branch on that could not be predicted. */
 static void CopyLowerTriangle(const AIJRows *A, const Arrangement *arrangement, PackedMat *packed)
 {
   const int32_t   *order = arrangement ? arrangement->order : NULL, *place = arrangement ? arrangement->place : NULL;
-  const AIJBlock   own = A->own;
-  const PackedPart L   = packed->lower;
+  const AIJBlock   own   = A->own;
+  const PackedPart L     = packed->lower;
+  double          *value = (double *)L.value;
 
-  for (int32_t i = 0, count = 0; i < packed->m; i++) {
+  for (int32_t i = 0; i < packed->m; i++) {
     const PetscInt row      = order ? order[i] : i;
+    int32_t *const column   = L.column + L.start[i];
     PetscInt       diagonal = -1;
+    size_t         count    = 0;
 
     if (order && i + 2 * LOOK_AHEAD < packed->m) {
       const PetscInt k = own.i[order[i + LOOK_AHEAD]];
@@ -50,13 +64,14 @@ static void CopyLowerTriangle(const AIJRows *A, const Arrangement *arrangement, 
     for (PetscInt k = own.i[row], end = own.i[row + 1]; k < end; k++) {
       const int32_t j = place ? place[own.j[k]] : (int32_t)own.j[k];
 
-      L.column[count] = j;
-      L.value[count]  = own.a[k];
-      count += j < i;
+      column[count]          = j;
+      ((Pair *)value)[count] = own.a[k];
+      count += (j < i) & (fabs(own.a[k][0]) + fabs(own.a[k][1]) != 0);
       diagonal = j == i ? k : diagonal;
     }
     packed->diagonal[i] = diagonal < 0 ? (Pair){0, 0} : own.a[diagonal];
-    L.start[i + 1]      = count;
+    L.start[i + 1]      = L.start[i] + (int32_t)count;
+    value               = FinishRow(value, count, packed->parts + i);
   }
 }
 
@@ -87,6 +102,7 @@ static PetscBool FillBlocks(const AIJRows *A, const Arrangement *arrangement, in
       } else if (j < i) L.column[singles] = j, L.value[singles++] = own.a[k];
       else packed->diagonal[i] = own.a[k];
     }
+    packed->parts[i]  = 2;
     L.start[i + 1]    = singles;
     B.start[node + 1] = blocks;
   }
@@ -141,6 +157,7 @@ PetscErrorCode PackedMatCreate(Mat aij, const Arrangement *arrangement, int bs, 
   packed->m      = (int32_t)A.m;
   packed->nghost = (int32_t)A.nghost;
   PetscCall(MallocLarge(A.m, &packed->diagonal));
+  PetscCall(MallocLarge(A.m, &packed->parts));
   if (bs == NODE) PetscCall(CopyInBlocks(&A, arrangement, packed));
   if (!packed->blocks.start) {
     /* A stored zero need not have a mirror image, so there is room for all entries. The pages of the half that stays empty cost nothing. */
@@ -166,6 +183,7 @@ PetscErrorCode PackedMatDestroy(PackedMat **held)
   PetscCall(PartFree(&packed->outside));
   PetscCall(PartFree(&packed->blocks));
   PetscCall(PetscFree(packed->diagonal));
+  PetscCall(PetscFree(packed->parts));
   PetscCall(PetscFree2(packed->border, packed->ghost));
   PetscCall(PetscSFDestroy(&packed->halo));
   PetscCall(PetscFree(*held));
@@ -177,6 +195,7 @@ PetscErrorCode PackedMatDestroy(PackedMat **held)
   INLINE void name(const PackedMat *packed, const Lane *restrict x, Lane *restrict y)                                                      \
   {                                                                                                                                        \
     const int32_t *start = packed->lower.start, *column = packed->lower.column;                                                            \
+    const char    *parts = packed->parts;                                                                                                  \
     const double  *value = (const double *)packed->lower.value, *diagonal = (const double *)packed->diagonal;                              \
                                                                                                                                            \
     for (size_t i = 0, m = (size_t)packed->m; i < m; i++) {                                                                                \
@@ -188,14 +207,26 @@ PetscErrorCode PackedMatDestroy(PackedMat **held)
         re[l]     = diagonal[2 * i] * own[l];                                                                                              \
         im[l]     = diagonal[2 * i + 1] * own[l];                                                                                          \
       }                                                                                                                                    \
-      for (size_t k = (size_t)start[i], end = (size_t)start[i + 1]; k < end; k++) {                                                        \
-        const size_t j = (size_t)column[k] * lanes;                                                                                        \
-        const double a = value[2 * k], b = value[2 * k + 1];                                                                               \
+      PrefetchStream(column + start[i], 1, 1);                                                                                             \
+      if (parts[i] == 1) {                                                                                                                 \
+        for (size_t k = (size_t)start[i], end = (size_t)start[i + 1]; k < end; k++, value++) {                                             \
+          const size_t j = (size_t)column[k] * lanes;                                                                                      \
+          const double a = *value;                                                                                                         \
                                                                                                                                            \
-        for (int l = 0; l < lanes; l++) {                                                                                                  \
-          re[l] += a * x[j + l];                                                                                                           \
-          im[l] += b * x[j + l];                                                                                                           \
-          y[j + l] += a * own[l] + b * turned[l];                                                                                          \
+          PrefetchStream(value, 1, 1);                                                                                                     \
+          for (int l = 0; l < lanes; l++) re[l] += a * x[j + l], y[j + l] += a * own[l];                                                   \
+        }                                                                                                                                  \
+      } else {                                                                                                                             \
+        for (size_t k = (size_t)start[i], end = (size_t)start[i + 1]; k < end; k++, value += 2) {                                          \
+          const size_t j = (size_t)column[k] * lanes;                                                                                      \
+          const double a = value[0], b = value[1];                                                                                         \
+                                                                                                                                           \
+          PrefetchStream(value, 1, 1);                                                                                                     \
+          for (int l = 0; l < lanes; l++) {                                                                                                \
+            re[l] += a * x[j + l];                                                                                                         \
+            im[l] += b * x[j + l];                                                                                                         \
+            y[j + l] += a * own[l] + b * turned[l];                                                                                        \
+          }                                                                                                                                \
         }                                                                                                                                  \
       }                                                                                                                                    \
       for (int l = 0; l < lanes; l++) y[i * lanes + l] = re[l] + Turn(im[l]);                                                              \
@@ -218,6 +249,8 @@ DEFINE_TRIANGLE_PRODUCT(TriangleTimesPanel, Quad, PANEL_QUADS, QuadTurn)
         for (size_t r = 0; r < NODE; r++) own[r] = x[(node * NODE + r) * lanes + l], turned[r] = Turn(own[r]), sum[r] = (Lane){0};         \
         for (size_t k = (size_t)B.start[node], end = (size_t)B.start[node + 1]; k < end; k++) {                                            \
           const double *value = (const double *)(B.value + k * BLOCK);                                                                     \
+                                                                                                                                           \
+          PrefetchStream(value, 1, BLOCK * sizeof(Pair));                                                                                  \
                                                                                                                                            \
           for (size_t c = 0; c < NODE; c++) {                                                                                              \
             const size_t j     = ((size_t)B.column[k] * NODE + c) * lanes + l;                                                             \

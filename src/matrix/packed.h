@@ -13,6 +13,7 @@ typedef struct {
   int32_t    m, nborder, nghost, *border; /* the border rows have ghost columns */
   Pair      *diagonal;
   PackedPart lower, outside; /* the second has a row for each border row */
+  char      *parts;          /* of each value in a row of lower: 1 where all are real, and so take half the room; else 2 */
   PackedPart blocks;         /* if it has a start: the couplings between nodes, in blocks of 3 x 3, which lower then leaves out */
   PetscSF    halo;
   Pair      *ghost; /* with room for a panel */
