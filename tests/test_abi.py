@@ -43,7 +43,7 @@ def test_header_serves_cplusplus(tmp_path):
     assert " U TTSCSPInitializePackage\n" in harness.run("nm", tmp_path / "user.o").stdout
 
 
-@pytest.mark.parametrize("other", DEBIAN, ids=lambda p: f"{p.parent.name}-{p.name.rpartition('-')[2]}")
+@pytest.mark.parametrize("other", DEBIAN, ids=[f"{p.parent.name}-{p.name.rpartition('-')[2]}" for p in DEBIAN])
 def test_another_petsc_is_refused(tmp_path, other):
     (tmp_path / "host.c").write_text(HOST)
     flags = harness.run("pkg-config", "--cflags --libs", other / "lib" / "pkgconfig" / "PETSc.pc").stdout
