@@ -5,6 +5,7 @@
 
 static inline Pair Load(Holds holds, const PetscScalar v[], PetscInt i)
 {
+  PrefetchStream(v + i * (holds == HOLDS_PAIRS ? SCALARS_PER_PAIR : 1), 1, 1);
   return REAL_SCALARS && holds == HOLDS_REALS ? PairOf(v[i]) : ((const Pair *)v)[i];
 }
 
@@ -105,6 +106,7 @@ static PetscErrorCode MultiplyAndMeasure(const FusedMatrix *fused, const Pair p[
   for (PetscInt i = 0; i < m; i++) {
     const Pair qi = AIJRowTimes(&own, i, p);
 
+    PrefetchStream(q + i, 1, 1), PrefetchStream(r + i, 1, 1);
     q[i] = qi;
     if (!border || border[i] == border[i + 1]) Measure(&sums, p[i], qi, r[i]);
   }

@@ -147,7 +147,10 @@ static void ResidualFromRows(Step s, int32_t lo, int32_t hi, Pair t[])
 {
   const AIJBlock own = s.A->own, ghost = s.A->ghost;
 
-  for (int32_t i = lo; i < hi; i++) t[i] = s.r[i] - PairTimes(s.gammas[0], AIJRowTimes(&own, i, s.x));
+  for (int32_t i = lo; i < hi; i++) {
+    PrefetchStream(s.r + i, 1, 1), PrefetchStream(t + i, 1, 1);
+    t[i] = s.r[i] - PairTimes(s.gammas[0], AIJRowTimes(&own, i, s.x));
+  }
   if (AIJStart(&ghost, lo) < AIJStart(&ghost, hi)) {
     for (int32_t i = lo; i < hi; i++) t[i] -= PairTimes(s.gammas[0], AIJRowTimes(&ghost, i, s.ghost));
   }

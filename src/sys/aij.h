@@ -2,7 +2,7 @@
 #ifndef TTSCSP_AIJ_H
 #define TTSCSP_AIJ_H
 
-#include "sys/pair.h"
+#include "sys/lanes.h"
 
 typedef struct {
   Mat             mat; /* NULL for the ghost block on one rank, and then i is NULL too */
@@ -50,9 +50,11 @@ static inline Pair AIJRowTimes(const AIJBlock *block, PetscInt i, const Pair x[]
 {
   Pair p = {0, 0}, q = {0, 0};
 
+  PrefetchStream(block->j + block->i[i], 1, 1);
   for (PetscInt k = block->i[i]; k < block->i[i + 1]; k++) {
     const double *a = (const double *)&block->a[k];
 
+    PrefetchStream(a, 1, 1);
     p += a[0] * x[block->j[k]];
     q += a[1] * x[block->j[k]];
   }
