@@ -19,7 +19,8 @@ int PCIsReal(PC);
 PetscErrorCode PCRealGetData(PC, PCType, PetscBool required, void *data);
 
 /* Whether the set-up of a PC of that type met proof that its matrix is not positive definite. False for any other PC. */
-PetscBool PCRealAMGFoundIndefinite(PC);
 PetscBool PCRealAMSFoundIndefinite(PC);
+/* The same as a count: see CycleCountNegativeModes(). */
+int64_t PCRealAMGCountNegativeModes(PC);
 
 #endif

@@ -34,13 +34,13 @@ static PetscErrorCode Invert(const RealMat *S, PetscInt nullity, int64_t finest,
   for (int k = 0; k < n * n; k++) V[k] *= scale[k / n] * scale[k % n];
   PetscCall(DenseEigenpairs(n, V, lambda, &solved));
   PetscCall(PetscCalloc1(coarsest->m * n, &coarsest->inverse));
-  coarsest->indefinite = solved ? PETSC_FALSE : PETSC_TRUE;
+  coarsest->negative = solved ? 0 : n;
   for (int e = 0; solved && e < n; e++) {
     const PetscScalar *v = V + (size_t)e * n;
 
     /* The products that made this level have blurred its null space. */
     if (fabs(lambda[e]) < (e < nullity ? 1e-6 : 1e-13)) continue;
-    if (lambda[e] < -PetscMax(blur, 1e-9)) coarsest->indefinite = PETSC_TRUE;
+    if (lambda[e] < -PetscMax(blur, 1e-9)) coarsest->negative++;
     else lambda[e] = PetscMax(fabs(lambda[e]), blur);
     for (int i = 0; i < coarsest->m; i++) {
       const PetscScalar w = PetscConj(v[first + i]) * (scale[first + i] / lambda[e]);
@@ -69,7 +69,7 @@ PetscErrorCode CoarsestCreate(const RealMat *S, PetscInt nullity, int64_t finest
     for (int r = 1; r < size; r++) coarsest->offsets[r] = coarsest->offsets[r - 1] + coarsest->counts[r - 1];
     PetscCall(Invert(S, nullity, finest, coarsest));
   }
-  PetscCall(AnyRank(S->comm, &coarsest->indefinite));
+  PetscCall(AllReduce(S->comm, &coarsest->negative, 1, MPI_INT, MPI_MAX));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -104,16 +104,23 @@ PetscErrorCode CycleApply(const Cycle *cycle, const RealStream *stream)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscBool CycleIsIndefinite(const Cycle *cycle)
+static int64_t CountOnLastLevel(const Cycle *cycle)
+{
+  return cycle->factored.group ? cycle->factored.outcome.negative : cycle->coarsest.negative;
+}
+
+int64_t CycleCountNegativeModes(const Cycle *cycle)
 {
   for (int l = 0; l < cycle->nlevels; l++) {
-    if (cycle->levels[l].indefinite) return PETSC_TRUE;
+    if (cycle->levels[l].indefinite) return cycle->levels[l].rows;
   }
-  return cycle->factored.group ? cycle->factored.outcome.indefinite : cycle->coarsest.indefinite;
+  return CountOnLastLevel(cycle);
 }
 
 PetscErrorCode CycleView(const Cycle *cycle, PetscViewer viewer)
 {
+  const int64_t negative = CountOnLastLevel(cycle);
+
   PetscFunctionBegin;
   for (int l = 0; l < cycle->nlevels; l++) {
     const Level *level      = &cycle->levels[l];
@@ -131,6 +138,7 @@ PetscErrorCode CycleView(const Cycle *cycle, PetscViewer viewer)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  level %d: %lld rows, factored by %s, on %d rank%s\n", cycle->nlevels, (long long)last->rows,
                                      last->text, last->ranks, last->ranks == 1 ? "" : "s"));
   }
+  if (negative) PetscCall(PetscViewerASCIIPrintf(viewer, "    negative modes: %lld\n", (long long)negative));
   if (cycle->nlevels)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  %s kernels, moving %.0f bytes a cycle on the first rank's finest level\n",
                                      cycle->wide ? "avx2" : "portable", cycle->levels[0].bytes));

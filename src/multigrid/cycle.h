@@ -7,11 +7,11 @@
 
 /* The dense inverse of the coarsest matrix. Each rank keeps its own rows, and ranks with none take no part. */
 typedef struct {
-  MPI_Comm  comm;
-  int       m, n, *counts, *offsets;
-  double   *inverse;
-  Pair     *b;
-  PetscBool indefinite;
+  MPI_Comm comm;
+  int      m, n, *counts, *offsets;
+  double  *inverse;
+  Pair    *b;
+  int      negative; /* eigenvalues; n where they could not be found */
 } Coarsest;
 
 /* A last level above COARSEST_LIMIT rows is one that would not coarsen, and is only smoothed. */
@@ -33,7 +33,7 @@ typedef struct {
   int64_t        rows;
   int            ranks;
   double         entries;
-  PetscBool      indefinite;
+  int64_t        negative; /* pivots */
   PCFailedReason reason;
   char           text[512]; /* the method, or why it failed */
 } FactoredOutcome;
@@ -69,7 +69,8 @@ PetscErrorCode CycleAddLevel(Cycle *, RealMat *S, RealMat *P);
 /* The same for a level of any kind that the caller has made from them. The cycle takes it over. */
 PetscErrorCode CycleTakeLevel(Cycle *, const RealMat *S, RealMat *P, const Level *);
 PetscErrorCode CycleApply(const Cycle *, const RealStream *);
-PetscBool      CycleIsIndefinite(const Cycle *);
+/* Those that the last level has. A smoothed level with a negative diagonal entry counts with all its rows. */
+int64_t        CycleCountNegativeModes(const Cycle *);
 PetscErrorCode CycleView(const Cycle *, PetscViewer);
 /* Removes the levels, and leaves the transfers and the factorization. */
 PetscErrorCode CycleClear(Cycle *);

@@ -114,9 +114,9 @@ PetscErrorCode FactoredSetUp(PC outer, RealMat *S, int group, int64_t finest, Fa
     PetscCall(PrecisionIsReduced(factored->pc, &reduced));
     PetscCall(FailureGet(factored->pc, &message));
     PetscCall(PetscStrncpy(factored->outcome.text, message ? message : factor->method, sizeof(factored->outcome.text)));
-    factored->outcome.reason     = factored->pc->failedreason;
-    factored->outcome.entries    = factor->entries;
-    factored->outcome.indefinite = factor->negative_pivots ? PETSC_TRUE : PETSC_FALSE;
+    factored->outcome.reason   = factored->pc->failedreason;
+    factored->outcome.entries  = factor->entries;
+    factored->outcome.negative = factor->negative_pivots;
   }
   PetscCallMPI(MPI_Bcast(&factored->outcome, sizeof(factored->outcome), MPI_BYTE, 0, S->comm));
   PetscCall(AnyRank(S->comm, &reduced));

@@ -346,10 +346,10 @@ PetscErrorCode PCCreate_RealAMG(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscBool PCRealAMGFoundIndefinite(PC pc)
+int64_t PCRealAMGCountNegativeModes(PC pc)
 {
-  if (pc->ops->setup != PCSetUp_RealAMG) return PETSC_FALSE;
+  if (pc->ops->setup != PCSetUp_RealAMG) return 0;
   const Hierarchy *h = &((PC_RealAMG *)pc->data)->hierarchy;
 
-  return h->ams.indefinite ? PETSC_TRUE : CycleIsIndefinite(&h->cycle);
+  return h->ams.indefinite ? h->cycle.levels[0].rows : CycleCountNegativeModes(&h->cycle);
 }

@@ -37,6 +37,8 @@ typedef struct {
 
 /* Collective; a few passes over the matrix. Where A is not finite or has empty rows, only that is found. The discrete gradient may be NULL. */
 PetscErrorCode OperatorAnalyse(Operator *, Mat, Mat gradient);
+/* About the bulk modulus over the shear modulus, for a solid with its rigid body modes or its coordinates. 0 where that is not known. */
+PetscErrorCode OperatorMeasureBulk(const Operator *, MatNullSpace modes, Vec points, double *bulk);
 /* The Mat is the user's, for its near-null space. The earlier arrangement, which may be NULL, lends its order. */
 PetscErrorCode OperatorArrange(Operator *, Mat, const Arrangement *earlier);
 PetscErrorCode OperatorReset(Operator *);

@@ -32,6 +32,7 @@ static PetscErrorCode GatherHints(PC pc, Facts *facts)
   facts->edges       = gradient && other ? PETSC_TRUE : PETSC_FALSE;
   facts->modes       = modes || points ? PETSC_TRUE : PETSC_FALSE;
   facts->linearSpace = linear ? PETSC_TRUE : PETSC_FALSE;
+  if (facts->modes && !gradient) PetscCall(OperatorMeasureBulk(&((const PC_TTSCSP *)pc->data)->op, modes, (Vec)points, &facts->bulk));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -62,9 +63,10 @@ PetscErrorCode TTSCSPGatherFacts(PC pc, PetscBool samePattern)
   if (VariantIsPencil(&Variants[ts->variant], ts->V ? PETSC_TRUE : PETSC_FALSE)) facts->indefinite = ts->aim.indefinite;
   if (samePattern && before.entries == facts->entries && before.edges == facts->edges) PlanInherit(facts, &before, ts->plan.rung);
   PetscCall(PetscInfo(pc,
-                      "Facts: inertia %.2e, softness %.2e%+.2ei, spread %.0f degrees, twins %.2f, zeros %.0f, nodal %d, indefinite %d\n",
+                      "Facts: inertia %.2e, softness %.2e%+.2ei, spread %.0f degrees, twins %.2f, zeros %.0f, nodal %d, indefinite %d, "
+                      "bulk %.3g\n",
                       facts->inertia, creal(facts->softness), cimag(facts->softness), facts->spread * 180 / PETSC_PI, ts->op.twins,
-                      facts->zeros, (int)facts->nodal, (int)facts->indefinite));
+                      facts->zeros, (int)facts->nodal, (int)facts->indefinite, facts->bulk));
   ts->solves = ts->steps = 0;
   ts->proven             = PC_TTSCSP_INNER_AUTO;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -107,6 +109,7 @@ static PetscErrorCode ExamineInner(PC pc, Inner *inner, Finding *finding, const 
   if (!inner->shell || inner->ownPC || inner->imaginary) PetscFunctionReturn(PETSC_SUCCESS);
   const PC nested = inner->ksp->pc;
 
+  ts->facts.negativeModes = ts->plan.halfSteps ? (double)PCRealAMGCountNegativeModes(nested) : 0;
   if (inner->refused) {
     *why     = inner->failure;
     *finding = PlanFactors(ts->plan.rung) ? FOUND_INDEFINITE : FOUND_EDGES;
@@ -115,7 +118,7 @@ static PetscErrorCode ExamineInner(PC pc, Inner *inner, Finding *finding, const 
     *finding = nested->failedreason == PC_FACTOR_OUTMEMORY ? FOUND_TOO_LARGE : FOUND_BROKEN;
     if (*finding == FOUND_TOO_LARGE)
       PetscCall(PetscStrncpy(ts->facts.evidence.shortage, inner->failure, sizeof(ts->facts.evidence.shortage)));
-  } else if ((PCRealAMGFoundIndefinite(nested) && ts->plan.halfSteps) || (PCRealAMSFoundIndefinite(nested) && PlanIsSmall(&ts->facts))) {
+  } else if (PlanHasTooManyNegativeModes(&ts->facts) || (PCRealAMSFoundIndefinite(nested) && PlanIsSmall(&ts->facts))) {
     *finding = FOUND_INDEFINITE;
     *why     = "its set-up found the system to be indefinite";
   } else if (inner->tried != ts->plan.rung && !InnerIsDirect(inner) && (ts->facts.paperOnly || ts->plan.rung == PC_TTSCSP_INNER_ICC)) {

@@ -30,6 +30,8 @@ static const double product = 2.5;
 static const double easy_steps = 28, doubtful_steps = 45, hard_steps = 100;
 /* Waves in a vector field or in cubic elements need twice the iterations at this inertia, which is about 15 nodes in a wavelength. */
 static const double coarse_waves = 0.015;
+/* From this ratio of a solid's bulk modulus to its shear modulus on, which is Poisson's ratio 0.45, the iterations grow as its root. */
+static const double compressible = 10;
 /* Without absorbing walls, AMS needs this share of the iterations at the same frequency. */
 static const double share_in_cavity = 0.06;
 /* A factorization, for each entry of A: forming the graph, and the rest of the analysis. For each entry of the graph: ordering it by
@@ -119,10 +121,11 @@ static int SeemsBareEdges(const Facts *facts)
 static double StepsOfNodal(const Facts *facts)
 {
   const Evidence *e      = &facts->evidence;
-  const int       vector = facts->blockSize > 1 || (e->shape.vector && !e->shape.higher);
+  const int       vector = facts->blockSize > 1 || facts->bulk > 0 || (e->shape.vector && !e->shape.higher);
 
   if (!vector) return facts->spread > wide_spread ? doubtful_steps : easy_steps;
-  if (facts->blockSize <= 3 && facts->modes && facts->spread <= wide_spread) return e->shape.thin ? doubtful_steps : easy_steps;
+  if (facts->blockSize <= 3 && facts->modes && facts->spread <= wide_spread)
+    return (e->shape.thin ? doubtful_steps : easy_steps) * sqrt(PetscMax(1, facts->bulk / compressible));
   return e->shape.higher && (facts->blockSize <= 3 || facts->spread > PETSC_PI / 2) ? doubtful_steps : hard_steps;
 }
 
@@ -140,7 +143,8 @@ static double Steps(const Facts *facts, PCTTSCSPInner rung)
   if (rung == PC_TTSCSP_INNER_AMS) return PlanHasHigherEdges(facts) ? hard_steps : easy_steps;
   if (HasPatches(facts)) return easy_steps * (facts->gradient ? coarseness : 1);
   /* With the modes, waves has the smoother and mostly the levels of amg. */
-  if (rung == PC_TTSCSP_INNER_WAVES && facts->modes && facts->evidence.of[PC_TTSCSP_INNER_AMG] == FOUND_SLOW) return hard_steps;
+  if (rung == PC_TTSCSP_INNER_WAVES && facts->modes && facts->evidence.of[PC_TTSCSP_INNER_AMG] == FOUND_SLOW)
+    return PetscMax(hard_steps, StepsOfNodal(facts));
   if (!facts->twins && SeemsBareEdges(facts)) return hard_steps;
   if (facts->blockSize > 1) return StepsOfNodal(facts) * coarseness;
   return StepsOfNodal(facts) * (facts->twins ? 1 + facts->inertia / coarse_waves : 1);

@@ -4,7 +4,7 @@
 /* A rate is believed after one step for this many rows, within these bounds. On a large system the norm may first rise for a while, and
    a false alarm is costly. */
 enum { ROWS_PER_STEP = 8000, FIRST_REVIEW_SMALL = 10, FIRST_REVIEW_LARGE = 25 };
-/* The first steps of waves go to the modes near resonance, and cost little beside its set-up. */
+/* Above a resonance the first steps go to the modes near it, and cost little beside the set-up. */
 enum { FIRST_REVIEW_OF_WAVES = 18 };
 /* The paper's stationary methods need a better cycle than a Krylov method does. With more steps to go than these, a trial has failed. */
 enum { HEALTHY_STEPS_FOR_PAPER = 22 };
@@ -14,7 +14,8 @@ enum { HEALTHY_CYCLES = 30 };
    makes little headway in the second never will. */
 enum { STEPS_IN_SINGLE = 15, STEPS_IN_DOUBLES = 30, HOPELESS = 10 };
 /* The steps so far have removed the easier modes, and so flatter the rate by about this. The second holds for a trial, which has had
-   only the first steps, and for methods other than cocg, which lose speed at each restart. AMS under cocg gains speed as it goes. */
+   only the first steps, and for methods other than cocg, which lose speed at each restart. Under cocg, AMS gains speed as it goes, and
+   so does a cycle above a resonance. */
 static const double optimism = 1.5, great_optimism = 2;
 /* While the norms stand still, tau falls as the root of the steps, which forecasts about this many times the steps so far. While they rise,
    as they often do at first, it stands still, but that is no worse a sign. */
@@ -72,11 +73,16 @@ static Advice AdviseDirect(const Facts *facts, int steps, double left)
   return steps >= STEPS_IN_DOUBLES && left >= HOPELESS * steps ? ADVICE_GIVE_UP : ADVICE_GO_ON;
 }
 
+static int MeetsResonances(const Facts *facts, PCTTSCSPInner rung)
+{
+  return rung == PC_TTSCSP_INNER_WAVES || (rung == PC_TTSCSP_INNER_AMG && facts->negativeModes > 0);
+}
+
 static double Patience(const Facts *facts, PCTTSCSPInner rung)
 {
   const int scalar = facts->nodal && facts->blockSize == 1 && !facts->evidence.shape.vector && creal(facts->softness) >= 0;
 
-  if (rung == PC_TTSCSP_INNER_WAVES) return patience_with_waves;
+  if (MeetsResonances(facts, rung)) return patience_with_waves;
   return rung == PC_TTSCSP_INNER_AMG && scalar && facts->inertia == 0 ? patience_with_scalars : patience;
 }
 
@@ -90,11 +96,11 @@ Advice PlanAdvise(const Facts *facts, const Plan *plan, const Progress *progress
   double       left = StepsLeft(progress, goal);
 
   if (plan->rung == PC_TTSCSP_INNER_DIRECT) return AdviseDirect(facts, steps, left);
-  if (plan->rung == PC_TTSCSP_INNER_WAVES && !trial && steps < FIRST_REVIEW_OF_WAVES) return ADVICE_GO_ON;
+  if (MeetsResonances(facts, plan->rung) && !trial && steps < FIRST_REVIEW_OF_WAVES) return ADVICE_GO_ON;
   if (facts->paperOnly ? left + steps <= HEALTHY_STEPS_FOR_PAPER : left * PlanCyclesInStep(facts, plan->rung) <= HEALTHY_CYCLES)
     return ADVICE_GO_ON;
   if (trial) left += steps;
-  left *= trial || !facts->cocg ? great_optimism : plan->rung == PC_TTSCSP_INNER_AMS ? 1 : optimism;
+  left *= trial || !facts->cocg ? great_optimism : plan->rung == PC_TTSCSP_INNER_AMS || MeetsResonances(facts, plan->rung) ? 1 : optimism;
   PlanChooseNext(facts, plan, &next);
   if (next.rung == PC_TTSCSP_INNER_AUTO || next.final) return ADVICE_GO_ON;
   if (facts->evidence.fill.entries == 0 && (PlanFactors(next.rung) || PlanWantsFill(facts, &next))) {

@@ -24,6 +24,9 @@ static const double first_resonance = 10;
 static const double first_free_resonance = PETSC_PI * PETSC_PI / 6;
 /* A coarse level has at least four times the inertia, which from this on is more than one that resolves the waves may have. */
 static const double unresolved = 0.075;
+/* The last level of a solid's multigrid is solved exactly, and holds the modes below the frequency. Up to this many, the half-steps need about
+   the iterations of waves, in little more than half of the memory and with no second set-up. */
+static const double few_resonances = 10;
 /* Gauss-Seidel needs a diagonal that lies to one side of zero. */
 static const double widest_smoothed = 170 * PETSC_PI / 180;
 /* Pressures or potentials beside displacements turn the diagonal by more than this, and a matched layer by less. */
@@ -52,6 +55,13 @@ int PlanIsDampedEvenly(const Facts *facts)
 int PlanHasHigherEdges(const Facts *facts)
 {
   return (facts->gradient && facts->twins) || facts->evidence.of[PC_TTSCSP_INNER_AMG] == FOUND_EDGES;
+}
+
+int PlanHasTooManyNegativeModes(const Facts *facts)
+{
+  const int vibrates = facts->modes && facts->twins && facts->inertia > 0;
+
+  return facts->negativeModes > (vibrates && !facts->paperOnly ? few_resonances : 0);
 }
 
 int PlanHasHalfSteps(PCTTSCSPInner rung)

@@ -44,13 +44,15 @@ typedef struct {
   PetscBool    twins;      /* unknowns share their nodes, as in vector fields and elements of higher order */
   PetscInt     blockSize;
   PetscBool    nodal; /* the constant is a smooth vector */
+  double       bulk;  /* see OperatorMeasureBulk() */
   /* The user */
   PetscBool     gradient, edges;    /* a discrete gradient was given; so was all that AMS needs */
   PetscBool     modes, linearSpace; /* were given */
   PetscBool     cocg;               /* is the outer method */
   PetscBool     paperOnly;          /* a variant, a parameter, a nested solver or richardson was named */
   PCTTSCSPInner named;
-  PetscBool     reduced; /* the rung in use has a factorization in single precision, and may have one in doubles */
+  PetscBool     reduced;       /* the rung in use has a factorization in single precision, and may have one in doubles */
+  double        negativeModes; /* that the multigrid in use has found in the real matrix of the half-steps */
   Evidence      evidence;
 } Facts;
 
@@ -69,6 +71,7 @@ int PlanWantsFill(const Facts *, const Plan *);
 void PlanChooseNext(const Facts *, const Plan *, Plan *next);
 /* Whether the rung's set-up may give up on a matrix that another rung suits better. */
 int PlanAllowsRefusal(const Facts *, const Plan *);
+int PlanHasTooManyNegativeModes(const Facts *);
 int PlanHasHigherEdges(const Facts *);
 int PlanIsDampedEvenly(const Facts *);
 int PlanIsSmall(const Facts *);
