@@ -123,7 +123,7 @@ def parse(shared: Path | None) -> argparse.Namespace:
     add("--again", nargs="+", choices=KEPT, default=[], help="forget these runs in the cache; a new build forgets ours by itself")
     add("--small", action="store_true", help="use the copies at a tenth of the size, for a quick look")
     add("--series", type=word, default=zoo.UNSEEN, help=f"any word, as the zoo's seed; never tune on {zoo.UNSEEN}, the default")
-    add("--first", type=at_least(0), default=zoo.FIRST_UNSEEN, help="the number of the zoo's first system")
+    add("--first", type=at_least(0), default=0, help="the number of the zoo's first system")
     add("--count", type=at_least(1), default=zoo.COUNT, help="of the zoo's systems")
     add("--most", type=at_least(6 * zoo.FEWEST_UNKNOWNS), default=zoo.MOST_UNKNOWNS, help="the most unknowns of the zoo's systems")
     add("--sample", type=at_least(1), default=30, help="systems for the regret on two ranks")

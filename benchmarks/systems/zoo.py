@@ -15,8 +15,8 @@ import numpy as np
 
 from .folders import HINTS, System
 
-# The series tune and report have guided the design, and so have the first numbers of this one.
-UNSEEN, FIRST_UNSEEN = "check", 75
+# The series tune, report and check have guided the design.
+UNSEEN = "unseen"
 FEWEST_UNKNOWNS, MOST_UNKNOWNS, COUNT = 5_000, 300_000, 200
 
 
