@@ -75,7 +75,11 @@ def test_a_few_resonances_leave_the_half_steps_in_place(omega, options, ranks, r
     assert ("negative modes: 3\n" in result.output) == (rung == "amg")
 
 
+@pytest.mark.skipif(not harness.built_with("MUMPS"), reason="without MUMPS, this last level's negative modes are not counted")
 def test_the_papers_method_still_wants_a_definite_matrix(tmp_path):
-    result = solve(cantilever(space_of((1.5, 1, 1), 1000, 2), 0.3, 1.3), "-pc_ttscsp_variant ttscsp", 1, tmp_path)
+    system = cantilever(space_of((1.5, 1, 1), 1400, 2), 0.3, 1.3)
+    assert system[0].shape[0] > 20_000  # a smaller one goes to icc, and multigrid would not count its modes
+    result = solve(system, "-pc_ttscsp_variant ttscsp", 1, tmp_path)
     result.assert_solved(1e-8)
+    assert "tried amg: its set-up found the system to be indefinite" in result.output
     assert "cholesky, chosen because S is indefinite" in result.output
